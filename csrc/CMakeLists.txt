@@ -1,0 +1,62 @@
+add_library(hottopixx
+  core/active_set.cpp
+  core/blas.cpp
+  core/errors.cpp
+  core/excerpt.cpp
+  core/feature_stats.cpp
+  core/memory.cpp
+  core/memory_blocks.cpp
+  core/nnls.cpp
+  core/products.cpp
+  core/ranking.cpp
+  core/run.cpp
+  core/threads.cpp
+  kernels/dispatch.cpp
+  separable/absolute_loss.cpp
+  separable/anchor_fit.cpp
+  separable/checks.cpp
+  separable/final_fit.cpp
+  separable/greedy.cpp
+  separable/hottopixx.cpp
+  separable/lp.cpp
+  separable/polish.cpp
+  separable/problem.cpp
+  separable/projection.cpp
+  separable/rounding.cpp
+  separable/spa.cpp
+  separable/subproblem.cpp
+  separable/working_set.cpp)
+add_library(hottopixx::hottopixx ALIAS hottopixx)
+hottopixx_internal(hottopixx)
+target_compile_features(hottopixx PUBLIC cxx_std_20)
+target_include_directories(hottopixx PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
+target_link_libraries(hottopixx PRIVATE Threads::Threads)
+if(OpenMP_CXX_FOUND)
+  target_link_libraries(hottopixx PRIVATE OpenMP::OpenMP_CXX)
+endif()
+
+if(NOT HOTTOPIXX_PYTHON)
+  find_package(LAPACK REQUIRED)
+  target_sources(hottopixx PRIVATE core/system_blas.cpp)
+  target_link_libraries(hottopixx PRIVATE LAPACK::LAPACK ${CMAKE_DL_LIBS})
+endif()
+
+# Compiles the kernels for one instruction level, with the flags that follow its name.
+function(hottopixx_kernels name)
+  string(REPLACE "-" "_" namespace ${name})
+  add_library(kernels_${namespace} OBJECT kernels/kernels.cpp)
+  hottopixx_internal(kernels_${namespace})
+  target_compile_options(kernels_${namespace} PRIVATE -ffp-contract=fast ${ARGN})
+  target_compile_definitions(kernels_${namespace} PRIVATE HOTTOPIXX_LEVEL=${namespace}
+                                                          HOTTOPIXX_LEVEL_NAME="${name}")
+  target_sources(hottopixx PRIVATE $<TARGET_OBJECTS:kernels_${namespace}>)
+endfunction()
+
+hottopixx_kernels(baseline)
+include(CheckCXXCompilerFlag)
+check_cxx_compiler_flag(-march=x86-64-v4 HOTTOPIXX_X86_LEVELS)
+if(HOTTOPIXX_X86_LEVELS)
+  hottopixx_kernels(x86-64-v3 -march=x86-64-v3)
+  hottopixx_kernels(x86-64-v4 -march=x86-64-v4)
+  target_compile_definitions(hottopixx PRIVATE HOTTOPIXX_X86_LEVELS)
+endif()

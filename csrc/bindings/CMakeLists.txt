@@ -1,0 +1,14 @@
+find_package(Python REQUIRED COMPONENTS Interpreter Development.Module)
+find_package(pybind11 CONFIG REQUIRED)
+find_package(Cython MODULE REQUIRED)
+include(UseCython)
+
+pybind11_add_module(_core NO_EXTRAS core.cpp module.cpp separable.cpp)
+hottopixx_internal(_core)
+target_link_libraries(_core PRIVATE hottopixx)
+
+cython_transpile(_scipy_blas.pyx LANGUAGE C MODULE_NAME hottopixx._scipy_blas
+                 OUTPUT_VARIABLE scipy_blas_source)
+python_add_library(_scipy_blas MODULE ${scipy_blas_source} WITH_SOABI)
+
+install(TARGETS _core _scipy_blas LIBRARY DESTINATION hottopixx)

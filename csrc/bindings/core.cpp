@@ -1,0 +1,104 @@
+#include "bindings/conversion.hpp"
+#include "core/blas.hpp"
+#include "hottopixx/errors.hpp"
+
+namespace hottopixx {
+
+BlasTable default_blas() { return {}; }
+
+namespace bindings {
+namespace {
+
+using namespace py::literals;
+
+/// Calls `make` with a zero of the array's own type, which is one of the two given.
+template <class A, class B, class Make>
+auto with_type_of(const py::array& array, Make make) {
+  if (array.dtype().equal(py::dtype::of<A>())) return make(A{});
+  if (array.dtype().equal(py::dtype::of<B>())) return make(B{});
+  throw py::type_error("unexpected array type " + std::string(py::str(array.dtype())));
+}
+
+Source dense_source(const py::array& x) {
+  return with_type_of<float, double>(x, [&]<class T>(T) { return Source{blocks_of(view_of<T>(x)), x}; });
+}
+
+Source sparse_source(const py::array& offsets, const py::array& indices, const py::array& values,
+                     Index cols, int threads) {
+  return with_type_of<float, double>(values, [&]<class T>(T) {
+    return with_type_of<std::int32_t, std::int64_t>(indices, [&]<class I>(I) {
+      const SparseView<T, I> x = {static_cast<const I*>(offsets.data()), static_cast<const I*>(indices.data()),
+                                  static_cast<const T*>(values.data()), offsets.size() - 1, cols};
+      if (x.rows < 0 || !offsets.dtype().equal(indices.dtype()) ||
+          x.entries().end > std::min(indices.size(), values.size())) {
+        throw py::value_error("the sparse matrix's indptr does not match its indices and data");
+      }
+      return Source{released([&] { return blocks_of(x, threads); }), py::make_tuple(offsets, indices, values)};
+    });
+  });
+}
+
+void set_blas_from(const py::dict& addresses) {
+  const auto fill = [&]<class Routine>(Routine*& routine, const char* name) {
+    routine = reinterpret_cast<Routine*>(addresses[name].cast<std::uintptr_t>());
+  };
+  BlasTable table;
+  fill(table.sgemm, "sgemm");
+  fill(table.dgemm, "dgemm");
+  fill(table.dposv, "dposv");
+  set_blas(table);
+}
+
+void translate_errors(std::exception_ptr thrown) {
+  try {
+    if (thrown) std::rethrow_exception(thrown);
+  } catch (const InvalidEntry& error) {
+    const py::object type = py::module_::import("hottopixx._errors").attr("InvalidEntryError");
+    py::set_error(type, type(error.what(), error.sample, error.feature, error.value));
+  } catch (const OutOfMemory& error) {
+    py::set_error(PyExc_MemoryError, error.what());
+  }
+}
+
+}  // namespace
+
+Callback callback_from(py::handle callback) {
+  // Taking the GIL can mean waiting for another thread, so do it for signals only now and then.
+  return [callback, checked = -1.0](const Progress& progress) mutable {
+    const bool is_wanted = !callback.is_none() && !progress.heartbeat;
+    if (!is_wanted && progress.seconds - checked < 0.05) return Action::proceed;
+    checked = progress.seconds;
+    const py::gil_scoped_acquire gil;
+    if (PyErr_CheckSignals() != 0) throw py::error_already_set();
+    const bool stop = is_wanted && py::bool_(callback(progress.stage, progress.iteration, progress.total,
+                                                      progress.objective, progress.seconds));
+    return stop ? Action::stop : Action::proceed;
+  };
+}
+
+RunOptions run_options_from(const py::dict& options) {
+  return {.seed = options["seed"].cast<std::uint64_t>(),
+          .threads = options["threads"].cast<int>(),
+          .max_seconds = options["max_seconds"].cast<double>(),
+          .memory_bytes = options["memory_bytes"].cast<Index>(),
+          .callback = callback_from(options["callback"])};
+}
+
+py::dict to_dict(const Summary& summary) {
+  return py::dict("stop_reason"_a = name_of(summary.stop_reason), "iterations"_a = summary.iterations,
+                  "seconds"_a = summary.seconds, "threads"_a = summary.threads,
+                  "history"_a = to_array(summary.history));
+}
+
+void bind_core(py::module_& module) {
+  py::register_local_exception_translator(translate_errors);
+  py::class_<Source>(module, "Source");
+  module.def("dense_source", dense_source);
+  module.def("sparse_source", sparse_source);
+  module.def("set_blas", set_blas_from);
+  module.def("simd_level", simd_level);
+  module.def("available_memory", available_memory);
+}
+
+}  // namespace bindings
+}  // namespace hottopixx

@@ -1,0 +1,6 @@
+#include "bindings/conversion.hpp"
+
+PYBIND11_MODULE(_core, module) {
+  hottopixx::bindings::bind_core(module);
+  hottopixx::bindings::bind_separable(module);
+}

@@ -1,0 +1,31 @@
+// BLAS and LAPACK on views. These run on the calling thread alone.
+#pragma once
+
+#include "hottopixx/blas.hpp"
+#include "hottopixx/matrix.hpp"
+
+namespace hottopixx {
+
+/// The table in use until `set_blas`: the system's in the C++ library, and empty in an extension
+/// module, whose host brings its own.
+BlasTable default_blas();
+
+/// c = alpha * a * b + beta * c. Each view has a unit stride in one direction.
+void gemm(float alpha, MatrixView<const float> a, MatrixView<const float> b, float beta,
+          MatrixView<float> c);
+void gemm(double alpha, MatrixView<const double> a, MatrixView<const double> b, double beta,
+          MatrixView<double> c);
+
+/// The inverse of a symmetric matrix, or an empty matrix if it is not positive definite.
+Matrix<double> invert_positive_definite(MatrixView<const double> matrix);
+
+/// Holds BLAS to one thread while any of these exists. Two pools would spin against each other.
+class SerialBlas {
+ public:
+  SerialBlas();
+  ~SerialBlas();
+  SerialBlas(const SerialBlas&) = delete;
+  SerialBlas& operator=(const SerialBlas&) = delete;
+};
+
+}  // namespace hottopixx

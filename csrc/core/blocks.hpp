@@ -1,0 +1,56 @@
+// Helpers for code that works on blocks.
+#pragma once
+
+#include "hottopixx/blocks.hpp"
+
+namespace hottopixx {
+
+/// The size that sources aim for: enough to share among threads, and small beside memory.
+inline constexpr Index block_entries = Index{1} << 22;
+
+/// Calls `dense(view)` or `sparse(view)`, whichever the block is.
+template <class T, class Dense, class Sparse>
+decltype(auto) visit_block(const Block<T>& block, Dense dense, Sparse sparse) {
+  if (const auto* view = std::get_if<0>(&block)) return dense(*view);
+  if (const auto* view = std::get_if<1>(&block)) return sparse(*view);
+  return sparse(std::get<2>(block));
+}
+
+/// Calls `visit(column, value)` on each stored entry of a row.
+template <class T, class Visit>
+void for_entries(const MatrixView<const T>& x, Index row, Visit visit) {
+  for (Index j = 0; j < x.cols; ++j) visit(j, x.row(row)[j]);
+}
+
+template <class T, class I, class Visit>
+void for_entries(const SparseView<T, I>& x, Index row, Visit visit) {
+  const auto [begin, end] = x.entries(row);
+  for (Index e = begin; e < end; ++e) visit(Index{x.indices[e]}, x.values[e]);
+}
+
+template <class T>
+Index stored_entries(const Block<T>& block) {
+  return visit_block(
+      block, [](const auto& x) { return x.rows * x.cols; },
+      [](const auto& x) { return x.entries().size(); });
+}
+
+/// The block's pattern with other values, which are listed row by row without gaps.
+template <class T>
+Block<T> with_values(const Block<T>& block, const T* values) {
+  return visit_block(
+      block, [&](const auto& x) { return Block<T>(MatrixView<const T>{values, x.rows, x.cols}); },
+      [&](auto x) {
+        x.values = values - x.offsets[0];
+        return Block<T>(x);
+      });
+}
+
+/// How many of the block's rows make a task of a worthwhile size.
+template <class T>
+Index rows_per_task(const Block<T>& block) {
+  constexpr Index task_entries = 1 << 16;
+  return std::max<Index>(1, row_count(block) * task_entries / (stored_entries(block) + 1));
+}
+
+}  // namespace hottopixx

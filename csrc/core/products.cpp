@@ -1,0 +1,161 @@
+#include "core/products.hpp"
+
+#include "core/blocks.hpp"
+#include "core/excerpt.hpp"
+#include "core/memory.hpp"
+#include "core/partial_sums.hpp"
+
+namespace hottopixx {
+
+template <class T>
+void add_product(Run& run, std::type_identity_t<T> alpha, Input<T> a, Input<T> b, MatrixView<T> c) {
+  constexpr Index tile = 512, least_flops = 1 << 20;
+  if (c.rows == 0 || c.cols == 0 || a.cols == 0) return;
+  const auto pieces = [](Index size) { return size <= tile ? 1 : 2 * ceil_div(size, 2 * tile); };
+  const Index down = ceil_div(c.rows, tile), across = pieces(c.cols), tiles = down * across;
+  const Index depth = std::max<Index>(1024, least_flops / (c.rows * c.cols));
+  const Index shares = share_count(a.cols, depth, tiles);
+  PartialSums<T> partial(c, shares);
+  run.for_each(shares * tiles, [&](Index task) {
+    const Range inner = Range{0, a.cols}.piece(task / tiles, shares);
+    const Range rows = Range{0, c.rows}.piece(task % tiles / across, down);
+    const Range cols = Range{0, c.cols}.piece(task % across, across);
+    gemm(alpha, a.slice(rows, inner), b.slice(inner, cols), 1, partial[task / tiles].slice(rows, cols));
+  });
+  partial.fold(run);
+}
+
+template <class T>
+void add_product(Run& run, const Block<T>& block, Input<T> b, MatrixView<T> c) {
+  visit_block(
+      block, [&](const auto& x) { add_product<T>(run, 1, x, b, c); },
+      [&](const auto& x) {
+        run.for_ranges(x.rows, rows_per_task(block), [&](Range rows) {
+          constexpr Index group = 32;  // Rows of b that stay in L1 while the kernel crosses them.
+          const T* terms[group];
+          const auto combine = kernels<T>().combine;
+          for (Index i = rows.begin; i < rows.end; ++i) {
+            const auto [begin, end] = x.entries(i);
+            for (Index e = begin; e < end; e += group) {
+              const Index count = std::min(group, end - e);
+              for (Index k = 0; k < count; ++k) terms[k] = b.row(x.indices[e + k]);
+              combine(c.cols, count, x.values + e, terms, c.row(i));
+            }
+          }
+        });
+      });
+}
+
+template <class T>
+void add_transposed_product(Run& run, const Block<T>& block, Input<T> b, MatrixView<T> c) {
+  visit_block(
+      block, [&](const auto& x) { add_product<T>(run, 1, x.transposed(), b, c); },
+      [&](const auto& x) {
+        // Each row of c is summed in the order of the samples, whichever task owns it.
+        const Index owners = run.threads();
+        run.for_each(owners, [&](Index owner) {
+          const Range owned = Range{0, x.cols}.piece(owner, owners);
+          const auto axpy = kernels<T>().axpy;
+          for (Index i = 0; i < x.rows; ++i) {
+            for_entries(x, i, [&](Index j, T value) {
+              if (j >= owned.begin && j < owned.end) axpy(c.cols, value, b.row(i), c.row(j));
+            });
+          }
+        });
+      });
+}
+
+template <class S, class T, class I>
+void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I> x, MatrixView<S> c) {
+  // With w listed by column, a task owns one row of c and keeps it in cache.
+  struct Entry {
+    Range sample;  // Its entries in x.
+    S value;
+  };
+  std::vector<Index> starts(w.cols + 2);
+  for (Index e = w.entries().begin; e < w.entries().end; ++e) ++starts[w.indices[e] + 2];
+  std::partial_sum(starts.begin(), starts.end(), starts.begin());
+  const Buffer<Entry> by_column(w.entries().size());
+  for (Index i = 0; i < w.rows; ++i) {
+    for_entries(w, i, [&](Index k, S value) { by_column[starts[k + 1]++] = {x.entries(i), value}; });
+  }
+
+  run.for_each(w.cols, [&](Index k) {
+    S* const out = c.row(k);
+    for (Index p = starts[k]; p < starts[k + 1]; ++p) {
+      if (p + 2 < starts[k + 1]) {
+        const Range ahead = by_column[p + 2].sample;
+        for (Index e = ahead.begin; e < std::min(ahead.end, ahead.begin + 96); e += 16) {
+          __builtin_prefetch(x.indices + e);
+          __builtin_prefetch(x.values + e);
+        }
+      }
+      const auto [sample, weight] = by_column[p];
+#pragma GCC unroll 4
+      for (Index e = sample.begin; e < sample.end; ++e) out[x.indices[e]] += weight * x.values[e];
+    }
+  });
+}
+
+namespace {
+
+/// c += w' * x for dense w and x, with x widened a tile at a time.
+template <class T>
+void add_wide_product(Run& run, MatrixView<const double> w, MatrixView<const T> x,
+                      MatrixView<double> c) {
+  const Tiling tiling(x.rows, x.cols);
+  PartialSums<double> partial(c, tiling.shares());
+  tiling.for_each(run, [&](Range rows, Range cols, Index share) {
+    MatrixView<const double> tile;
+    if constexpr (std::is_same_v<T, double>) {
+      tile = x.slice(rows, cols);
+    } else {
+      double* wide = scratch<double, struct WideTile>(rows.size() * cols.size());
+      for (Index i = 0; i < rows.size(); ++i) {
+        kernels<T>().widen(cols.size(), &x(rows.begin + i, cols.begin), wide + i * cols.size());
+      }
+      tile = {wide, rows.size(), cols.size()};
+    }
+    gemm(1.0, w.slice_rows(rows).transposed(), tile, 1.0, partial[share].slice_cols(cols));
+  });
+  partial.fold(run);
+}
+
+}  // namespace
+
+template <class T>
+Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const Index> columns,
+                         std::span<const Index> features) {
+  Matrix<double> products(std::ssize(columns), features.empty() ? data.features() : std::ssize(features));
+  Excerpt<double> left(data.features(), columns);
+  Excerpt<T> right(data.features(), features);
+  run.for_blocks(data, [&](const Block<T>& whole, Index) {
+    // A narrow excerpt of a tall block could otherwise be as large as the block, in doubles.
+    const Index pieces = is_dense(whole) ? ceil_div(row_count(whole) * products.rows + 1, block_entries) : 1;
+    for (Index p = 0; p < pieces; ++p) {
+      const Block<T> block = slice_rows(whole, Range{0, row_count(whole)}.piece(p, pieces));
+      left.assign(run, block);
+      if (!features.empty()) right.assign(run, block);
+      visit_block(
+          features.empty() ? block : right.block(),
+          [&](const auto& x) { add_wide_product(run, left.dense(), x, products); },
+          [&](const auto& x) { add_cross_product(run, left.sparse(), x, products); });
+    }
+  });
+  return products;
+}
+
+#define HOTTOPIXX_INSTANTIATE(T)                                                            \
+  template void add_product<T>(Run&, T, Input<T>, Input<T>, MatrixView<T>);                 \
+  template void add_product<T>(Run&, const Block<T>&, Input<T>, MatrixView<T>);             \
+  template void add_transposed_product<T>(Run&, const Block<T>&, Input<T>, MatrixView<T>);  \
+  template void add_cross_product(Run&, SparseView<T, std::int32_t>,                        \
+                                  SparseView<T, std::int32_t>, MatrixView<T>);              \
+  template void add_cross_product(Run&, SparseView<T, std::int32_t>,                        \
+                                  SparseView<T, std::int64_t>, MatrixView<T>);              \
+  template Matrix<double> gram_rows(Run&, const BlockSource<T>&, std::span<const Index>,    \
+                                    std::span<const Index>);
+HOTTOPIXX_INSTANTIATE(float)
+HOTTOPIXX_INSTANTIATE(double)
+
+}  // namespace hottopixx

@@ -1,0 +1,67 @@
+// How solvers reach data: a samples x features matrix is a sequence of blocks of samples.
+#pragma once
+
+#include <memory>
+#include <variant>
+
+#include "hottopixx/matrix.hpp"
+
+namespace hottopixx {
+
+/// Consecutive samples. Dense rows are contiguous, and a sparse row names no column twice.
+template <class T>
+using Block =
+    std::variant<MatrixView<const T>, SparseView<T, std::int32_t>, SparseView<T, std::int64_t>>;
+
+template <class T>
+Index row_count(const Block<T>& block) {
+  return std::visit([](const auto& view) { return view.rows; }, block);
+}
+
+template <class T>
+bool is_dense(const Block<T>& block) {
+  return block.index() == 0;
+}
+
+template <class T>
+Block<T> slice_rows(const Block<T>& block, Range rows) {
+  return std::visit([&](const auto& view) { return Block<T>(view.slice_rows(rows)); }, block);
+}
+
+/// Room for a block that has to be loaded or converted. A pass reuses one for all its blocks.
+template <class T>
+struct BlockBuffer {
+  Buffer<T> values;
+  Buffer<std::int32_t> offsets;
+  Buffer<std::int32_t> indices;
+};
+
+/// A matrix that hands out its samples a block at a time. Derive from it to feed a solver from
+/// storage of your own. Blocks of a few million entries keep threads busy and memory small.
+template <class T>
+class BlockSource {
+ public:
+  virtual ~BlockSource() = default;
+
+  virtual Index samples() const = 0;
+  virtual Index features() const = 0;
+  virtual Index block_count() const = 0;
+
+  /// The result may point into `buffer`. Reading may use up to `threads` threads.
+  virtual Block<T> read(Index block, BlockBuffer<T>& buffer, int threads) const = 0;
+};
+
+template <class T>
+using Blocks = std::unique_ptr<BlockSource<T>>;
+
+/// Blocks of a matrix in memory, which must outlive them. Row-major data is read in place; other
+/// layouts are converted a block at a time. `T` is float or double.
+template <class T>
+Blocks<T> blocks_of(MatrixView<const T> matrix);
+
+/// The same for sparse rows, with 32- or 64-bit indices. Entries that share a place are summed.
+/// Throws `std::invalid_argument` if the offsets or indices are out of order or range.
+template <class T, class I>
+Blocks<T> blocks_of(SparseView<T, I> matrix, int threads = 0);
+
+}  // namespace hottopixx

@@ -1,0 +1,162 @@
+// Compiled once per instruction level, into the namespace HOTTOPIXX_LEVEL.
+#include "kernels/kernels.hpp"
+
+#include <cfloat>
+
+#include "kernels/simd.hpp"
+
+namespace hottopixx::HOTTOPIXX_LEVEL {
+namespace {
+
+template <class T>
+T dot(Index n, const T* x, const T* y) {
+  Sum<T> sum;
+  for_lanes<width<T>>(n, [&](auto at) { sum += at(x) * at(y); });
+  return sum.total();
+}
+
+template <class T>
+void axpy(Index n, T a, const T* x, T* y) {
+  for_lanes<width<T>>(n, [=](auto at) { at.store(y, at(y) + a * at(x)); });
+}
+
+/// `combine` on Count vectors from place `first` on, whose sums stay in registers.
+template <int Count, int N, class T>
+void combine_strip(Index first, Index count, const T* a, const T* const* rows, T* y) {
+  Vector<T, N> sums[Count];
+  for (int v = 0; v < Count; ++v) sums[v] = Lanes<N>{first + v * N}(y);
+  for (Index k = 0; k < count; ++k) {
+    for (int v = 0; v < Count; ++v) sums[v] += a[k] * Lanes<N>{first + v * N}(rows[k]);
+  }
+  for (int v = 0; v < Count; ++v) Lanes<N>{first + v * N}.store(y, sums[v]);
+}
+
+template <class T>
+void combine(Index n, Index count, const T* a, const T* const* rows, T* y) {
+  constexpr int N = width<T>;
+  Index first = 0;
+  for (; first + 6 * N <= n; first += 6 * N) combine_strip<6, N>(first, count, a, rows, y);
+  for (; first + 2 * N <= n; first += 2 * N) combine_strip<2, N>(first, count, a, rows, y);
+  for_lanes<N>(
+      n, [=]<int M>(Lanes<M> at) { combine_strip<1, M>(at.at, count, a, rows, y); }, first);
+}
+
+template <class T>
+void widen(Index n, const T* x, double* y) {
+  for_lanes<width<double>>(n, [=](auto at) { at.store(y, at.wide(x)); });
+}
+
+template <class T>
+bool tally(Index n, const T* x, double* mass, double* energy, double* nonzeros) {
+  Sum<double> invalid;
+  for_lanes<width<double>>(n, [&](auto at) {
+    const auto v = at.wide(x);
+    const decltype(v) zero = {};
+    at.store(mass, at(mass) + v);
+    at.store(energy, at(energy) + v * v);
+    at.store(nonzeros, at(nonzeros) + (v != 0 ? zero + 1 : zero));
+    invalid += v >= 0 ? (v <= DBL_MAX ? zero : zero + 1) : zero + 1;
+  });
+  return invalid.total() == 0;
+}
+
+template <class T>
+void residual_signs(Index n, const T* x, T* fitted, T* loss) {
+  for_lanes<width<T>>(n, [=](auto at) {
+    const auto residual = at(x) - at(fitted);
+    const auto one = decltype(residual){} + 1;
+    const auto sign = residual > 0 ? one : -one;
+    at.store(loss, at(loss) + sign * residual);
+    at.store(fitted, sign);
+  });
+}
+
+template <class T>
+Excess excess(Index n, const T* z, const T* w, T level) {
+  Sum<T> weight;
+  Sum<T> weighted_sum;
+  for_lanes<width<T>>(n, [&](auto at) {
+    const auto counted = at(z) > level ? at(w) : decltype(at(w)){};
+    weight += counted;
+    weighted_sum += counted * at(z);
+  });
+  return {weight.total(), weighted_sum.total()};
+}
+
+template <class T>
+void clip(Index n, T top, T* z) {
+  for_lanes<width<T>>(n, [=](auto at) {
+    const decltype(at(z)) zero = {};
+    const auto positive = at(z) > 0 ? at(z) : zero;
+    at.store(z, positive < top ? positive : zero + top);
+  });
+}
+
+template <class T>
+void momentum_step(Index n, T decay, T gain, T step, const T* direction, const T* shift,
+                   T* velocity, T* x) {
+  for_lanes<width<T>>(n, [=](auto at) {
+    const auto v = decay * at(velocity) + gain * (at(direction) - at(shift));
+    at.store(velocity, v);
+    at.store(x, at(x) + step * v);
+  });
+}
+
+template <class T>
+T descend(Index n, const T* gram, T* x, T* slope) {
+  T largest = 0;
+  for (Index j = 0; j < n; ++j) {
+    const T move = slope[j] > -x[j] ? slope[j] : -x[j];
+    if (move == 0) continue;
+    x[j] += move;
+    axpy(n, -move, gram + j * n, slope);
+    const T size = move < 0 ? -move : move;
+    largest = size > largest ? size : largest;
+  }
+  return largest;
+}
+
+template <class T>
+void solve_lower(Index n, const T* lower, Index stride, T* y) {
+  // The newest unknowns enter by scalar steps, so that no dot product waits for their stores.
+  constexpr Index group = width<T>;
+  for (Index first = 0; first < n; first += group) {
+    const Index last = first + group < n ? first + group : n;
+    for (Index i = first; i < last; ++i) y[i] -= dot(first, lower + i * stride, y);
+    for (Index i = first; i < last; ++i) {
+      const T solved = y[i] *= lower[i * stride + i];
+      for (Index k = i + 1; k < last; ++k) y[k] -= lower[k * stride + i] * solved;
+    }
+  }
+}
+
+template <class T>
+void solve_upper(Index n, const T* lower, Index stride, T* y) {
+  for (Index i = n - 1; i >= 0; --i) {
+    y[i] *= lower[i * stride + i];
+    axpy(i, -y[i], lower + i * stride, y);
+  }
+}
+
+template <class T>
+constexpr KernelsOf<T> table = {
+    .dot = dot<T>,
+    .axpy = axpy<T>,
+    .combine = combine<T>,
+    .widen = widen<T>,
+    .tally = tally<T>,
+    .residual_signs = residual_signs<T>,
+    .excess = excess<T>,
+    .clip = clip<T>,
+    .momentum_step = momentum_step<T>,
+    .descend = descend<T>,
+    .solve_lower = solve_lower<T>,
+    .solve_upper = solve_upper<T>,
+};
+
+}  // namespace
+
+extern const KernelLevel level;
+constinit const KernelLevel level = {HOTTOPIXX_LEVEL_NAME, table<float>, table<double>};
+
+}  // namespace hottopixx::HOTTOPIXX_LEVEL

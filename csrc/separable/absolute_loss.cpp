@@ -1,0 +1,123 @@
+#include "separable/absolute_loss.hpp"
+
+#include "core/blocks.hpp"
+#include "core/memory.hpp"
+#include "core/partial_sums.hpp"
+#include "core/products.hpp"
+
+namespace hottopixx {
+
+template <class T>
+AbsoluteLoss<T>::AbsoluteLoss(Index features, std::span<const Index> anchors)
+    : w_(features, anchors), losses_(features) {}
+
+template <class T>
+void AbsoluteLoss<T>::start(MatrixView<const T> h, bool with_direction) {
+  h_ = h;
+  with_direction_ = with_direction;
+  direction_is_stale_ = with_direction && direction_.rows > 0;
+  if (with_direction && direction_.rows == 0) direction_ = Matrix<T>(h.rows, h.cols);
+  std::ranges::fill(losses_, 0);
+  sparse_masses_.clear();
+}
+
+template <class T>
+void AbsoluteLoss<T>::add(Run& run, const Block<T>& block) {
+  w_.assign(run, block);
+  visit_block(
+      block, [&](const auto& x) { add_dense(run, x); }, [&](const auto& x) { add_sparse(run, x); });
+  direction_is_stale_ = false;
+}
+
+/// Both products and the sign between them run on one tile, while it is in cache.
+template <class T>
+void AbsoluteLoss<T>::add_dense(Run& run, MatrixView<const T> x) {
+  const Tiling tiling(x.rows, x.cols);
+  PartialSums<double> losses({losses_.data(), 1, x.cols}, tiling.shares());
+  PartialSums<T> direction(direction_, with_direction_ ? tiling.shares() : 1);
+  tiling.for_each(run, [&](Range rows, Range cols, Index share) {
+    const Index width = cols.size();
+    T* const loss = scratch<T, struct SignTile>((rows.size() + 1) * width);
+    const MatrixView<T> signs = {loss + width, rows.size(), width};
+    const MatrixView<const T> w = w_.dense().slice_rows(rows);
+
+    gemm(T{1}, w, h_.slice_cols(cols), T{0}, signs);
+    std::fill_n(loss, width, T{0});
+    for (Index i = 0; i < signs.rows; ++i) {
+      kernels<T>().residual_signs(width, &x(rows.begin + i, cols.begin), signs.row(i), loss);
+    }
+    for (Index j = 0; j < width; ++j) losses[share](0, cols.begin + j) += loss[j];
+    if (!with_direction_) return;
+    const T kept = direction_is_stale_ && rows.begin == 0 ? 0 : 1;
+    gemm(T{1}, w.transposed(), signs, kept, direction[share].slice_cols(cols));
+  });
+  losses.fold(run);
+  direction.fold(run);
+}
+
+/// Where x is zero, the residual is the fitted value p, which is linear in H. So the loss is the
+/// sum of |x - p| - p over the stored entries, plus the sum of all p, which `finish` adds.
+template <class T>
+template <class I>
+void AbsoluteLoss<T>::add_sparse(Run& run, SparseView<T, I> x) {
+  w_.sort_rows(run);
+  const auto w = w_.sparse();
+  sparse_masses_.resize(w.cols);
+  for (Index e = 0; e < w.entries().end; ++e) sparse_masses_[w.indices[e]] += w.values[e];
+
+  T* const signs = signs_.reserve(x.entries().size()) - x.entries().begin;
+  const Index shares = share_count(x.entries().size(), 16 * x.cols, 2);
+  PartialSums<double> losses({losses_.data(), 1, x.cols}, shares);
+  run.for_each(shares, [&](Index share) {
+    const Range rows = Range{0, x.rows}.piece(share, shares);
+    double* const loss = losses[share].data;
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      const Range entries = x.entries(i);
+      std::fill(signs + entries.begin, signs + entries.end, T{0});
+      for_entries(w, i, [&](Index k, T weight) {
+        const T* const h = h_.row(k);
+        for (Index e = entries.begin; e < entries.end; ++e) signs[e] += weight * h[x.indices[e]];
+      });
+      for (Index e = entries.begin; e < entries.end; ++e) {
+        const double fitted = signs[e], residual = x.values[e] - fitted;
+        loss[x.indices[e]] += std::abs(residual) - fitted;
+        signs[e] = static_cast<T>(2 * (residual > 0));
+      }
+    }
+  });
+  losses.fold(run);
+
+  if (!with_direction_) return;
+  if (direction_is_stale_) {
+    run.for_each(h_.rows, [&](Index k) { std::fill_n(direction_.row(k), h_.cols, T{0}); });
+  }
+  x.values = signs;
+  add_cross_product<T>(run, w, x, direction_);
+}
+
+template <class T>
+void AbsoluteLoss<T>::finish(Run& run) {
+  if (sparse_masses_.empty()) return;
+  run.for_ranges(h_.cols, 512, [&](Range cols) {
+    for (Index k = 0; k < h_.rows; ++k) {
+      const double mass = sparse_masses_[k];
+      for (Index j = cols.begin; j < cols.end; ++j) losses_[j] += mass * h_.row(k)[j];
+      if (!with_direction_) continue;
+      for (Index j = cols.begin; j < cols.end; ++j) direction_.row(k)[j] -= static_cast<T>(mass);
+    }
+    for (Index j = cols.begin; j < cols.end; ++j) losses_[j] = std::max(losses_[j], 0.0);
+  });
+}
+
+template <class T>
+void AbsoluteLoss<T>::measure(Run& run, const BlockSource<T>& data, MatrixView<const T> h,
+                              bool with_direction) {
+  start(h, with_direction);
+  run.for_blocks(data, [&](const Block<T>& block, Index) { add(run, block); });
+  finish(run);
+}
+
+template class AbsoluteLoss<float>;
+template class AbsoluteLoss<double>;
+
+}  // namespace hottopixx

@@ -1,0 +1,233 @@
+// Steps and projections both use the metric that the features' weights define, so a light feature
+// moves as fast as a heavy one, and the weights act only where features compete for the trace.
+#include "separable/lp.hpp"
+
+#include "core/products.hpp"
+#include "kernels/kernels.hpp"
+#include "separable/absolute_loss.hpp"
+#include "separable/cost.hpp"
+#include "separable/projection.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// A rule for moving C, which the projection follows.
+class Descent {
+ public:
+  virtual ~Descent() = default;
+
+  /// Each candidate's weight in the projection's metric.
+  virtual std::vector<double> metric() const = 0;
+  virtual double step_cost() const = 0;
+
+  /// Step number `t` of `steps`. Returns the objective before it.
+  virtual double step(Run& run, MatrixView<float> c, Index t, Index steps) = 0;
+  virtual double objective(Run& run, MatrixView<const float> c) = 0;
+  virtual double gflops() const { return 0; }
+};
+
+/// The l1 loss: subgradients of one batch of samples at a time, with momentum.
+class IncrementalDescent final : public Descent {
+ public:
+  explicit IncrementalDescent(const Subproblem& sub)
+      : sub_(sub),
+        is_dense_(is_dense(sub.sample->block())),
+        loss_(sub.size(), indices_below(sub.candidates)),
+        velocity_(sub.candidates, sub.size()) {
+    // A sparse batch is long enough to hold each feature a few dozen times.
+    const double batch = is_dense_ ? 256 : std::max(256.0, 32 / sub.problem.density);
+    batches_ = static_cast<Index>(std::ceil(static_cast<double>(sub.sample->samples()) / batch));
+  }
+
+  std::vector<double> metric() const override { return std::vector<double>(sub_.candidates, 1); }
+
+  double step_cost() const override {
+    return pass_cost(sub_.sample->samples() / batches_, sub_.size(), sub_.problem.density, sub_.candidates) +
+           100 * static_cast<double>(sub_.candidates * sub_.size());
+  }
+
+  double step(Run& run, MatrixView<float> c, Index t, Index steps) override {
+    constexpr float momentum = 0.8f;
+    const Index samples = sub_.sample->samples();
+    const Range batch = Range{0, samples}.piece(t % batches_, batches_);
+    const float to_all_samples = static_cast<float>(samples) / static_cast<float>(batch.size());
+
+    const double started = run.seconds();
+    loss_.start(c, true);
+    loss_.add(run, slice_rows(sub_.sample->block(), batch));
+    loss_.finish(run);
+    seconds_ += run.seconds() - started;
+    if (is_dense_) flops_ += 4 * static_cast<double>(batch.size() * c.rows * c.cols);
+
+    // Dense features are alike, so a move of all coefficients together is far stiffer than any
+    // other, and is damped. That shifts the fixed point, so the damping fades before the end.
+    const float left = 1 - static_cast<float>(t) / static_cast<float>(steps);
+    const float damping = is_dense_ ? 0.9f * std::min(1.0f, 2 * left) : 0;
+    const float length = left * left * left;
+    const auto& kernel = kernels<float>();
+    const MatrixView<const float> direction = loss_.direction();
+    run.for_ranges(c.cols, std::max<Index>(128, (1 << 15) / c.rows), [&](Range cols) {
+      std::vector<float> shift(cols.size());
+      for (Index j = 0; j < c.rows && damping > 0; ++j) {
+        kernel.axpy(cols.size(), damping / static_cast<float>(c.rows), &direction(j, cols.begin), shift.data());
+      }
+      for (Index j = 0; j < c.rows; ++j) {
+        kernel.momentum_step(cols.size(), momentum, (1 - momentum) * to_all_samples, length,
+                             &direction(j, cols.begin), shift.data(), &velocity_(j, cols.begin),
+                             &c(j, cols.begin));
+      }
+    });
+    return to_all_samples * sub_.weighted_sum(loss_.losses());
+  }
+
+  double objective(Run& run, MatrixView<const float> c) override {
+    loss_.measure(run, *sub_.sample, c, false);
+    return sub_.weighted_sum(loss_.losses());
+  }
+
+  double gflops() const override { return flops_ > 0 ? flops_ / seconds_ / 1e9 : 0; }
+
+ private:
+  const Subproblem& sub_;
+  bool is_dense_;
+  Index batches_;
+  AbsoluteLoss<float> loss_;
+  Matrix<float> velocity_;
+  double flops_ = 0;
+  double seconds_ = 0;
+};
+
+/// The l2 loss: the Gram block gives exact gradients, for Nesterov's accelerated steps.
+class GramDescent final : public Descent {
+ public:
+  explicit GramDescent(const Subproblem& sub)
+      : sub_(sub),
+        scaled_(sub.candidates, sub.size()),
+        direction_(sub.candidates, sub.size()),
+        reached_(sub.candidates, sub.size()),
+        losses_(sub.size()) {
+    for (Index j = 0; j < scaled_.rows; ++j) {
+      for (Index i = 0; i < scaled_.cols; ++i) scaled_(j, i) = static_cast<float>(sub.gram(j, i) / sub.stats.energy[j]);
+    }
+    length_ = 1 / largest_eigenvalue(scaled_.slice_cols({0, sub.candidates}));
+  }
+
+  std::vector<double> metric() const override {
+    return {sub_.stats.energy.begin(), sub_.stats.energy.begin() + sub_.candidates};
+  }
+
+  double step_cost() const override {
+    return static_cast<double>((2 * sub_.candidates + 100) * sub_.candidates * sub_.size());
+  }
+
+  /// The gradient is affine, so the step from the extrapolated point is the extrapolation of the
+  /// steps from the last two points. Taking it that way keeps the objective at feasible points.
+  double step(Run& run, MatrixView<float> c, Index t, Index) override {
+    const double before = objective(run, c);
+    const float momentum = static_cast<float>(t) / static_cast<float>(t + 3);
+    run.for_ranges(c.rows, (1 << 15) / c.cols, [&](Range rows) {
+      for (Index e = rows.begin * c.cols; e < rows.end * c.cols; ++e) {
+        const float reached = c.data[e] + length_ * direction_.data[e];
+        c.data[e] = reached + momentum * (reached - std::exchange(reached_.data[e], reached));
+      }
+    });
+    return before;
+  }
+
+  /// Also leaves the scaled negative gradient in `direction_`.
+  double objective(Run& run, MatrixView<const float> c) override {
+    run.for_ranges(c.cols, 256, [&](Range cols) {
+      for (Index j = 0; j < c.rows; ++j) std::copy_n(&scaled_(j, cols.begin), cols.size(), &direction_(j, cols.begin));
+      gemm(-1.0f, scaled_.slice_cols({0, c.rows}), c.slice_cols(cols), 1.0f, direction_.slice_cols(cols));
+      std::copy_n(&sub_.stats.energy[cols.begin], cols.size(), &losses_[cols.begin]);
+      for (Index j = 0; j < c.rows; ++j) {
+        const double energy = sub_.stats.energy[j];
+        const float *coefficients = c.row(j), *products = scaled_.row(j), *rest = direction_.row(j);
+        for (Index i = cols.begin; i < cols.end; ++i) losses_[i] -= energy * (coefficients[i] * (products[i] + rest[i]));
+      }
+    });
+    return std::max(0.0, sub_.weighted_sum(losses_));
+  }
+
+ private:
+  /// A tight upper bound for a nonnegative matrix, by power iteration and Collatz's inequality.
+  static float largest_eigenvalue(MatrixView<const float> a) {
+    std::vector<float> x(a.rows, 1), y(a.rows);
+    float bound = HUGE_VALF;
+    for (int iteration = 0; iteration < 12; ++iteration) {
+      float ratio = 0;
+      for (Index i = 0; i < a.rows; ++i) {
+        y[i] = kernels<float>().dot(a.cols, a.row(i), x.data());
+        ratio = std::max(ratio, y[i] / x[i]);
+      }
+      bound = std::min(bound, ratio);
+      const float top = std::ranges::max(y);
+      for (Index i = 0; i < a.rows; ++i) x[i] = std::max(y[i] / top, 1e-20f);
+    }
+    return bound;
+  }
+
+  const Subproblem& sub_;
+  Matrix<float> scaled_;  // The Gram block, with each row divided by its diagonal entry.
+  Matrix<float> direction_;
+  Matrix<float> reached_;  // Where the last plain gradient step led.
+  std::vector<double> losses_;
+  float length_;
+};
+
+double largest_violation(MatrixView<const float> c) {
+  float worst = 0;
+  for (Index j = 0; j < c.rows; ++j) {
+    const auto [least, most] = std::minmax_element(c.row(j), c.row(j) + c.cols);
+    worst = std::max({worst, -*least, *most - c(j, j), c(j, j) - 1});
+  }
+  return worst;
+}
+
+}  // namespace
+
+LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
+                    std::vector<double>& history) {
+  std::unique_ptr<Descent> descent;
+  if (sub.problem.loss == Loss::l1) {
+    descent = std::make_unique<IncrementalDescent>(sub);
+  } else {
+    descent = std::make_unique<GramDescent>(sub);
+  }
+  if (steps == 0) steps = affordable(spare_cost, descent->step_cost(), 40, 300);
+
+  Projection project(descent->metric(), sub.weights, sub.problem.rank);
+  Matrix<float> c(sub.candidates, sub.size());
+  const float start = 1 / static_cast<float>(c.rows);
+  if (sub.problem.density >= sparse_below) std::fill_n(c.data, c.rows * c.cols, start);
+  for (Index j = 0; j < c.rows; ++j) c(j, j) = static_cast<float>(project.diagonal()[j]);
+
+  std::vector<double> halfway = project.diagonal();
+  run.begin("lp", steps);
+  for (Index t = 0; t < steps && !run.stopped(); ++t) {
+    if (t == steps / 2) halfway = project.diagonal();
+    history.push_back(unit * descent->step(run, c, t, steps));
+    project(run, c);
+    run.advance(history.back());
+  }
+
+  constexpr double little = 0.25;
+  double trace = 0, moved = 0;
+  for (Index j = 0; j < c.rows; ++j) {
+    trace += c(j, j);
+    moved += std::abs(c(j, j) - halfway[j]) / 2;
+  }
+  return {.diagonal = project.diagonal(),
+          .summary = {.objective = unit * descent->objective(run, c),
+                      .trace = trace,
+                      .max_violation = largest_violation(c),
+                      .candidates = sub.candidates,
+                      .features = sub.size(),
+                      .samples = sub.problem.measured_samples,
+                      .rounds = 1,
+                      .step_gflops = descent->gflops(),
+                      .rounding = {}},
+          .settled = moved <= little * trace};
+}
+
+}  // namespace hottopixx

@@ -1,0 +1,159 @@
+#include "separable/polish.hpp"
+
+#include "core/products.hpp"
+#include "kernels/kernels.hpp"
+#include "separable/cost.hpp"
+#include "separable/rounding.hpp"
+
+namespace hottopixx {
+namespace {
+
+struct Swap {
+  Index place;     // In the list of anchors.
+  Index feature;   // What would stand there.
+  Index choice;    // 0 for that place's most promising feature, and so on.
+  double promise;  // Above 1 if the feature is closer to the topic than the anchor is.
+};
+
+/// Each anchor's topic as all the features see it, features x anchors: the combination of features
+/// that one step of unconstrained NMF would put in the anchor's place.
+Matrix<float> consensus(Run& run, const Problem& problem, const Indices& anchors) {
+  const Matrix<float> h = problem.fit(run, anchors).h;
+  Matrix<float> mix(h.cols, h.rows), overlap(h.rows, h.rows);
+  run.for_ranges(h.cols, 256, [&](Range features) {
+    for (Index i = features.begin; i < features.end; ++i) {
+      for (Index k = 0; k < h.rows; ++k) mix(i, k) = static_cast<float>(problem.weights[i]) * h(k, i);
+    }
+  });
+  add_product<float>(run, 1, h, mix, overlap);
+  for (Index l = 0; l < h.rows; ++l) {
+    for (Index k = 0; k < h.rows; ++k) mix(anchors[l], k) -= k == l ? 0 : overlap(l, k);
+  }
+  return mix;
+}
+
+/// For each anchor, the `choices` other features at the least angle to its topic.
+std::vector<Swap> propose_swaps(Run& run, const Problem& problem, const Indices& anchors, Index choices) {
+  Matrix<float> topics(problem.sample.samples(), problem.rank);
+  add_product<float>(run, problem.sample.block(), consensus(run, problem, anchors), topics);
+  Matrix<float> products(problem.features(), problem.rank);
+  add_transposed_product<float>(run, problem.sample.block(), topics, products);
+
+  std::vector<double> scales = problem.where_eligible(problem.sample_stats.energy);
+  for (double& scale : scales) scale = scale > 0 ? 1 / std::sqrt(scale) : 0;
+  std::vector<std::vector<Swap>> found(problem.rank);
+  run.for_each(problem.rank, [&](Index k) {
+    std::vector<double> cosines(problem.features());
+    for (Index i = 0; i < problem.features(); ++i) cosines[i] = products(i, k) * scales[i];
+    const double own = std::max(cosines[anchors[k]], std::numeric_limits<double>::min());
+    for (const Index i : anchors) cosines[i] = 0;
+    for (const Index i : largest(cosines, choices)) {
+      found[k].push_back({k, i, std::ssize(found[k]), cosines[i] / own});
+    }
+  });
+
+  std::vector<Swap> swaps;
+  for (const auto& of_anchor : found) swaps.insert(swaps.end(), of_anchor.begin(), of_anchor.end());
+  std::ranges::stable_sort(swaps, {}, [](const Swap& s) { return std::pair(s.choice, -s.promise); });
+  return swaps;
+}
+
+class Polisher {
+ public:
+  Polisher(Run& run, const Problem& problem) : run_(run), problem_(problem) {
+    const Index fewest = features_to_judge(2 * problem.rank);
+    others_ = affordable(spare_cost / 100, problem.fit_cost(1), fewest, fewest + problem.features());
+    const double trial_cost = problem.fit_cost(std::min(problem.features(), others_));
+    const double round_cost = 3 * problem.product_cost() + problem.fit_cost(problem.features());
+    rounds_ = affordable(spare_cost, round_cost, 1, 6);
+    trials_ = affordable(spare_cost / 2, trial_cost, 2, std::max<Index>(48, 4 * problem.rank));
+  }
+
+  bool is_cheap() const { return rounds_ > 2 && trials_ >= 2 * problem_.rank; }
+
+  /// The distinct sets, each filled up to the rank, best first.
+  std::vector<Indices> ranked(const std::vector<Indices>& sets) const {
+    OrderedSet all(problem_.features());
+    for (const Indices& set : sets) all.add(set);
+    if (all.size() == problem_.rank) return {sets.front()};
+    const Subproblem sub(run_, problem_, all.items(), others_);
+    const std::vector<double> no_preference(sub.candidates, 1);
+
+    std::vector<std::pair<double, Indices>> scored;
+    for (const Indices& set : sets) {
+      Indices picks = complete(run_, sub, all.places_of(set), no_preference);
+      std::ranges::sort(picks);
+      if (std::ranges::count(scored, picks, &decltype(scored)::value_type::second) > 0) continue;
+      scored.emplace_back(sub.objective(run_, picks), picks);
+    }
+    std::ranges::sort(scored);
+    std::vector<Indices> best_first;
+    for (const auto& entry : scored) best_first.push_back(take(all.items(), entry.second));
+    return best_first;
+  }
+
+  Indices descend(Indices anchors) const {
+    for (Index round = 0; round < rounds_ && !run_.stopped() && swap_round(anchors); ++round) {
+    }
+    return anchors;
+  }
+
+ private:
+  /// False if no swap lowered the objective.
+  bool swap_round(Indices& anchors) const {
+    const Index rank = problem_.rank;
+    std::vector<Swap> swaps = propose_swaps(run_, problem_, anchors, ceil_div(trials_, rank));
+    const auto is_favourite = [](const Swap& s) { return s.choice == 0 && s.promise > 1; };
+    const Index favourites = std::ranges::count_if(swaps, is_favourite);
+    // Where trials are too dear to reach every anchor, spend them on the promising swaps alone.
+    swaps.resize(std::min(std::ssize(swaps), trials_ < rank ? favourites : std::max(favourites, trials_)));
+    if (swaps.empty()) return false;
+
+    OrderedSet all(problem_.features());
+    all.add(anchors);
+    for (const Swap& swap : swaps) all.add({&swap.feature, 1});
+    const Subproblem sub(run_, problem_, all.items(), others_);
+    Indices picks = indices_below(rank);
+    double objective = sub.objective(run_, picks);
+    const auto attempt = [&](std::span<const Swap> together) {
+      Indices trial = picks;
+      for (const Swap& swap : together) {
+        const Index entering = all.places_of({&swap.feature, 1})[0];
+        if (std::ranges::count(trial, entering) == 0) trial[swap.place] = entering;
+      }
+      if (trial == picks || run_.stopped()) return;
+      constexpr double progress = 1 - 1e-6;
+      if (const double reached = sub.objective(run_, trial); reached < progress * objective) {
+        picks = trial;
+        objective = reached;
+      }
+      run_.advance();
+    };
+
+    if (favourites > 1) attempt(std::span(swaps).first(favourites));
+    for (Index s = 0; s < std::min(trials_, std::ssize(swaps)); ++s) attempt({&swaps[s], 1});
+    anchors = take(all.items(), picks);
+    return picks != indices_below(rank);
+  }
+
+  Run& run_;
+  const Problem& problem_;
+  Index others_;  // Features that judge a trial.
+  Index rounds_;  // Of proposals, per start.
+  Index trials_;  // Per round.
+};
+
+}  // namespace
+
+Indices polish(Run& run, const Problem& problem, const Indices& anchors,
+               const std::vector<Indices>& rivals) {
+  const Polisher polisher(run, problem);
+  std::vector<Indices> starts = {anchors};
+  std::ranges::copy_if(rivals, std::back_inserter(starts), [](const auto& set) { return !set.empty(); });
+  starts = polisher.ranked(starts);
+  starts.resize(std::min<std::size_t>(starts.size(), polisher.is_cheap() ? 2 : 1));
+  for (Indices& start : starts) start = polisher.descend(start);
+  return polisher.ranked(starts).front();
+}
+
+}  // namespace hottopixx

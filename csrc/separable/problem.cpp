@@ -1,0 +1,140 @@
+#include "separable/problem.hpp"
+
+#include "core/products.hpp"
+#include "separable/cost.hpp"
+
+namespace hottopixx {
+namespace {
+
+constexpr Effort trial_effort = {.passes = 5, .tolerance = 1e-2};
+
+std::vector<double> reciprocals(std::vector<double> values) {
+  for (double& value : values) value = value >= std::numeric_limits<double>::min() ? 1 / value : 0;
+  return values;
+}
+
+/// One sample at random from each of `count` equal stretches of the data.
+template <class T>
+void draw_sample(Run& run, const BlockSource<T>& data, Index count, Excerpt<float>& sample) {
+  Indices drawn(count), rows;
+  for (Index k = 0; k < count; ++k) {
+    const Range stretch = Range{0, data.samples()}.piece(k, count);
+    drawn[k] = stretch.begin + run.random().below(stretch.size());
+  }
+  auto next = drawn.begin();
+  run.for_blocks(data, [&](const Block<T>& block, Index first) {
+    rows.clear();
+    for (; next != drawn.end() && *next < first + row_count(block); ++next) {
+      rows.push_back(*next - first);
+    }
+    sample.append(run, block, rows);
+  });
+}
+
+/// Gram rows of the data with each feature multiplied by its scale.
+template <class T>
+GramRows scaled_gram(Run& run, const BlockSource<T>& data, std::vector<double> scales) {
+  return [&run, &data, scales](std::span<const Index> columns, std::span<const Index> features) {
+    Matrix<double> gram = gram_rows(run, data, columns, features);
+    const std::vector<double> right = features.empty() ? scales : take(scales, features);
+    run.for_each(gram.rows, [&](Index k) {
+      for (Index j = 0; j < gram.cols; ++j) gram(k, j) = gram(k, j) * scales[columns[k]] * right[j];
+    });
+    return gram;
+  };
+}
+
+}  // namespace
+
+double density_of(const FeatureStats& stats, Index samples) {
+  return sum_of(stats.nonzeros) / static_cast<double>(samples) /
+         static_cast<double>(stats.nonzeros.size());
+}
+
+Index sample_size(Index samples, Index features, double density, Index rank, Index memory_bytes) {
+  double entries = 1 << 23;
+  if (memory_bytes > 0) entries = std::min(entries, static_cast<double>(memory_bytes) / 64);
+  const double per_sample = static_cast<double>(features) * (density < sparse_below ? density : 1);
+  const Index fewest = std::max<Index>(512, (density < sparse_below ? 32 : 4) * rank);
+  return affordable(entries, per_sample, std::min(samples, fewest), samples);
+}
+
+Coefficients<float> trial_fit(Run& run, Loss loss, AnchorRows anchors,
+                              const BlockSource<float>& sample, const FeatureStats& stats) {
+  constexpr double tolerance = 1e-4;  // The objective's error is about its square.
+  const AnchorFit<float> fitter(std::move(anchors), stats, tolerance);
+  Coefficients<float> fit = fitter.least_squares(run);
+  if (loss == Loss::l1) fitter.refine_absolute(run, sample, trial_effort, fit);
+  return fit;
+}
+
+template <class T>
+Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_stats,
+                 const HottopixxOptions& options, const std::vector<bool>& allowed)
+    : loss(options.loss),
+      density(density_of(data_stats, data.samples())),
+      sample(data.features(), indices_below(data.features()), reciprocals(data_stats.mass)) {
+  const Index count =
+      sample_size(data.samples(), features(), density, options.n_components, run.memory_bytes());
+  const double entries = static_cast<double>(count) * static_cast<double>(features());
+  const bool is_sparse = density < sparse_below;
+  sample.reset(is_sparse ? Form::sparse : Form::dense,
+               static_cast<Index>(is_sparse ? 1.05 * density * entries : entries));
+  draw_sample(run, data, count, sample);
+  sample_stats = measure_features(run, sample);
+  if (count < data.samples()) {
+    // Scaled by its own masses, a sample of separable data is exactly separable.
+    sample.scale_columns(run, reciprocals(sample_stats.mass));
+    sample_stats = measure_features(run, sample);
+  }
+
+  if (loss == Loss::l2 && count < data.samples()) {
+    const std::vector<double> scales = reciprocals(data_stats.mass);
+    gram = scaled_gram(run, data, scales);
+    energy = data_stats.energy;
+    for (Index i = 0; i < features(); ++i) energy[i] = energy[i] * scales[i] * scales[i];
+    measured_samples = data.samples();
+  } else {
+    gram = [&run, this](auto columns, auto chosen) { return gram_rows(run, sample, columns, chosen); };
+    energy = sample_stats.energy;
+    measured_samples = count;
+  }
+
+  constexpr double lightest = 1e-12;  // Lighter features would vanish in single precision.
+  const int power = options.weights == Weights::mass ? power_of(loss) : 0;
+  const double heaviest = std::ranges::max(data_stats.mass);
+  unit = std::pow(heaviest, power);
+  for (Index i = 0; i < features(); ++i) {
+    const bool is_empty = !(energy[i] > 0);
+    weights.push_back(is_empty ? 0 : std::max(lightest, std::pow(data_stats.mass[i] / heaviest, power)));
+    eligible.push_back(allowed[i] && !is_empty);
+  }
+  rank = std::min<Index>(options.n_components, std::count(eligible.begin(), eligible.end(), true));
+}
+
+Coefficients<float> Problem::fit(Run& run, std::span<const Index> anchors) const {
+  const Matrix<double> rows = gram_rows(run, sample, anchors);
+  return trial_fit(run, loss, {anchors, rows, indices_below(rows.rows)}, sample, sample_stats);
+}
+
+double Problem::fit_cost(Index fitted) const {
+  if (loss == Loss::l2) return nnls_cost(fitted, rank);
+  return static_cast<double>(trial_effort.passes) *
+         (nnls_cost(fitted, rank) + pass_cost(sample.samples(), fitted, density, rank));
+}
+
+double Problem::product_cost() const { return pass_cost(measured_samples, features(), density, rank); }
+
+std::vector<double> Problem::where_eligible(std::vector<double> scores) const {
+  for (Index i = 0; i < features(); ++i) {
+    if (!eligible[i]) scores[i] = 0;
+  }
+  return scores;
+}
+
+template Problem::Problem(Run&, const BlockSource<float>&, const FeatureStats&,
+                          const HottopixxOptions&, const std::vector<bool>&);
+template Problem::Problem(Run&, const BlockSource<double>&, const FeatureStats&,
+                          const HottopixxOptions&, const std::vector<bool>&);
+
+}  // namespace hottopixx

@@ -1,0 +1,65 @@
+// What the search for anchors works on. Every feature in it is scaled to unit mass.
+#pragma once
+
+#include "core/excerpt.hpp"
+#include "core/feature_stats.hpp"
+#include "hottopixx/separable.hpp"
+#include "separable/anchor_fit.hpp"
+
+namespace hottopixx {
+
+/// Gives X[:, columns]' * X[:, features], or the products with all features if none are named.
+using GramRows = std::function<Matrix<double>(std::span<const Index> columns,
+                                              std::span<const Index> features)>;
+
+/// The power of a feature's mass that its loss grows with.
+constexpr int power_of(Loss loss) { return loss == Loss::l2 ? 2 : 1; }
+
+/// The share of the data's entries that are not zero.
+double density_of(const FeatureStats& stats, Index samples);
+
+/// The nonnegative fit of all features to some anchors, at the accuracy that a search needs.
+Coefficients<float> trial_fit(Run& run, Loss loss, AnchorRows anchors,
+                              const BlockSource<float>& sample, const FeatureStats& stats);
+
+/// The samples are drawn, and their form is chosen, by the data's values and not by its storage,
+/// so dense and sparse copies of a matrix make the same problem.
+struct Problem {
+  /// `allowed` says which features may be anchors. `options.loss` is not `automatic`.
+  template <class T>
+  Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_stats,
+          const HottopixxOptions& options, const std::vector<bool>& allowed);
+
+  Index features() const { return sample.features(); }
+
+  /// The fit of all features on the sample.
+  Coefficients<float> fit(Run& run, std::span<const Index> anchors) const;
+
+  /// The cost of a trial fit of that many features, and of products of the sample at this rank.
+  double fit_cost(Index fitted_features) const;
+  double product_cost() const;
+
+  /// The scores, with zeros for the features that cannot be anchors.
+  std::vector<double> where_eligible(std::vector<double> scores) const;
+
+  Loss loss;
+  double density;
+  Index rank = 0;  ///< n_components, or the number of eligible features if that is less.
+
+  std::vector<double> weights;  ///< Of each feature's loss, at most 1; 0 for an empty feature.
+  double unit = 1;              ///< A weighted loss times this is in the data's units.
+  std::vector<bool> eligible;   ///< Allowed and not empty.
+
+  Excerpt<float> sample;  ///< Samples drawn evenly from the data, or all of them.
+  FeatureStats sample_stats;
+
+  /// What decisions rest on: all the data for the l2 loss, and the sample for l1.
+  GramRows gram;
+  std::vector<double> energy;  ///< The diagonal of that Gram matrix.
+  Index measured_samples;
+};
+
+/// How many samples a problem draws from such data.
+Index sample_size(Index samples, Index features, double density, Index rank, Index memory_bytes);
+
+}  // namespace hottopixx

@@ -1,0 +1,63 @@
+#include "separable/rounding.hpp"
+
+#include "separable/cost.hpp"
+#include "separable/greedy.hpp"
+#include "separable/spa.hpp"
+
+namespace hottopixx {
+namespace {
+
+Indices projection_picks(Run& run, const Subproblem& sub, std::span<const double> diagonal) {
+  const std::span energy = std::span(sub.stats.energy).first(sub.candidates);
+  return successive_projection(run, energy, diagonal, sub.problem.rank, [&](auto columns) {
+    Matrix<double> rows(std::ssize(columns), sub.candidates);
+    for (Index k = 0; k < rows.rows; ++k) std::copy_n(sub.gram.row(columns[k]), rows.cols, rows.row(k));
+    return rows;
+  });
+}
+
+}  // namespace
+
+Indices greedy_picks(Run& run, const Subproblem& sub, std::span<const Index> among) {
+  return greedy_selection(run, sub.gram, indices_below(sub.candidates), sub.weights, among, sub.problem.rank);
+}
+
+Indices complete(Run& run, const Subproblem& sub, std::span<const Index> picks,
+                 std::span<const double> preference) {
+  constexpr double exact = 1e-10;
+  const Index rank = sub.problem.rank;
+  OrderedSet chosen(sub.candidates);
+  chosen.add(picks);
+  const Index fits = affordable(spare_cost, nnls_cost(sub.candidates, rank), 4, rank + 4);
+  const Index per_fit = ceil_div(rank - chosen.size(), fits);
+  while (chosen.size() > 0 && chosen.size() < rank) {
+    const AnchorRows rows(chosen.items(), sub.gram.slice_cols({0, sub.candidates}), chosen.items());
+    std::vector<double> scores = AnchorFit<double>(rows, sub.stats, 1e-7).least_squares(run).losses;
+    for (Index j = 0; j < sub.candidates; ++j) {
+      scores[j] *= scores[j] > exact * sub.stats.energy[j] ? preference[j] + exact : 0;
+    }
+    const Indices worst = largest(scores, per_fit);
+    if (worst.empty()) break;
+    chosen.add(worst, rank);
+  }
+  chosen.add(largest(preference, sub.candidates), rank);
+  chosen.add(indices_below(sub.candidates), rank);
+  return chosen.items();
+}
+
+Rounding round_diagonal(Run& run, const Subproblem& sub, std::span<const double> diagonal) {
+  Rounding best = {{}, HUGE_VAL, {}};
+  const auto consider = [&](std::string_view rule, const Indices& partial) {
+    Indices picks = complete(run, sub, partial, diagonal);
+    std::ranges::sort(picks);
+    if (picks == best.picks) return;
+    const double objective = sub.objective(run, picks);
+    if (best.picks.empty() || objective < best.objective) best = {std::move(picks), objective, rule};
+  };
+  consider("largest", largest(diagonal, sub.problem.rank));
+  consider("projection", projection_picks(run, sub, diagonal));
+  if (sub.problem.loss == Loss::l2) consider("greedy", greedy_picks(run, sub, largest(diagonal, sub.candidates)));
+  return best;
+}
+
+}  // namespace hottopixx

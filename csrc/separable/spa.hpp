@@ -1,0 +1,19 @@
+// The successive projection algorithm: take the longest feature, project it out, and repeat.
+#pragma once
+
+#include "core/ranking.hpp"
+#include "core/run.hpp"
+
+namespace hottopixx {
+
+/// Up to `count` picks among features whose squared lengths are `energy[i] * weights[i]`; fewer if
+/// the picks come to span them all. `gram_rows(columns)` gives the unweighted products of those
+/// features with all features.
+///
+/// This is Cholesky's method with pivoting on a Gram matrix that is never formed. Each call to
+/// `gram_rows` asks for a batch of likely picks, so a few passes over the data give them all.
+Indices successive_projection(Run& run, std::span<const double> energy,
+                              std::span<const double> weights, Index count,
+                              const std::function<Matrix<double>(std::span<const Index>)>& gram_rows);
+
+}  // namespace hottopixx

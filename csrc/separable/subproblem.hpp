@@ -1,0 +1,33 @@
+// The problem cut down to a set of candidate anchors and the features that judge them.
+#pragma once
+
+#include "separable/problem.hpp"
+
+namespace hottopixx {
+
+/// Its features are numbered afresh. The candidates come first, in the order given; the rest are
+/// all other nonempty features, or a weighted draw of about `others` of them. So its cost does not
+/// grow with the width of the data.
+struct Subproblem {
+  Subproblem(Run& run, const Problem& problem, std::span<const Index> candidates, Index others);
+
+  Index size() const { return std::ssize(features); }
+
+  /// `picks` are candidates' numbers here.
+  Coefficients<float> fit(Run& run, std::span<const Index> picks) const;
+  double objective(Run& run, std::span<const Index> picks) const;
+  double weighted_sum(std::span<const double> losses) const;
+
+  const Problem& problem;
+  Index candidates;
+  Indices features;  ///< Their numbers in the problem.
+  std::vector<double> weights;
+  FeatureStats stats;
+  Matrix<double> gram;                   ///< Candidates x features.
+  std::optional<Excerpt<float>> sample;  ///< In random order; for the l1 loss only.
+};
+
+/// How many other features suffice to judge that many candidates.
+inline Index features_to_judge(Index candidates) { return std::max<Index>(2048, 2 * candidates); }
+
+}  // namespace hottopixx

@@ -1,0 +1,67 @@
+"""What all estimators of separable factorizations share, once the anchors are known."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from sklearn import get_config
+from sklearn.base import BaseEstimator, TransformerMixin
+from sklearn.utils import assert_all_finite, check_array
+from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
+
+from ._data import FLOATS, validate
+
+
+class SeparableModel(TransformerMixin, BaseEstimator):
+    """A model of the form ``X ≈ X[:, anchors_] @ components_``."""
+
+    anchors_: NDArray[np.int64]
+    components_: NDArray[np.floating[Any]]
+    n_components_: int
+    relative_error_: float
+    objective_: float
+    rank_errors_: NDArray[np.float64]
+
+    def _keep(self, fit: dict[str, Any]) -> None:
+        for name in ("anchors", "components", "relative_error", "objective", "rank_errors"):
+            setattr(self, f"{name}_", fit[name])
+        self.n_components_ = len(self.anchors_)
+
+    def transform(self, X: Any) -> Any:
+        """The anchors' columns, ``X[:, anchors_]``. They are sparse if X is."""
+        check_is_fitted(self)
+        X = validate(self, X, reset=False)
+        assert_all_finite(X, input_name="X")
+        W = X[:, self.anchors_]
+        # A data frame cannot hold a sparse matrix, and these few columns are small when dense.
+        return W.toarray() if sp.issparse(W) and self._outputs_frames() else W
+
+    def inverse_transform(self, W: Any) -> NDArray[np.floating[Any]]:
+        """The approximation ``W @ components_``, which is dense."""
+        check_is_fitted(self)
+        W = check_array(W, accept_sparse="csr", dtype=FLOATS, input_name="W")
+        if W.shape[1] != self.n_components_:
+            raise ValueError(
+                f"W has {W.shape[1]} columns, but the model has {self.n_components_} components"
+            )
+        return W @ self.components_
+
+    def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
+        """The anchors' names, in the order of `anchors_`."""
+        check_is_fitted(self)
+        return _check_feature_names_in(self, input_features)[self.anchors_]
+
+    def _outputs_frames(self) -> bool:
+        chosen = getattr(self, "_sklearn_output_config", {})
+        return chosen.get("transform", get_config()["transform_output"]) != "default"
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "anchors_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = True
+        tags.input_tags.positive_only = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags

@@ -1,0 +1,8 @@
+from setuptools import find_packages, setup
+
+setup(
+    packages=find_packages(include=["hottopixx*", "factorizations*"]),
+    package_data={"": ["py.typed", "*.pyi"]},
+    include_package_data=False,
+    cmake_source_dir=".",
+)
