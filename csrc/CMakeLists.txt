@@ -23,6 +23,7 @@ add_library(hottopixx
   separable/problem.cpp
   separable/projection.cpp
   separable/rounding.cpp
+  separable/seed.cpp
   separable/spa.cpp
   separable/subproblem.cpp
   separable/working_set.cpp)

@@ -8,6 +8,12 @@ namespace hottopixx {
 /// The size that sources aim for: enough to share among threads, and small beside memory.
 inline constexpr Index block_entries = Index{1} << 22;
 
+/// Copies between two views with contiguous rows, converting the entries.
+template <class From, class To>
+void copy_entries(MatrixView<From> from, MatrixView<To> to) {
+  for (Index i = 0; i < from.rows; ++i) std::copy_n(from.row(i), from.cols, to.row(i));
+}
+
 /// Calls `dense(view)` or `sparse(view)`, whichever the block is.
 template <class T, class Dense, class Sparse>
 decltype(auto) visit_block(const Block<T>& block, Dense dense, Sparse sparse) {

@@ -3,9 +3,48 @@
 #include <climits>
 
 #include "core/blocks.hpp"
+#include "core/memory.hpp"
 #include "core/text.hpp"
 
 namespace hottopixx {
+namespace {
+
+/// Lists the places in a row's storage that hold nonzero entries of chosen columns, and returns
+/// their number. It has no branch on the data, which no predictor could learn.
+template <class T>
+Index find_chosen(const MatrixView<const T>& x, Index row, std::span<const Index> columns,
+                  const std::int32_t*, Index* found) {
+  Index count = 0;
+  for (const Index j : columns) {
+    found[count] = j;
+    count += x.row(row)[j] != 0;
+  }
+  return count;
+}
+
+template <class T, class I>
+Index find_chosen(const SparseView<T, I>& x, Index row, std::span<const Index>,
+                  const std::int32_t* places, Index* found) {
+  Index count = 0;
+  for (auto [e, end] = x.entries(row); e < end; ++e) {
+    found[count] = e;
+    count += places[x.indices[e]] >= 0;
+  }
+  return std::remove_if(found, found + count, [&](Index e) { return x.values[e] == 0; }) - found;
+}
+
+/// The column and value at such a place.
+template <class T>
+std::pair<Index, T> entry_at(const MatrixView<const T>& x, Index row, Index place) {
+  return {place, x.row(row)[place]};
+}
+
+template <class T, class I>
+std::pair<Index, T> entry_at(const SparseView<T, I>& x, Index, Index place) {
+  return {x.indices[place], x.values[place]};
+}
+
+}  // namespace
 
 template <class T>
 Excerpt<T>::Excerpt(Index features, std::span<const Index> columns, std::vector<double> scales)
@@ -26,48 +65,51 @@ void Excerpt<T>::reset(Form form, Index entries) {
 }
 
 template <class T>
-template <class View, class Visit>
-void Excerpt<T>::for_chosen(const View& x, Index row, Visit visit) const {
-  const double* const scales = scales_.data();
-  if constexpr (requires { x.offsets; }) {
-    const std::int32_t* const places = places_.data();
-    const auto [begin, end] = x.entries(row);
-    for (Index e = begin; e < end; ++e) {
-      if (const Index k = places[x.indices[e]]; k >= 0) visit(k, static_cast<T>(x.values[e] * scales[k]));
-    }
-  } else {
-    const auto* const values = x.row(row);
-    for (Index k = 0; k < features(); ++k) visit(k, static_cast<T>(values[columns_[k]] * scales[k]));
-  }
-}
-
-template <class T>
 template <class U, class RowAt>
 void Excerpt<T>::append_rows(Run& run, const Block<U>& block, Index count, RowAt row_at) {
-  const auto for_rows = [&](auto body) {
-    std::visit(
-        [&](const auto& x) {
-          run.for_ranges(count, rows_per_task(block), [&](Range rows) {
-            for (Index i = rows.begin; i < rows.end; ++i) body(x, i);
-          });
-        },
-        block);
-  };
+  const Index width = features(), grain = rows_per_task(block);
+  const double* const scales = scales_.data();
+  const std::int32_t* const places = places_.data();
 
   if (form_ == Form::dense) {
-    const Index width = features(), before = rows_ * width;
-    T* const added = stored_.values.reserve(before + count * width, before) + before;
-    for_rows([&](const auto& x, Index i) {
-      T* const out = added + i * width;
-      if (!is_dense(block)) std::fill_n(out, width, T{0});
-      for_chosen(x, row_at(i), [&](Index k, T value) { out[k] = value; });
+    T* const added = stored_.values.reserve((rows_ + count) * width, rows_ * width) + rows_ * width;
+    run.for_ranges(count, grain, [&](Range rows) {
+      for (Index i = rows.begin; i < rows.end; ++i) {
+        T* const out = added + i * width;
+        visit_block(
+            block,
+            [&](const auto& x) {
+              const U* const in = x.row(row_at(i));
+              for (Index k = 0; k < width; ++k) out[k] = static_cast<T>(in[columns_[k]] * scales[k]);
+            },
+            [&](const auto& x) {
+              std::fill_n(out, width, T{0});
+              for_entries(x, row_at(i), [&](Index j, U value) {
+                if (const Index k = places[j]; k >= 0) out[k] = static_cast<T>(value * scales[k]);
+              });
+            });
+      }
     });
   } else {
+    // Each task lists its rows' entries apart, and then moves them to where they belong.
     std::int32_t* const offsets = stored_.offsets.reserve(rows_ + count + 1, rows_ + 1) + rows_;
-    for_rows([&](const auto& x, Index i) {
-      std::int32_t size = 0;
-      for_chosen(x, row_at(i), [&](Index, T value) { size += value != 0; });
-      offsets[i + 1] = size;
+    lists_.resize(std::max<std::size_t>(lists_.size(), ceil_div(count, grain)));
+    run.for_ranges(count, grain, [&](Range rows) {
+      auto& list = lists_[rows.begin / grain];
+      list.clear();
+      Index* const found = scratch<Index, struct Found>(width + 1);
+      std::visit(
+          [&](const auto& x) {
+            for (Index i = rows.begin; i < rows.end; ++i) {
+              const Index size = find_chosen(x, row_at(i), columns_, places, found);
+              offsets[i + 1] = static_cast<std::int32_t>(size);
+              for (Index f = 0; f < size; ++f) {
+                const auto [j, value] = entry_at(x, row_at(i), found[f]);
+                list.emplace_back(places[j], static_cast<T>(value * scales[places[j]]));
+              }
+            }
+          },
+          block);
     });
     Index total = offsets[0];
     for (Index i = 1; i <= count; ++i) offsets[i] = static_cast<std::int32_t>(total += offsets[i]);
@@ -75,14 +117,12 @@ void Excerpt<T>::append_rows(Run& run, const Block<U>& block, Index count, RowAt
 
     std::int32_t* const indices = stored_.indices.reserve(total, offsets[0]);
     T* const values = stored_.values.reserve(total, offsets[0]);
-    for_rows([&](const auto& x, Index i) {
-      Index e = offsets[i];
-      if (e == offsets[i + 1]) return;
-      for_chosen(x, row_at(i), [&](Index k, T value) {
-        if (value == 0) return;
-        indices[e] = static_cast<std::int32_t>(k);
+    run.for_ranges(count, grain, [&](Range rows) {
+      Index e = offsets[rows.begin];
+      for (const auto& [k, value] : lists_[rows.begin / grain]) {
+        indices[e] = k;
         values[e++] = value;
-      });
+      }
     });
   }
   rows_ += count;
@@ -92,6 +132,7 @@ template <class T>
 template <class U>
 void Excerpt<T>::append(Run& run, const Block<U>& block, std::span<const Index> rows) {
   append_rows(run, block, std::ssize(rows), [rows](Index i) { return rows[i]; });
+  lists_ = {};  // Unlike `assign`, this is not repeated at the same size.
 }
 
 template <class T>

@@ -56,16 +56,13 @@ class Excerpt final : public BlockSource<T> {
   template <class U, class RowAt>
   void append_rows(Run& run, const Block<U>& block, Index count, RowAt row_at);
 
-  /// Calls `visit(column here, scaled value)` on the chosen entries of a row.
-  template <class View, class Visit>
-  void for_chosen(const View& x, Index row, Visit visit) const;
-
   std::vector<Index> columns_;
   std::vector<std::int32_t> places_;  // The inverse of columns_, with -1 for those left out.
   std::vector<double> scales_;
   Form form_ = Form::dense;
   Index rows_ = 0;
   BlockBuffer<T> stored_;
+  std::vector<std::vector<std::pair<std::int32_t, T>>> lists_;  // Workspace, one per task.
 };
 
 }  // namespace hottopixx

@@ -12,58 +12,63 @@ namespace hottopixx {
 
 /// Minimises ‖y - Wx‖ over x >= 0, given G = W'W and b = W'y. G may be singular.
 ///
-/// Coordinate descent is the quickest where the columns of W are far from parallel. Where they
-/// are alike, as dense nonnegative columns tend to be, those of G⁻¹ often are not, and the dual
-/// problem, which has the same form with G⁻¹, is solved instead. If descent is slow either way,
-/// the active-set method finishes from its support.
+/// With few columns in W, targets are solved side by side in vector lanes, by pivoting. With more,
+/// coordinate descent is the quickest if the columns are far from parallel. If they are alike, as
+/// dense nonnegative columns tend to be, those of G⁻¹ often are not, and descent runs on the dual
+/// problem, which has the same form with G⁻¹. The active-set method finishes whatever is left.
 class Nnls {
  public:
   /// `tolerance` bounds the last move of descent, as a share of the target's size.
   Nnls(MatrixView<const double> gram, double tolerance);
 
-  Index size() const { return gram_.rows; }
+  Index size() const { return size_; }
 
-  /// One thread's workspace. Each array has `size()` entries.
-  class Solver {
+  /// One thread's room for a tile of problems: `size()` rows, and a column per target.
+  class Tile {
    public:
-    explicit Solver(const Nnls& problem);
+    Tile(const Nnls& problem, Index targets);
 
-    /// Solves from the feasible start in x.
-    void solve(const double* b, double* x);
-
-    /// ‖y‖² - ‖y - Wx‖² for any x.
-    double explained(const double* b, const double* x);
+    /// Makes x optimal, from the feasible start in it.
+    void solve();
 
     /// b += Gx
-    void add_gram_product(const double* x, double* b);
+    void add_gram_product() { problem_.add_gram_product(1, x, b); }
 
-    /// gains[k] is the most of ‖y‖² that the first k + 1 columns explain.
-    void explained_by_prefixes(const double* b, double* gains);
+    /// Per target, ‖y‖² - ‖y - Wx‖² for any x. It uses up b.
+    std::span<const double> explained();
+
+    Matrix<double> b, x;  ///< Both start as zeros.
 
    private:
-    void solve_unit(MatrixView<const double> gram, const double* b, double* x);
-    void solve_by_dual(double* x);
-    void subtract_product(MatrixView<const double> gram, const double* x, double* y);
+    // These two solve for one_b_, from and into one_x_.
+    void solve_one(MatrixView<const double> gram, bool descends);
+    void solve_one_by_dual();
 
     const Nnls& problem_;
-    std::vector<double> b_, x_, slope_, terms_;
-    std::vector<const double*> rows_;
+    Matrix<double> unit_b_;
+    Buffer<double> one_b_, one_x_, slope_, per_target_;
     std::optional<ActiveSet> active_set_;
   };
 
-  /// Calls `work(solver, target, b, x)` for each of `count` targets on the run's threads, with b
-  /// and x as room for one problem.
+  /// Calls `work(tile, its targets)` on tiles that cover `count` targets, on the run's threads.
   template <class Work>
-  void for_targets(Run& run, Index count, Work work) const {
-    const Index grain = std::clamp<Index>((1 << 14) / size(), 16, 512) / 16 * 16;
-    run.for_ranges(count, grain, [&](Range targets) {
-      Solver solver(*this);
-      std::vector<double> b(size()), x(size());
-      for (Index i = targets.begin; i < targets.end; ++i) work(solver, i, b.data(), x.data());
+  void for_tiles(Run& run, Index count, Work work) const {
+    // An odd number of cache lines per row keeps the columns out of each other's cache sets.
+    const Index lines = std::clamp<Index>(256 / size(), 2, 32) | 1;
+    run.for_ranges(count, 8 * lines, [&](Range targets) {
+      Tile tile(*this, targets.size());
+      work(tile, targets);
     });
   }
 
+  /// gains[k] becomes the most of ‖y‖² that the first k + 1 columns explain, for one target.
+  void explained_by_prefixes(const double* b, double* gains) const;
+
  private:
+  /// y += factor * G * x
+  void add_gram_product(double factor, MatrixView<const double> x, MatrixView<double> y) const;
+
+  Index size_;
   Matrix<double> gram_;  // Scaled to a unit diagonal.
   std::vector<double> norms_, inverse_norms_;
   Matrix<double> dual_gram_;  // The inverse of gram_, scaled likewise; empty if not in use.

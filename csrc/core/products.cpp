@@ -4,8 +4,19 @@
 #include "core/excerpt.hpp"
 #include "core/memory.hpp"
 #include "core/partial_sums.hpp"
+#include "core/ranking.hpp"
 
 namespace hottopixx {
+namespace {
+
+/// Asks for the start of an array. The processor follows a longer one by itself.
+template <class T>
+void prefetch(const T* array, Index size) {
+  constexpr Index line = 64 / sizeof(T);
+  for (Index i = 0; i < std::min(size, 8 * line); i += line) __builtin_prefetch(array + i);
+}
+
+}  // namespace
 
 template <class T>
 void add_product(Run& run, std::type_identity_t<T> alpha, Input<T> a, Input<T> b, MatrixView<T> c) {
@@ -56,10 +67,17 @@ void add_transposed_product(Run& run, const Block<T>& block, Input<T> b, MatrixV
         run.for_each(owners, [&](Index owner) {
           const Range owned = Range{0, x.cols}.piece(owner, owners);
           const auto axpy = kernels<T>().axpy;
+          std::vector<Index> mine(x.cols + 1);
           for (Index i = 0; i < x.rows; ++i) {
-            for_entries(x, i, [&](Index j, T value) {
-              if (j >= owned.begin && j < owned.end) axpy(c.cols, value, b.row(i), c.row(j));
-            });
+            Index count = 0;
+            for (auto [e, end] = x.entries(i); e < end; ++e) {
+              mine[count] = e;
+              count += (x.indices[e] >= owned.begin) & (x.indices[e] < owned.end);
+            }
+            for (Index k = 0; k < count; ++k) prefetch(c.row(x.indices[mine[k]]), c.cols);
+            for (Index k = 0; k < count; ++k) {
+              axpy(c.cols, x.values[mine[k]], b.row(i), c.row(x.indices[mine[k]]));
+            }
           }
         });
       });
@@ -85,10 +103,8 @@ void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I>
     for (Index p = starts[k]; p < starts[k + 1]; ++p) {
       if (p + 2 < starts[k + 1]) {
         const Range ahead = by_column[p + 2].sample;
-        for (Index e = ahead.begin; e < std::min(ahead.end, ahead.begin + 96); e += 16) {
-          __builtin_prefetch(x.indices + e);
-          __builtin_prefetch(x.values + e);
-        }
+        prefetch(x.indices + ahead.begin, ahead.size());
+        prefetch(x.values + ahead.begin, ahead.size());
       }
       const auto [sample, weight] = by_column[p];
 #pragma GCC unroll 4
@@ -127,17 +143,20 @@ template <class T>
 Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const Index> columns,
                          std::span<const Index> features) {
   Matrix<double> products(std::ssize(columns), features.empty() ? data.features() : std::ssize(features));
-  Excerpt<double> left(data.features(), columns);
+  Excerpt<double> left = features.empty() ? Excerpt<double>(data.features(), columns)
+                                          : Excerpt<double>(products.cols, indices_below(products.rows));
   Excerpt<T> right(data.features(), features);
   run.for_blocks(data, [&](const Block<T>& whole, Index) {
     // A narrow excerpt of a tall block could otherwise be as large as the block, in doubles.
     const Index pieces = is_dense(whole) ? ceil_div(row_count(whole) * products.rows + 1, block_entries) : 1;
     for (Index p = 0; p < pieces; ++p) {
-      const Block<T> block = slice_rows(whole, Range{0, row_count(whole)}.piece(p, pieces));
+      Block<T> block = slice_rows(whole, Range{0, row_count(whole)}.piece(p, pieces));
+      if (!features.empty()) {
+        right.assign(run, block);
+        block = right.block();
+      }
       left.assign(run, block);
-      if (!features.empty()) right.assign(run, block);
-      visit_block(
-          features.empty() ? block : right.block(),
+      visit_block(block,
           [&](const auto& x) { add_wide_product(run, left.dense(), x, products); },
           [&](const auto& x) { add_cross_product(run, left.sparse(), x, products); });
     }

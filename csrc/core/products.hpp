@@ -27,7 +27,8 @@ void add_transposed_product(Run& run, const Block<T>& x, Input<T> b, MatrixView<
 template <class S, class T, class I>
 void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I> x, MatrixView<S> c);
 
-/// X[:, columns]' * X[:, features] in double precision, from one pass. With no `features`, all.
+/// X[:, columns]' * X[:, features] in double precision, from one pass. With no `features`, all;
+/// otherwise `columns` must be the first of them.
 template <class T>
 Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const Index> columns,
                          std::span<const Index> features = {});

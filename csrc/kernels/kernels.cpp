@@ -116,6 +116,70 @@ T descend(Index n, const T* gram, T* x, T* slope) {
   return largest;
 }
 
+/// Solves G x = b on the coordinates where `free` is 1, with zeros where it is 0, by an LDL'
+/// factorization in which the fixed coordinates have no pivot. Returns the least pivot.
+template <class T, class V>
+V solve_on_face(Index n, const T* gram, Index stride, const V* free, const V* b, V* x) {
+  V lower[most_pivoted][most_pivoted], scaled[most_pivoted], inverse[most_pivoted];
+  V least = V{} + 1;
+  for (Index i = 0; i < n; ++i) {
+    V pivot = V{} + 1;
+    x[i] = b[i];
+    for (Index j = 0; j < i; ++j) {
+      V entry = V{} + gram[i * stride + j];
+      for (Index k = 0; k < j; ++k) entry -= scaled[k] * lower[j][k];
+      scaled[j] = entry;
+      lower[i][j] = entry * inverse[j];
+      pivot -= entry * lower[i][j];
+      x[i] -= lower[i][j] * x[j];
+    }
+    pivot = free[i] > 0 ? pivot : V{} + 1;
+    least = pivot < least ? pivot : least;
+    inverse[i] = pivot > 0 ? free[i] / pivot : V{};
+  }
+  for (Index i = n - 1; i >= 0; --i) {
+    x[i] *= inverse[i];
+    for (Index k = i + 1; k < n; ++k) x[i] -= lower[k][i] * x[k];
+  }
+  return least;
+}
+
+template <class T>
+void pivot(Index n, const T* gram, Index gram_stride, Index count, Index stride, const T* b, T* x,
+           T* solved) {
+  constexpr T epsilon = sizeof(T) == sizeof(float) ? FLT_EPSILON : DBL_EPSILON;
+  constexpr T singular = sizeof(T) == sizeof(float) ? 1e-3 : 1e-10;
+  for_lanes<width<T>>(count, [=]<int N>(Lanes<N> at) {
+    using V = Vector<T, N>;
+    const V zero = {}, one = zero + 1;
+    V rhs[most_pivoted], free[most_pivoted], point[most_pivoted], slack = zero, done = zero;
+    for (Index i = 0; i < n; ++i) {
+      rhs[i] = at(b + i * stride);
+      free[i] = at(x + i * stride) > 0 ? one : zero;
+      slack += 64 * epsilon * (rhs[i] < 0 ? -rhs[i] : rhs[i]);
+    }
+    // Exchanging all wrong coordinates at once can cycle, but seldom does.
+    for (Index round = 0; round < 4 + n / 2; ++round) {
+      const V least_pivot = solve_on_face(n, gram, gram_stride, free, rhs, point);
+      done = least_pivot > singular ? one : zero;
+      V changes = zero;
+      for (Index i = 0; i < n; ++i) {
+        V slope = rhs[i];
+        for (Index k = 0; k < n; ++k) slope -= gram[i * gram_stride + k] * point[k];
+        const V wrong = (free[i] > 0 ? -point[i] : slope) > slack ? one : zero;
+        free[i] = wrong > 0 ? 1 - free[i] : free[i];
+        changes += wrong;
+      }
+      done = changes > 0 ? zero : done;
+      Sum<T, N> all_changes;
+      all_changes += changes;
+      if (all_changes.total() == 0) break;
+    }
+    for (Index i = 0; i < n; ++i) at.store(x + i * stride, done * point[i] > 0 ? point[i] : zero);
+    at.store(solved, done);
+  });
+}
+
 template <class T>
 void solve_lower(Index n, const T* lower, Index stride, T* y) {
   // The newest unknowns enter by scalar steps, so that no dot product waits for their stores.
@@ -150,6 +214,7 @@ constexpr KernelsOf<T> table = {
     .clip = clip<T>,
     .momentum_step = momentum_step<T>,
     .descend = descend<T>,
+    .pivot = pivot<T>,
     .solve_lower = solve_lower<T>,
     .solve_upper = solve_upper<T>,
 };

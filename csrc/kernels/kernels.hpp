@@ -13,6 +13,8 @@ struct Excess {
   double weighted_sum;
 };
 
+inline constexpr Index most_pivoted = 20;
+
 /// Arrays have n entries unless said otherwise, need no alignment, and do not overlap.
 template <class T>
 struct KernelsOf {
@@ -45,6 +47,12 @@ struct KernelsOf {
   /// One sweep of coordinate descent on x'Gx / 2 - b'x over x >= 0, for an n x n matrix G with a
   /// unit diagonal. Keeps `slope` equal to b - Gx, and returns the largest move.
   T (*descend)(Index n, const T* gram, T* x, T* slope);
+
+  /// The same problem, solved exactly for `count` right-hand sides side by side, one per vector
+  /// lane, by block principal pivoting from the support of x. b and x are n x count, with rows
+  /// `stride` apart, and n is at most `most_pivoted`. Where `solved` is 0, x is feasible only.
+  void (*pivot)(Index n, const T* gram, Index gram_stride, Index count, Index stride, const T* b,
+                T* x, T* solved);
 
   /// Solves L x = y, or L'x = y, in place. Row i of the lower triangle L is at `lower + i *
   /// stride`, and holds the reciprocal of its diagonal entry.

@@ -1,5 +1,6 @@
 #include "separable/anchor_fit.hpp"
 
+#include "core/blocks.hpp"
 #include "separable/absolute_loss.hpp"
 
 namespace hottopixx {
@@ -26,58 +27,82 @@ AnchorFit<T>::AnchorFit(AnchorRows anchors, const FeatureStats& stats, double to
 }
 
 template <class T>
+void AnchorFit<T>::load_products(Nnls::Tile& tile, Range features) const {
+  for (Index k = 0; k < anchors_.size(); ++k) {
+    std::copy_n(anchors_.rows[k] + features.begin, features.size(), tile.b.row(k));
+  }
+}
+
+template <class T>
+void AnchorFit<T>::store_residuals(Nnls::Tile& tile, Range features, std::span<double> residuals) const {
+  const std::span<const double> explained = tile.explained();
+  for (Index i = features.begin; i < features.end; ++i) {
+    residuals[i] = is_anchor_.contains(i) ? 0 : std::max(0.0, stats_.energy[i] - explained[i - features.begin]);
+  }
+}
+
+template <class T>
 Coefficients<T> AnchorFit<T>::least_squares(Run& run) const {
-  const Index rank = anchors_.size(), features = anchors_.features;
-  Coefficients<T> fit = {Matrix<T>(rank, features), std::vector<double>(features)};
-  nnls_.for_targets(run, features, [&](Nnls::Solver& solver, Index i, double* b, double* x) {
-    if (is_anchor_.contains(i) || stats_.mass[i] == 0) return;
-    anchors_.products_with(i, b);
-    std::fill_n(x, rank, 0.0);
-    solver.solve(b, x);
-    for (Index k = 0; k < rank; ++k) x[k] = fit.h(k, i) = static_cast<T>(x[k]);
-    fit.losses[i] = std::max(0.0, stats_.energy[i] - solver.explained(b, x));
+  const Index rank = anchors_.size();
+  Coefficients<T> fit = {Matrix<T>(rank, anchors_.features), std::vector<double>(anchors_.features)};
+  nnls_.for_tiles(run, anchors_.features, [&](Nnls::Tile& tile, Range features) {
+    load_products(tile, features);
+    tile.solve();
+    copy_entries(tile.x, fit.h.slice_cols(features));
+    copy_entries(fit.h.slice_cols(features), tile.x);  // Residuals are of the rounded values.
+    store_residuals(tile, features, fit.losses);
   });
-  for (Index k = 0; k < rank; ++k) fit.h(k, anchors_.anchors[k]) = 1;
+  for (Index k = 0; k < rank; ++k) {
+    for (Index l = 0; l < rank; ++l) fit.h(k, anchors_.anchors[l]) = k == l;
+  }
   return fit;
 }
 
 template <class T>
 void AnchorFit<T>::refine_absolute(Run& run, const BlockSource<T>& data, Effort effort,
                                    Coefficients<T>& fit) const {
-  // A step is a multiple of the feature's mean residual: at first the one that is Newton's step
-  // under Gaussian noise, and less each time that the loss rises.
-  constexpr double first_multiple = 1.5, shrinking = 0.5, growing = 1.1;
+  // A step is a multiple of the feature's mean residual. The first is Newton's under Gaussian
+  // noise. Each later one would have ended the step before it at the bottom of the parabola through
+  // that step's slope and its two losses.
+  constexpr double first_multiple = 1.5, least_change = 0.2, most_change = 1.5;
   const Index rank = anchors_.size(), features = anchors_.features;
   Matrix<T> h(rank, features);
   std::copy_n(fit.h.data, rank * features, h.data);
   std::ranges::fill(fit.losses, HUGE_VAL);
-  std::vector<double> multiples(features, first_multiple / growing), last = fit.losses;
+  std::vector<double> multiples(features, first_multiple), last(features);
   std::vector<double> possible_gains(features);
   AbsoluteLoss<T> loss(features, anchors_.anchors);
 
   for (Index pass = 1;; ++pass) {
     const bool is_last = pass >= effort.passes || run.stopped();
     loss.measure(run, data, h, !is_last);
-    nnls_.for_targets(run, features, [&](Nnls::Solver& solver, Index i, double* b, double* x) {
-      const double now = loss.losses()[i];
-      if (now < fit.losses[i]) {
-        fit.losses[i] = now;
+    nnls_.for_tiles(run, features, [&](Nnls::Tile& tile, Range some) {
+      for (Index i = some.begin; i < some.end; ++i) {
+        if (!(loss.losses()[i] < fit.losses[i])) continue;
+        fit.losses[i] = loss.losses()[i];
         for (Index k = 0; k < rank; ++k) fit.h(k, i) = h(k, i);
       }
-      possible_gains[i] = 0;
-      if (is_last || is_anchor_.contains(i) || stats_.mass[i] == 0) return;
+      if (is_last) return;
 
-      multiples[i] *= now < std::exchange(last[i], now) ? growing : shrinking;
-      const double step = multiples[i] * now / stats_.nonzeros[i];
-      for (Index k = 0; k < rank; ++k) {
-        x[k] = h(k, i);
-        b[k] = step * loss.direction()(k, i);
+      const auto moves = [&](Index i) { return !is_anchor_.contains(i) && stats_.mass[i] > 0; };
+      for (Index i = some.begin; i < some.end; ++i) {
+        if (!moves(i)) continue;
+        const double now = loss.losses()[i], hoped = std::exchange(possible_gains[i], 0);
+        const double missed = hoped - (std::exchange(last[i], now) - now);
+        const double change = missed > 0 ? hoped / (2 * missed) : most_change;
+        if (hoped > 0) multiples[i] *= std::clamp(change, least_change, most_change);
+        const double step = multiples[i] * now / stats_.nonzeros[i];
+        for (Index k = 0; k < rank; ++k) tile.b(k, i - some.begin) = step * loss.direction()(k, i);
       }
-      solver.add_gram_product(x, b);
-      solver.solve(b, x);  // The step, projected onto x >= 0 in the metric of W'W.
-      for (Index k = 0; k < rank; ++k) {
-        possible_gains[i] += loss.direction()(k, i) * (x[k] - h(k, i));
-        h(k, i) = static_cast<T>(x[k]);
+      copy_entries(h.slice_cols(some), tile.x);
+      tile.add_gram_product();
+      tile.solve();  // The step, projected onto x >= 0 in the metric of W'W.
+      for (Index i = some.begin; i < some.end; ++i) {
+        for (Index k = 0; k < rank && moves(i); ++k) {
+          const double reached = tile.x(k, i - some.begin);
+          possible_gains[i] += loss.direction()(k, i) * (reached - h(k, i));
+          h(k, i) = static_cast<T>(reached);
+        }
       }
     });
     const double rounding = 8 * std::numeric_limits<T>::epsilon() * sum_of(stats_.mass);
@@ -88,11 +113,10 @@ void AnchorFit<T>::refine_absolute(Run& run, const BlockSource<T>& data, Effort 
 template <class T>
 std::vector<double> AnchorFit<T>::squared_residuals(Run& run, MatrixView<const T> h) const {
   std::vector<double> residuals(h.cols);
-  nnls_.for_targets(run, h.cols, [&](Nnls::Solver& solver, Index i, double* b, double* x) {
-    if (is_anchor_.contains(i)) return;
-    anchors_.products_with(i, b);
-    for (Index k = 0; k < h.rows; ++k) x[k] = h(k, i);
-    residuals[i] = std::max(0.0, stats_.energy[i] - solver.explained(b, x));
+  nnls_.for_tiles(run, h.cols, [&](Nnls::Tile& tile, Range features) {
+    load_products(tile, features);
+    copy_entries(h.slice_cols(features), tile.x);
+    store_residuals(tile, features, residuals);
   });
   return residuals;
 }

@@ -60,6 +60,12 @@ class AnchorFit {
   std::vector<double> squared_residuals(Run& run, MatrixView<const T> h) const;
 
  private:
+  /// Sets the tile's b to the anchors' products with its features.
+  void load_products(Nnls::Tile& tile, Range features) const;
+
+  /// Stores the squared residuals of the tile's x, given its b.
+  void store_residuals(Nnls::Tile& tile, Range features, std::span<double> residuals) const;
+
   AnchorRows anchors_;
   OrderedSet is_anchor_;
   const FeatureStats& stats_;

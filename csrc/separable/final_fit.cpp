@@ -30,11 +30,10 @@ std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows, const Nnls&
 
   Matrix<double> gains(std::ssize(draw.indices), rank);
   run.for_ranges(gains.rows, 2048 / (rank * rank), [&](Range some) {
-    Nnls::Solver solver(nnls);
     std::vector<double> b(rank);
     for (Index d = some.begin; d < some.end; ++d) {
       rows.products_with(draw.indices[d], b.data());
-      solver.explained_by_prefixes(b.data(), gains.row(d));
+      nnls.explained_by_prefixes(b.data(), gains.row(d));
     }
   });
 
@@ -56,7 +55,8 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
   const Index rank = std::ssize(anchors);
   const Matrix<double> gram = gram_rows<T>(run, data, anchors);
   OrderedSet order(rank);
-  order.add(greedy_selection(run, gram, anchors, {}, indices_below(rank), rank));
+  order.add(greedy_selection(run, gram, anchors, {}, indices_below(rank), rank,
+ [](Index, double others, double own) { return others + own; }));
   order.add(indices_below(rank));
   const AnchorRows rows(take(anchors, order.items()), gram, order.items());
 

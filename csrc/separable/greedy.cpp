@@ -9,7 +9,7 @@
 namespace hottopixx {
 
 Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<const Index> columns,
-                         std::span<const double> weights, std::span<const Index> allowed, Index count) {
+                         std::span<const double> weights, std::span<const Index> allowed, Index count, const Merit& merit) {
   constexpr double spanned = 1e-10;
   const Index size = std::ssize(allowed);
   Matrix<double> m(size, size);
@@ -24,7 +24,7 @@ Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<cons
   }
 
   const auto g = [&](Index j, Index l) { return gram(allowed[j], columns[allowed[l]]); };
-  std::vector<double> g_diagonal(size), m_diagonal(size), gains(size);
+  std::vector<double> g_diagonal(size), m_diagonal(size), merits(size);
   for (Index j = 0; j < size; ++j) std::tie(g_diagonal[j], m_diagonal[j]) = std::pair(g(j, j), m(j, j));
   Matrix<double> us(count, size), vs(count, size);  // G loses uu', and M loses uv' + vu'.
   const auto axpy = kernels<double>().axpy;
@@ -32,9 +32,11 @@ Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<cons
   Indices picks;
   for (Index k = 0; k < count; ++k) {
     for (Index j = 0; j < size; ++j) {
-      gains[j] = g_diagonal[j] > spanned * g(j, j) ? m_diagonal[j] / g_diagonal[j] : 0;
+      const double own = g_diagonal[j] * (weights.empty() ? 1 : weights[columns[allowed[j]]]);
+      const bool is_new = g_diagonal[j] > spanned * g(j, j);
+      merits[j] = is_new ? merit(allowed[j], m_diagonal[j] / g_diagonal[j] - own, own) : 0;
     }
-    const Index p = best_of(gains);
+    const Index p = best_of(merits);
     if (p < 0) break;
     double *const u = us.row(k), *const v = vs.row(k);
     for (Index j = 0; j < size; ++j) std::tie(u[j], v[j]) = std::pair(g(p, j), m(p, j));
@@ -43,10 +45,10 @@ Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<cons
       axpy(size, -us(l, p), vs.row(l), v);
       axpy(size, -vs(l, p), us.row(l), v);
     }
-    const double norm = std::sqrt(g_diagonal[p]);
+    const double norm = std::sqrt(g_diagonal[p]), gain = m_diagonal[p] / g_diagonal[p];
     for (Index j = 0; j < size; ++j) {
       u[j] /= norm;
-      v[j] = v[j] / norm - gains[p] * u[j] / 2;
+      v[j] = v[j] / norm - gain * u[j] / 2;
       g_diagonal[j] -= u[j] * u[j];
       m_diagonal[j] -= 2 * u[j] * v[j];
     }

@@ -1,9 +1,8 @@
 #include "separable/polish.hpp"
 
 #include "core/products.hpp"
-#include "kernels/kernels.hpp"
 #include "separable/cost.hpp"
-#include "separable/rounding.hpp"
+#include "separable/subproblem.hpp"
 
 namespace hottopixx {
 namespace {
@@ -17,8 +16,7 @@ struct Swap {
 
 /// Each anchor's topic as all the features see it, features x anchors: the combination of features
 /// that one step of unconstrained NMF would put in the anchor's place.
-Matrix<float> consensus(Run& run, const Problem& problem, const Indices& anchors) {
-  const Matrix<float> h = problem.fit(run, anchors).h;
+Matrix<float> consensus(Run& run, const Problem& problem, const Indices& anchors, MatrixView<const float> h) {
   Matrix<float> mix(h.cols, h.rows), overlap(h.rows, h.rows);
   run.for_ranges(h.cols, 256, [&](Range features) {
     for (Index i = features.begin; i < features.end; ++i) {
@@ -34,10 +32,10 @@ Matrix<float> consensus(Run& run, const Problem& problem, const Indices& anchors
 
 /// For each anchor, the `choices` other features at the least angle to its topic.
 std::vector<Swap> propose_swaps(Run& run, const Problem& problem, const Indices& anchors, Index choices) {
-  Matrix<float> topics(problem.sample.samples(), problem.rank);
-  add_product<float>(run, problem.sample.block(), consensus(run, problem, anchors), topics);
-  Matrix<float> products(problem.features(), problem.rank);
-  add_transposed_product<float>(run, problem.sample.block(), topics, products);
+  const Coefficients<float>& fit = problem.fit(run, anchors);
+  const auto is_exact = [&](Index i) { return problem.is_exact(i, fit.losses[i]); };
+  if (std::ranges::all_of(indices_below(problem.features()), is_exact)) return {};
+  const Matrix<float> products = problem.correlate(run, consensus(run, problem, anchors, fit.h));
 
   std::vector<double> scales = problem.where_eligible(problem.sample_stats.energy);
   for (double& scale : scales) scale = scale > 0 ? 1 / std::sqrt(scale) : 0;
@@ -66,30 +64,20 @@ class Polisher {
     const double trial_cost = problem.fit_cost(std::min(problem.features(), others_));
     const double round_cost = 3 * problem.product_cost() + problem.fit_cost(problem.features());
     rounds_ = affordable(spare_cost, round_cost, 1, 6);
-    trials_ = affordable(spare_cost / 2, trial_cost, 2, std::max<Index>(48, 4 * problem.rank));
+    trials_ = affordable(spare_cost / 2, trial_cost, 2, std::max<Index>(18, 2 * problem.rank));
   }
 
-  bool is_cheap() const { return rounds_ > 2 && trials_ >= 2 * problem_.rank; }
+  bool is_cheap() const { return rounds_ > 2 && trials_ >= problem_.rank; }
 
-  /// The distinct sets, each filled up to the rank, best first.
-  std::vector<Indices> ranked(const std::vector<Indices>& sets) const {
+  /// The first of the best, by fits that are closer than a trial's.
+  Indices best_among(const std::vector<Indices>& sets) const {
     OrderedSet all(problem_.features());
     for (const Indices& set : sets) all.add(set);
-    if (all.size() == problem_.rank) return {sets.front()};
+    if (all.size() == problem_.rank) return sets.front();
     const Subproblem sub(run_, problem_, all.items(), others_);
-    const std::vector<double> no_preference(sub.candidates, 1);
-
-    std::vector<std::pair<double, Indices>> scored;
-    for (const Indices& set : sets) {
-      Indices picks = complete(run_, sub, all.places_of(set), no_preference);
-      std::ranges::sort(picks);
-      if (std::ranges::count(scored, picks, &decltype(scored)::value_type::second) > 0) continue;
-      scored.emplace_back(sub.objective(run_, picks), picks);
-    }
-    std::ranges::sort(scored);
-    std::vector<Indices> best_first;
-    for (const auto& entry : scored) best_first.push_back(take(all.items(), entry.second));
-    return best_first;
+    std::vector<double> objectives;
+    for (const Indices& set : sets) objectives.push_back(sub.objective(run_, all.places_of(set), true));
+    return sets[std::ranges::min_element(objectives) - objectives.begin()];
   }
 
   Indices descend(Indices anchors) const {
@@ -145,15 +133,14 @@ class Polisher {
 
 }  // namespace
 
-Indices polish(Run& run, const Problem& problem, const Indices& anchors,
-               const std::vector<Indices>& rivals) {
+Indices polish(Run& run, const Problem& problem, const Indices& leader, const Indices& runner_up) {
   const Polisher polisher(run, problem);
-  std::vector<Indices> starts = {anchors};
-  std::ranges::copy_if(rivals, std::back_inserter(starts), [](const auto& set) { return !set.empty(); });
-  starts = polisher.ranked(starts);
-  starts.resize(std::min<std::size_t>(starts.size(), polisher.is_cheap() ? 2 : 1));
-  for (Indices& start : starts) start = polisher.descend(start);
-  return polisher.ranked(starts).front();
+  if (!polisher.is_cheap()) return polisher.descend(leader);
+  std::vector<Indices> sets = {leader, polisher.descend(leader)};
+  if (!std::ranges::is_permutation(runner_up, leader)) {
+    sets.insert(sets.end(), {runner_up, polisher.descend(runner_up)});
+  }
+  return polisher.best_among(sets);
 }
 
 }  // namespace hottopixx

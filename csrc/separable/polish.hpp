@@ -5,10 +5,8 @@
 
 namespace hottopixx {
 
-/// Returns anchors no worse than `anchors` or any of the `rivals`, which may be short of the rank.
-/// From the best of those, or from each where that is cheap, it swaps anchors for features that
-/// lie closer to their topics, while the objective falls.
-Indices polish(Run& run, const Problem& problem, const Indices& anchors,
-               const std::vector<Indices>& rivals);
+/// Swaps anchors for features that lie closer to their topics, while the objective falls. Where
+/// that is cheap, it does so from the `runner_up` as well. The result is no worse than either.
+Indices polish(Run& run, const Problem& problem, const Indices& leader, const Indices& runner_up);
 
 }  // namespace hottopixx

@@ -6,8 +6,6 @@
 namespace hottopixx {
 namespace {
 
-constexpr Effort trial_effort = {.passes = 5, .tolerance = 1e-2};
-
 std::vector<double> reciprocals(std::vector<double> values) {
   for (double& value : values) value = value >= std::numeric_limits<double>::min() ? 1 / value : 0;
   return values;
@@ -59,15 +57,6 @@ Index sample_size(Index samples, Index features, double density, Index rank, Ind
   return affordable(entries, per_sample, std::min(samples, fewest), samples);
 }
 
-Coefficients<float> trial_fit(Run& run, Loss loss, AnchorRows anchors,
-                              const BlockSource<float>& sample, const FeatureStats& stats) {
-  constexpr double tolerance = 1e-4;  // The objective's error is about its square.
-  const AnchorFit<float> fitter(std::move(anchors), stats, tolerance);
-  Coefficients<float> fit = fitter.least_squares(run);
-  if (loss == Loss::l1) fitter.refine_absolute(run, sample, trial_effort, fit);
-  return fit;
-}
-
 template <class T>
 Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_stats,
                  const HottopixxOptions& options, const std::vector<bool>& allowed)
@@ -110,16 +99,53 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
     eligible.push_back(allowed[i] && !is_empty);
   }
   rank = std::min<Index>(options.n_components, std::count(eligible.begin(), eligible.end(), true));
+  trial_passes_ = affordable(spare_cost / 10, pass_cost(count, features(), density, rank), 5, 10);
 }
 
-Coefficients<float> Problem::fit(Run& run, std::span<const Index> anchors) const {
-  const Matrix<double> rows = gram_rows(run, sample, anchors);
-  return trial_fit(run, loss, {anchors, rows, indices_below(rows.rows)}, sample, sample_stats);
+const Coefficients<float>& Problem::fit(Run& run, const Indices& anchors) const {
+  if (anchors != fitted_anchors_) {
+    fitted_ = {};
+    const Matrix<double> rows = gram_rows(run, sample, anchors);
+    fitted_ = trial_fit(run, {anchors, rows, indices_below(rows.rows)}, sample, sample_stats);
+    fitted_anchors_ = anchors;
+  }
+  return fitted_;
+}
+
+Coefficients<float> Problem::trial_fit(Run& run, AnchorRows anchors, const BlockSource<float>& data,
+                                       const FeatureStats& stats, bool thoroughly) const {
+  constexpr double tolerance = 1e-4;  // The error of a squared loss is about its square.
+  const AnchorFit<float> fitter(std::move(anchors), stats, thoroughly ? tolerance * tolerance : tolerance);
+  Coefficients<float> coefficients = fitter.least_squares(run);
+  const Effort effort = thoroughly ? Effort{4 * trial_passes_, 1e-4} : Effort{trial_passes_, 1e-2};
+  if (loss == Loss::l1) fitter.refine_absolute(run, data, effort, coefficients);
+  return coefficients;
+}
+
+bool Problem::is_exact(Index i, double feature_loss) const {
+  return feature_loss <= (loss == Loss::l2 ? 1e-7 * sample_stats.energy[i] : 3e-4);
+}
+
+Matrix<float> Problem::correlate(Run& run, MatrixView<const float> mix) const {
+  Matrix<float> mixtures(sample.samples(), mix.cols), products(features(), mix.cols);
+  add_product<float>(run, sample.block(), mix, mixtures);
+  add_transposed_product<float>(run, sample.block(), mixtures, products);
+  return products;
+}
+
+Matrix<float> Problem::random_mix(Run& run, std::span<const double> scales, Index k) const {
+  Matrix<float> mix(features(), k);
+  for (Index i = 0; i < features(); ++i) {
+    const std::uint64_t signs = run.random().bits();
+    const auto size = static_cast<float>(scales[i] / std::sqrt(static_cast<double>(k)));
+    for (Index l = 0; l < k; ++l) mix(i, l) = size * static_cast<float>(1 - 2 * static_cast<int>(signs >> l & 1));
+  }
+  return mix;
 }
 
 double Problem::fit_cost(Index fitted) const {
   if (loss == Loss::l2) return nnls_cost(fitted, rank);
-  return static_cast<double>(trial_effort.passes) *
+  return static_cast<double>(trial_passes_) *
          (nnls_cost(fitted, rank) + pass_cost(sample.samples(), fitted, density, rank));
 }
 

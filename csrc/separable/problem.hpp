@@ -18,10 +18,6 @@ constexpr int power_of(Loss loss) { return loss == Loss::l2 ? 2 : 1; }
 /// The share of the data's entries that are not zero.
 double density_of(const FeatureStats& stats, Index samples);
 
-/// The nonnegative fit of all features to some anchors, at the accuracy that a search needs.
-Coefficients<float> trial_fit(Run& run, Loss loss, AnchorRows anchors,
-                              const BlockSource<float>& sample, const FeatureStats& stats);
-
 /// The samples are drawn, and their form is chosen, by the data's values and not by its storage,
 /// so dense and sparse copies of a matrix make the same problem.
 struct Problem {
@@ -32,8 +28,22 @@ struct Problem {
 
   Index features() const { return sample.features(); }
 
-  /// The fit of all features on the sample.
-  Coefficients<float> fit(Run& run, std::span<const Index> anchors) const;
+  /// The fit of all features on the sample. It is kept, until one to other anchors is asked for.
+  const Coefficients<float>& fit(Run& run, const Indices& anchors) const;
+
+  /// The fit of some features, to the accuracy that a search needs, or `thoroughly`.
+  Coefficients<float> trial_fit(Run& run, AnchorRows anchors, const BlockSource<float>& data,
+                                const FeatureStats& stats, bool thoroughly = false) const;
+
+  /// True if a loss of feature `i` on the sample is no more than a trial fit's own error.
+  bool is_exact(Index i, double feature_loss) const;
+
+  /// X'X · mix on the sample, features x k: each feature's products with k mixtures of features.
+  Matrix<float> correlate(Run& run, MatrixView<const float> mix) const;
+
+  /// A features x k matrix S of random signs times the scales, with E[SS'] = diag(scales²).
+  /// k is at most 64.
+  Matrix<float> random_mix(Run& run, std::span<const double> scales, Index k) const;
 
   /// The cost of a trial fit of that many features, and of products of the sample at this rank.
   double fit_cost(Index fitted_features) const;
@@ -57,6 +67,11 @@ struct Problem {
   GramRows gram;
   std::vector<double> energy;  ///< The diagonal of that Gram matrix.
   Index measured_samples;
+
+ private:
+  Index trial_passes_;
+  mutable Indices fitted_anchors_;
+  mutable Coefficients<float> fitted_;
 };
 
 /// How many samples a problem draws from such data.

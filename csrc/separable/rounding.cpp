@@ -13,13 +13,7 @@ Indices projection_picks(Run& run, const Subproblem& sub, std::span<const double
     Matrix<double> rows(std::ssize(columns), sub.candidates);
     for (Index k = 0; k < rows.rows; ++k) std::copy_n(sub.gram.row(columns[k]), rows.cols, rows.row(k));
     return rows;
-  });
-}
-
-}  // namespace
-
-Indices greedy_picks(Run& run, const Subproblem& sub, std::span<const Index> among) {
-  return greedy_selection(run, sub.gram, indices_below(sub.candidates), sub.weights, among, sub.problem.rank);
+  }).picks;
 }
 
 Indices complete(Run& run, const Subproblem& sub, std::span<const Index> picks,
@@ -45,18 +39,29 @@ Indices complete(Run& run, const Subproblem& sub, std::span<const Index> picks,
   return chosen.items();
 }
 
+}  // namespace
+
+Indices greedy_picks(Run& run, const Subproblem& sub, std::span<const Index> among) {
+  return greedy_selection(run, sub.gram, indices_below(sub.candidates), sub.weights, among, sub.problem.rank,
+[&](Index j, double others, double own) { return anchor_merit(others, own, sub.stats.nonzeros[j]); });
+}
+
+void Rounding::consider(Run& run, const Subproblem& sub, std::string_view name,
+                        std::span<const Index> partial, std::span<const double> preference) {
+  Indices whole = complete(run, sub, partial, preference);
+  std::ranges::sort(whole);
+  if (whole == picks) return;
+  const double reached = sub.objective(run, whole);
+  if (picks.empty() || reached < objective) *this = {std::move(whole), reached, name};
+}
+
 Rounding round_diagonal(Run& run, const Subproblem& sub, std::span<const double> diagonal) {
-  Rounding best = {{}, HUGE_VAL, {}};
-  const auto consider = [&](std::string_view rule, const Indices& partial) {
-    Indices picks = complete(run, sub, partial, diagonal);
-    std::ranges::sort(picks);
-    if (picks == best.picks) return;
-    const double objective = sub.objective(run, picks);
-    if (best.picks.empty() || objective < best.objective) best = {std::move(picks), objective, rule};
-  };
-  consider("largest", largest(diagonal, sub.problem.rank));
-  consider("projection", projection_picks(run, sub, diagonal));
-  if (sub.problem.loss == Loss::l2) consider("greedy", greedy_picks(run, sub, largest(diagonal, sub.candidates)));
+  Rounding best;
+  best.consider(run, sub, "largest", largest(diagonal, sub.problem.rank), diagonal);
+  best.consider(run, sub, "projection", projection_picks(run, sub, diagonal), diagonal);
+  if (sub.problem.loss == Loss::l2) {
+    best.consider(run, sub, "greedy", greedy_picks(run, sub, largest(diagonal, sub.candidates)), diagonal);
+  }
   return best;
 }
 

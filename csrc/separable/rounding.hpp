@@ -5,9 +5,15 @@
 
 namespace hottopixx {
 
+/// The best of the sets of anchors that were considered.
 struct Rounding {
+  /// A set that is short of the rank is first filled with the candidates that it fits worst, times
+  /// their preference: a cone can have more edges than dimensions, where projection methods stop.
+  void consider(Run& run, const Subproblem& subproblem, std::string_view name,
+                std::span<const Index> partial, std::span<const double> preference);
+
   Indices picks;  ///< Candidates' numbers in the subproblem.
-  double objective;
+  double objective = HUGE_VAL;
   std::string_view rule;
 };
 
@@ -20,10 +26,5 @@ Rounding round_diagonal(Run& run, const Subproblem& subproblem, std::span<const 
 
 /// Forward selection among some candidates. It may return fewer than the rank.
 Indices greedy_picks(Run& run, const Subproblem& subproblem, std::span<const Index> among);
-
-/// Fills `picks` up to the rank with the candidates that they fit worst, times their preference.
-/// A cone can have more edges than dimensions, and the projection methods stop at the latter.
-Indices complete(Run& run, const Subproblem& subproblem, std::span<const Index> picks,
-                 std::span<const double> preference);
 
 }  // namespace hottopixx

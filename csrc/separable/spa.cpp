@@ -5,7 +5,7 @@
 
 namespace hottopixx {
 
-Indices successive_projection(Run& run, std::span<const double> energy,
+Projections successive_projection(Run& run, std::span<const double> energy,
                               std::span<const double> weights, Index count,
                               const std::function<Matrix<double>(std::span<const Index>)>& gram_rows) {
   constexpr double spanned = 1e-12;  // The share of a feature's energy that is rounding error.
@@ -13,7 +13,7 @@ Indices successive_projection(Run& run, std::span<const double> energy,
   const Index features = std::ssize(energy);
   std::vector<double> residuals(energy.begin(), energy.end()), scores(features);
   for (Index i = 0; i < features; ++i) scores[i] = weights[i] * energy[i];
-  Matrix<double> factor(count, features);  // Row k: each feature's coordinate on direction k.
+  Matrix<double> factor(count, features);
 
   Indices picks, batch;
   Matrix<double> batch_rows;  // Products of the residuals as they were when the batch was read.
@@ -59,7 +59,7 @@ Indices successive_projection(Run& run, std::span<const double> energy,
     residuals[pick] = scores[pick] = 0;
     picks.push_back(pick);
   }
-  return picks;
+  return {std::move(picks), std::move(factor), std::move(residuals)};
 }
 
 }  // namespace hottopixx

@@ -1,19 +1,43 @@
 #include "separable/subproblem.hpp"
 
 #include "core/products.hpp"
+#include "kernels/kernels.hpp"
+#include "separable/cost.hpp"
 
 namespace hottopixx {
+namespace {
+
+/// How much each feature can sway the choice among the candidates, for its chance in the draw.
+std::vector<double> influences(Run& run, const Problem& problem, std::span<const Index> candidates,
+                               Index others) {
+  std::vector<double> sizes = problem.weights;
+  if (problem.loss == Loss::l1) return sizes;
+  for (Index i = 0; i < problem.features(); ++i) sizes[i] *= problem.energy[i];
+  if (problem.density >= sparse_below || std::ssize(candidates) + others >= problem.features()) return sizes;
+
+  // Most of a sparse feature is out of every candidate's reach, but a rare one may lie wholly along
+  // one of them. Drawn by luck and weighted up, it would vote that candidate in. So most of each
+  // chance follows the feature's squared cosines with the candidates, as a sketch estimates them.
+  constexpr Index sketch = 16;
+  std::vector<double> scales(problem.features()), reached(problem.features());
+  for (const Index j : candidates) scales[j] = 1 / std::sqrt(problem.energy[j]);
+  const Matrix<float> products = problem.correlate(run, problem.random_mix(run, scales, sketch));
+  for (Index i = 0; i < problem.features(); ++i) {
+    if (scales[i] == 0) reached[i] = problem.weights[i] * kernels<float>().dot(sketch, products.row(i), products.row(i));
+  }
+  const double balance = sum_of(reached) > 0 ? 4 * sum_of(sizes) / sum_of(reached) : 0;
+  for (Index i = 0; i < problem.features(); ++i) sizes[i] += balance * reached[i];
+  return sizes;
+}
+
+}  // namespace
 
 Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> chosen, Index others)
     : problem(whole),
       candidates(std::ssize(chosen)),
       features(chosen.begin(), chosen.end()),
       weights(take(whole.weights, chosen)) {
-  // A feature's chance follows the most that it can add to the objective.
-  std::vector<double> sizes = problem.weights;
-  if (problem.loss == Loss::l2) {
-    for (Index i = 0; i < problem.features(); ++i) sizes[i] *= problem.energy[i];
-  }
+  std::vector<double> sizes = influences(run, problem, chosen, others);
   for (const Index i : chosen) sizes[i] = 0;
   const Draw draw = draw_by_size(sizes, others, run.random());
   for (std::size_t k = 0; k < draw.indices.size(); ++k) {
@@ -34,12 +58,9 @@ Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> ch
   gram = gram_rows(run, *sample, indices_below(candidates));
 }
 
-Coefficients<float> Subproblem::fit(Run& run, std::span<const Index> picks) const {
-  return trial_fit(run, problem.loss, {picks, gram, picks}, sample ? *sample : problem.sample, stats);
-}
-
-double Subproblem::objective(Run& run, std::span<const Index> picks) const {
-  return weighted_sum(fit(run, picks).losses);
+double Subproblem::objective(Run& run, std::span<const Index> picks, bool thoroughly) const {
+  const Excerpt<float>& data = sample ? *sample : problem.sample;  // The l2 loss reads neither.
+  return weighted_sum(problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly).losses);
 }
 
 double Subproblem::weighted_sum(std::span<const double> losses) const {

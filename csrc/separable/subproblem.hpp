@@ -14,8 +14,9 @@ struct Subproblem {
   Index size() const { return std::ssize(features); }
 
   /// `picks` are candidates' numbers here.
-  Coefficients<float> fit(Run& run, std::span<const Index> picks) const;
-  double objective(Run& run, std::span<const Index> picks) const;
+  double objective(Run& run, std::span<const Index> picks, bool thoroughly = false) const;
+
+  /// The objective, given each feature's loss.
   double weighted_sum(std::span<const double> losses) const;
 
   const Problem& problem;

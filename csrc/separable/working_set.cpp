@@ -1,22 +1,32 @@
 #include "separable/working_set.hpp"
 
-#include <ranges>
-
-#include "core/products.hpp"
 #include "separable/cost.hpp"
 #include "separable/rounding.hpp"
-#include "separable/spa.hpp"
 
 namespace hottopixx {
 namespace {
 
+/// The best of the `starts`, as far as the working set holds them, and of forward selection for l2.
+Rounding best_rival(Run& run, const Subproblem& sub, const std::vector<Indices>& starts) {
+  OrderedSet candidates(sub.problem.features());
+  candidates.add(std::span(sub.features).first(sub.candidates));
+  const std::vector<double> no_preference(sub.candidates, 1);
+  Rounding best;
+  for (Indices start : starts) {
+    std::erase_if(start, [&](Index i) { return !candidates.contains(i); });
+    best.consider(run, sub, "start", candidates.places_of(start), no_preference);
+  }
+  if (sub.problem.loss == Loss::l2) {
+    best.consider(run, sub, "greedy", greedy_picks(run, sub, indices_below(sub.candidates)), no_preference);
+  }
+  return best;
+}
+
 /// The next working set, or an empty one if no feature outside this one is worth another round.
 Indices exchange_columns(Run& run, const Problem& problem, const Localised& last, bool is_cheap) {
-  constexpr double exact = 1e-5;
-  std::vector<double> losses = problem.fit(run, last.anchors).losses;
+  std::vector<double> losses = problem.where_eligible(problem.fit(run, last.anchors).losses);
   for (Index i = 0; i < problem.features(); ++i) {
-    const double most = problem.loss == Loss::l2 ? exact * problem.sample_stats.energy[i] : 1;
-    losses[i] *= problem.eligible[i] && losses[i] > exact * most ? problem.weights[i] : 0;
+    losses[i] *= problem.is_exact(i, losses[i]) ? 0 : problem.weights[i];
   }
   // A costly round needs evidence: a feature fitted clearly worse than any that the LP passed over.
   const double bar = is_cheap ? 0 : 1.1 * std::ranges::max(take(losses, last.candidates));
@@ -27,6 +37,7 @@ Indices exchange_columns(Run& run, const Problem& problem, const Localised& last
   const Indices support = take(last.candidates, largest(last.lp.diagonal, size));
   OrderedSet next(problem.features());
   next.add(last.anchors);
+  next.add(last.rival, size);
   next.add(support, (size + problem.rank) / 2);
   next.add(largest(losses, size), size);
   next.add(support, size);
@@ -35,48 +46,10 @@ Indices exchange_columns(Run& run, const Problem& problem, const Localised& last
 
 }  // namespace
 
-Index working_set_size(Index candidates, Index rank) {
-  return candidates > 0 ? candidates : std::max<Index>(160, std::min(4 * rank, 2 * rank + 200));
-}
-
-Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_starts) {
-  const std::vector<double> ones = problem.where_eligible(std::vector<double>(problem.features(), 1));
-  const bool takes_all = static_cast<double>(size) >= sum_of(ones);
-  Seed seed;
-  if (takes_all) seed.candidates = largest(ones, problem.features());
-  if (takes_all && !needs_starts) return seed;
-
-  // SPA on normalised features finds the corners of truly separable data. On real counts it
-  // finds rare features, and SPA on the features as the objective weighs them does better.
-  std::vector<double> weighted = problem.where_eligible(problem.weights);
-  for (double& weight : weighted) weight = std::pow(weight, 2 / power_of(problem.loss));
-  const auto add_start = [&](std::span<const double> weights) {
-    seed.starts.push_back(successive_projection(
-        run, problem.sample_stats.energy, weights, problem.rank,
-        [&](auto columns) { return gram_rows(run, problem.sample, columns); }));
-  };
-  add_start(ones);
-  const std::vector<double> nonzero = take(weighted, largest(weighted, problem.features()));
-  if (nonzero.front() > 1.5 * nonzero.back() && !run.stopped()) add_start(weighted);
-  if (takes_all) return seed;
-
-  OrderedSet set(problem.features());
-  for (const Indices& start : seed.starts | std::views::reverse) set.add(start, size);
-  std::vector<double> heft = problem.where_eligible(problem.weights);
-  if (problem.loss == Loss::l2) {
-    for (Index i = 0; i < problem.features(); ++i) heft[i] *= problem.energy[i];
-  }
-  set.add(largest(heft, size), size - (size - set.size()) / 4);
-  Indices others = run.random().permutation(problem.features());
-  std::erase_if(others, [&](Index i) { return !problem.eligible[i]; });
-  set.add(others, size);
-  seed.candidates = set.items();
-  return seed;
-}
-
-Localised localise(Run& run, const Problem& problem, Indices candidates,
+Localised localise(Run& run, const Problem& problem, const Seed& seed,
                    const HottopixxOptions& options, double unit, std::vector<double>& history) {
   constexpr Index most_rounds = 5;
+  Indices candidates = seed.candidates;
   const Index eligible = std::count(problem.eligible.begin(), problem.eligible.end(), true);
   const bool takes_all = std::ssize(candidates) == eligible;
   const bool is_cheap = problem.product_cost() + problem.fit_cost(problem.features()) < spare_cost / 2;
@@ -94,10 +67,12 @@ Localised localise(Run& run, const Problem& problem, Indices candidates,
     if (rounds > 1 && rounding.objective >= progress * sub.objective(run, indices_below(problem.rank))) break;
 
     lp.summary.rounding = rounding.rule;
-    best = {take(candidates, rounding.picks), candidates, std::move(lp), {}};
+    best = {take(candidates, rounding.picks), candidates, std::move(lp), best.rival};
     if (run.stopped()) break;
-    if (options.polish && problem.loss == Loss::l2) {
-      best.greedy = take(candidates, greedy_picks(run, sub, indices_below(sub.candidates)));
+    if (options.polish) {
+      const Rounding rival = best_rival(run, sub, rounds == 1 ? seed.starts : std::vector<Indices>{best.rival});
+      best.rival = take(candidates, rival.picks);
+      best.rival_leads = rival.objective < rounding.objective;
     }
     if (takes_all || rounds == most_rounds) break;
     candidates = exchange_columns(run, problem, best, is_cheap);
