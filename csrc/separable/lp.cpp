@@ -184,6 +184,18 @@ double largest_violation(MatrixView<const float> c) {
   return worst;
 }
 
+/// True if the last quarter of the steps made only a small part of all the progress, or less than
+/// the scatter of its estimates. A handful of steps is no evidence of either.
+bool has_settled(std::span<const double> history, double reached) {
+  constexpr double small_part = 0.05, rounding = 1e-3;
+  if (history.size() < 12) return false;
+  const auto late = history.last(history.size() / 4);
+  const double gained_late = sum_of(late) / static_cast<double>(late.size()) - reached;
+  const double scatter = std::ranges::max(late) - std::ranges::min(late);
+  const bool is_falling = std::ranges::is_sorted(late, std::greater());
+  return !(gained_late > small_part * std::abs(history[0] - reached) + rounding * reached + (is_falling ? 0 : scatter));
+}
+
 }  // namespace
 
 LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
@@ -202,23 +214,19 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
   if (sub.problem.density >= sparse_below) std::fill_n(c.data, c.rows * c.cols, start);
   for (Index j = 0; j < c.rows; ++j) c(j, j) = static_cast<float>(project.diagonal()[j]);
 
-  std::vector<double> halfway = project.diagonal();
+  const std::size_t earlier = history.size();
   run.begin("lp", steps);
   for (Index t = 0; t < steps && !run.stopped(); ++t) {
-    if (t == steps / 2) halfway = project.diagonal();
     history.push_back(unit * descent->step(run, c, t, steps));
     project(run, c);
     run.advance(history.back());
   }
 
-  constexpr double little = 0.25;
-  double trace = 0, moved = 0;
-  for (Index j = 0; j < c.rows; ++j) {
-    trace += c(j, j);
-    moved += std::abs(c(j, j) - halfway[j]) / 2;
-  }
+  const double objective = unit * descent->objective(run, c);
+  double trace = 0;
+  for (Index j = 0; j < c.rows; ++j) trace += c(j, j);
   return {.diagonal = project.diagonal(),
-          .summary = {.objective = unit * descent->objective(run, c),
+          .summary = {.objective = objective,
                       .trace = trace,
                       .max_violation = largest_violation(c),
                       .candidates = sub.candidates,
@@ -227,7 +235,7 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
                       .rounds = 1,
                       .step_gflops = descent->gflops(),
                       .rounding = {}},
-          .settled = moved <= little * trace};
+          .settled = has_settled(std::span(history).subspan(earlier), objective)};
 }
 
 }  // namespace hottopixx

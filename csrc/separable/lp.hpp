@@ -10,7 +10,7 @@ namespace hottopixx {
 struct LpSolution {
   std::vector<double> diagonal;  ///< Per candidate.
   LpSummary summary;
-  bool settled = false;  ///< Little of the diagonal moved in the second half of the steps.
+  bool settled = false;  ///< The objective had stopped falling.
 };
 
 /// Takes `steps` projected gradient steps, or as many as are cheap for 0, and adds each one's

@@ -1,0 +1,102 @@
+"""Separable matrices with known anchors, for trying and testing methods."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from ._options import check_choice, check_integer, check_real
+
+__all__ = ["Planted", "make_separable", "make_sparse_separable"]
+
+
+@dataclass(frozen=True)
+class Planted:
+    """A samples x features matrix, and which of its features are copies of a topic."""
+
+    X: Any
+    topic_of: NDArray[np.int64]
+    """Per feature, the topic that it is a copy of, or -1 for a mixture."""
+
+    @property
+    def anchors(self) -> NDArray[np.int64]:
+        """The first copy of each topic."""
+        topics, first = np.unique(self.topic_of, return_index=True)
+        return first[topics >= 0]
+
+    def recovered(self, anchors: ArrayLike) -> float:
+        """The share of the topics that `anchors` has a copy of."""
+        return float(np.isin(self.topic_of[self.anchors], self.topic_of[np.asarray(anchors)]).mean())
+
+
+def _place_copies(n_features: int, rank: int, duplicates: int, rng: np.random.Generator) -> Any:
+    check_integer("rank", rank, least=1)
+    copies = rank * (1 + check_integer("duplicates", duplicates))
+    check_integer("n_features", n_features, least=copies)
+    topic_of = np.full(n_features, -1)
+    topic_of[rng.choice(n_features, copies, replace=False)] = np.resize(np.arange(rank), copies)
+    return topic_of
+
+
+def make_separable(
+    n_samples: int = 400,
+    n_features: int = 40,
+    rank: int = 5,
+    *,
+    duplicates: int = 0,
+    noise: float = 0.0,
+    noise_shape: str = "gaussian",
+    random_state: Any = None,
+) -> Planted:
+    """Dense data as in section 5 of the Hottopixx paper.
+
+    Topics are uniform on the unit simplex. Each appears `1 + duplicates` times, and every other
+    feature is a uniformly random convex combination of them. Noise moves no feature by more than
+    `noise` in the l1 norm. The shape "gaussian" moves all entries, by that much in all unless it
+    would make some negative. "spiky" raises one entry in a hundred, by a random share of it.
+    """
+    rng = np.random.default_rng(random_state)
+    check_integer("n_samples", n_samples, least=1)
+    check_real("noise", noise)
+    topic_of = _place_copies(n_features, rank, duplicates, rng)
+    shares = rng.exponential(size=(rank, n_features))
+    shares = np.where(topic_of < 0, shares, topic_of == np.arange(rank)[:, None])
+    topics = rng.exponential(size=(n_samples, rank))
+    X = (topics / topics.sum(axis=0)) @ (shares / shares.sum(axis=0))
+
+    moves = rng.standard_normal(X.shape)
+    sizes = np.full(n_features, float(noise))
+    if check_choice("noise_shape", noise_shape, ("gaussian", "spiky")) == "spiky":
+        hit = rng.permuted(np.indices(X.shape)[0], axis=0) < max(1, n_samples // 100)
+        moves = np.abs(moves) * hit
+        sizes = rng.uniform(0, noise, n_features)
+    return Planted(np.maximum(X + moves * sizes / np.abs(moves).sum(axis=0), 0), topic_of)
+
+
+def make_sparse_separable(
+    n_samples: int = 2000,
+    n_features: int = 500,
+    rank: int = 10,
+    *,
+    density: float = 0.02,
+    duplicates: int = 0,
+    random_state: Any = None,
+) -> Planted:
+    """Exactly separable sparse data, as a CSR array.
+
+    A topic is nonzero in a share `density` of the samples. Every other feature is the sum of two
+    different topics, each with a weight from 0.25 to 1.
+    """
+    rng = np.random.default_rng(random_state)
+    check_integer("rank", rank, least=2)
+    topic_of = _place_copies(n_features, rank, duplicates, rng)
+    pairs = rng.random((n_features, rank)).argsort(axis=1)[:, :2]
+    weights = rng.uniform(0.25, 1, pairs.shape)
+    pairs[topic_of >= 0] = topic_of[topic_of >= 0, None]
+    mixing = sp.csc_array(
+        (weights.ravel(), pairs.ravel(), np.arange(0, pairs.size + 1, 2)), (rank, n_features)
+    )
+    topics = sp.random_array((n_samples, rank), density=density, format="csr", rng=rng)
+    return Planted(sp.csr_array(topics @ mixing), topic_of)

@@ -1,0 +1,5 @@
+add_executable(hottopixx_tests kernels_test.cpp main.cpp passes_test.cpp)
+hottopixx_internal(hottopixx_tests)
+target_compile_options(hottopixx_tests PRIVATE -O1)
+target_link_libraries(hottopixx_tests PRIVATE hottopixx)
+add_test(NAME hottopixx_tests COMMAND hottopixx_tests)

@@ -1,0 +1,200 @@
+// Each kernel against a plain loop: at every level that this processor has, in both precisions,
+// and at every length that exercises a different mix of vector widths.
+#include "kernels/kernels.hpp"
+
+#include "check.hpp"
+#include "core/random.hpp"
+
+namespace hottopixx {
+namespace {
+
+template <class T>
+struct Case {
+  const KernelsOf<T>& kernel;
+  Index n;
+  Random random{static_cast<std::uint64_t>(n)};
+  static constexpr double tolerance = sizeof(T) == 4 ? 1e-4 : 1e-12;
+
+  /// Entries in [low, 1), in an array of just that size, so that sanitizers see an overrun.
+  std::vector<T> draw(Index size, double low = -1) {
+    std::vector<T> values(size);
+    for (T& value : values) value = static_cast<T>(low + (1 - low) * random.uniform());
+    return values;
+  }
+
+  /// Positive definite, with a unit diagonal.
+  std::vector<T> gram() {
+    std::vector<T> g = draw(n * n);
+    for (Index i = 0; i < n; ++i) {
+      for (Index j = 0; j < i; ++j) g[j * n + i] = g[i * n + j] /= static_cast<T>(n);
+      g[i * n + i] = 1;
+    }
+    return g;
+  }
+};
+
+template <class Body>
+void for_cases(Body body, Index longest = 140) {
+  for (const KernelLevel* level : supported_levels()) {
+    for (Index n = 0; n <= longest; ++n) {
+      body(Case<float>{level->floats, n});
+      body(Case<double>{level->doubles, n});
+    }
+  }
+}
+
+TEST(dot_axpy_and_widen_equal_plain_loops) {
+  for_cases([](auto c) {
+    const auto x = c.draw(c.n), y = c.draw(c.n);
+    auto sum = y;
+    std::vector<double> wide(c.n);
+    c.kernel.axpy(c.n, 0.5, x.data(), sum.data());
+    c.kernel.widen(c.n, x.data(), wide.data());
+    double dot = 0;
+    for (Index i = 0; i < c.n; ++i) {
+      dot += x[i] * y[i];
+      check::near(sum[i], y[i] + 0.5 * x[i], c.tolerance);
+      check::that(wide[i] == x[i]);
+    }
+    check::near(c.kernel.dot(c.n, x.data(), y.data()), dot, c.tolerance);
+  });
+}
+
+TEST(combine_equals_a_plain_loop) {
+  for_cases([](auto c) {
+    const auto a = c.draw(3), p = c.draw(c.n), q = c.draw(c.n), y = c.draw(c.n);
+    const std::vector rows = {p.data(), q.data(), p.data()};
+    auto sum = y;
+    c.kernel.combine(c.n, 3, a.data(), rows.data(), sum.data());
+    for (Index i = 0; i < c.n; ++i) check::near(sum[i], y[i] + (a[0] + a[2]) * p[i] + a[1] * q[i], c.tolerance);
+  });
+}
+
+TEST(tally_sums_and_sees_each_invalid_entry) {
+  for_cases([](auto c) {
+    auto x = c.draw(c.n, 0);
+    for (Index i = 0; i < c.n; i += 3) x[i] = 0;
+    std::vector<double> mass(c.n, 1), energy(c.n, 2), nonzeros(c.n, 3);
+    const auto tally = [&] { return c.kernel.tally(c.n, x.data(), mass.data(), energy.data(), nonzeros.data()); };
+    check::that(tally());
+    for (Index i = 0; i < c.n; ++i) {
+      check::near(mass[i], 1.0 + x[i], 1e-15);
+      check::near(energy[i], 2 + double{x[i]} * x[i], 1e-15);
+      check::that(nonzeros[i] == 3 + (x[i] != 0));
+    }
+    for (Index i = 0; i < c.n; x[i++] = 1) {
+      for (const float invalid : {-1.0f, NAN, INFINITY}) {
+        x[i] = invalid;
+        check::that(!tally());
+      }
+    }
+  });
+}
+
+TEST(residual_signs_equal_a_plain_loop) {
+  for_cases([](auto c) {
+    const auto x = c.draw(c.n), fitted = c.draw(c.n), before = c.draw(c.n);
+    auto signs = fitted, loss = before;
+    c.kernel.residual_signs(c.n, x.data(), signs.data(), loss.data());
+    for (Index i = 0; i < c.n; ++i) {
+      check::that(signs[i] == (x[i] > fitted[i] ? 1 : -1));
+      check::near(loss[i], before[i] + std::abs(x[i] - fitted[i]), c.tolerance);
+    }
+  });
+}
+
+TEST(excess_and_clip_equal_plain_loops) {
+  for_cases([](auto c) {
+    const auto z = c.draw(c.n), w = c.draw(c.n, 0);
+    auto clipped = z;
+    c.kernel.clip(c.n, 0.25, clipped.data());
+    Excess expected = {0, 0};
+    for (Index i = 0; i < c.n; ++i) {
+      check::that(clipped[i] == std::clamp<double>(z[i], 0, 0.25));
+      if (z[i] > 0.25) expected = {expected.weight + w[i], expected.weighted_sum + w[i] * z[i]};
+    }
+    const Excess found = c.kernel.excess(c.n, z.data(), w.data(), 0.25);
+    check::near(found.weight, expected.weight, c.tolerance);
+    check::near(found.weighted_sum, expected.weighted_sum, c.tolerance);
+  });
+}
+
+TEST(momentum_step_equals_a_plain_loop) {
+  for_cases([](auto c) {
+    const auto direction = c.draw(c.n), shift = c.draw(c.n), v0 = c.draw(c.n), x0 = c.draw(c.n);
+    auto v = v0, x = x0;
+    c.kernel.momentum_step(c.n, 0.75, 2, 0.5, direction.data(), shift.data(), v.data(), x.data());
+    for (Index i = 0; i < c.n; ++i) {
+      check::near(v[i], 0.75 * v0[i] + 2 * (direction[i] - shift[i]), c.tolerance);
+      check::near(x[i], x0[i] + 0.5 * v[i], c.tolerance);
+    }
+  });
+}
+
+/// A sweep of coordinate descent. Returns its largest move.
+template <class T>
+double plain_sweep(const std::vector<T>& gram, const std::vector<T>& b, std::vector<double>& x) {
+  double largest = 0;
+  for (std::size_t j = 0, n = b.size(); j < n; ++j) {
+    double best = b[j];
+    for (std::size_t k = 0; k < n; ++k) best -= k == j ? 0 : gram[j * n + k] * x[k];
+    largest = std::max(largest, std::abs(std::max(best, 0.0) - x[j]));
+    x[j] = std::max(best, 0.0);
+  }
+  return largest;
+}
+
+TEST(descend_equals_plain_sweeps) {
+  for_cases([](auto c) {
+    const auto gram = c.gram(), b = c.draw(c.n);
+    auto slope = b, x = decltype(b)(c.n);
+    std::vector<double> expected(c.n);
+    for (int sweep = 0; sweep < 2; ++sweep) {
+      check::near(c.kernel.descend(c.n, gram.data(), x.data(), slope.data()), plain_sweep(gram, b, expected), c.tolerance);
+      for (Index j = 0; j < c.n; ++j) check::near(x[j], expected[j], c.tolerance);
+    }
+  });
+}
+
+TEST(pivot_reaches_the_limit_of_plain_sweeps) {
+  for_cases(
+      [](auto c) {
+        constexpr Index count = 31;
+        const auto gram = c.gram(), b = c.draw(c.n * count);
+        auto x = c.draw(c.n * count, 0), solved = c.draw(count);
+        c.kernel.pivot(c.n, gram.data(), c.n, count, count, b.data(), x.data(), solved.data());
+        for (Index t = 0; t < count; ++t) {
+          auto column = c.draw(c.n);
+          for (Index j = 0; j < c.n; ++j) column[j] = b[j * count + t];
+          std::vector<double> expected(c.n);
+          while (plain_sweep(gram, column, expected) > 1e-15) {
+          }
+          check::that(solved[t] == 1);
+          for (Index j = 0; j < c.n; ++j) check::near(x[j * count + t], expected[j], 10 * c.tolerance);
+        }
+      },
+      most_pivoted);
+}
+
+TEST(triangular_solves_undo_plain_products) {
+  for_cases([](auto c) {
+    auto lower = c.gram();
+    for (Index i = 0; i < c.n; ++i) lower[i * c.n + i] = 0.5;  // The reciprocal of 2.
+    const auto x = c.draw(c.n);
+    auto by_lower = x, by_upper = x;
+    for (Index i = 0; i < c.n; ++i) {
+      by_lower[i] = by_upper[i] = 2 * x[i];
+      for (Index j = 0; j < i; ++j) by_lower[i] += lower[i * c.n + j] * x[j];
+      for (Index j = i + 1; j < c.n; ++j) by_upper[i] += lower[j * c.n + i] * x[j];
+    }
+    c.kernel.solve_lower(c.n, lower.data(), c.n, by_lower.data());
+    c.kernel.solve_upper(c.n, lower.data(), c.n, by_upper.data());
+    for (Index i = 0; i < c.n; ++i) {
+      check::near(by_lower[i], x[i], c.tolerance);
+      check::near(by_upper[i], x[i], c.tolerance);
+    }
+  });
+}
+
+}  // namespace
+}  // namespace hottopixx

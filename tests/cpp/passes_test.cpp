@@ -1,0 +1,162 @@
+// The threaded passes against plain loops, on dense and sparse blocks.
+#include "check.hpp"
+#include "core/feature_stats.hpp"
+#include "core/products.hpp"
+#include "core/ranking.hpp"
+#include "hottopixx/separable.hpp"
+#include "separable/absolute_loss.hpp"
+
+namespace hottopixx {
+namespace {
+
+Matrix<double> random_matrix(Index rows, Index cols, double density) {
+  Random random(static_cast<std::uint64_t>(rows * cols));
+  Matrix<double> x(rows, cols);
+  for (Index e = 0; e < rows * cols; ++e) x.data[e] = random.uniform() < density ? random.uniform() : 0;
+  return x;
+}
+
+Matrix<double> plain_product(MatrixView<const double> a, MatrixView<const double> b) {
+  Matrix<double> c(a.rows, b.cols);
+  for (Index i = 0; i < c.rows; ++i) {
+    for (Index j = 0; j < c.cols; ++j) {
+      for (Index k = 0; k < a.cols; ++k) c(i, j) += a(i, k) * b(k, j);
+    }
+  }
+  return c;
+}
+
+Matrix<double> columns_of(MatrixView<const double> x, const Indices& columns) {
+  Matrix<double> w(x.rows, std::ssize(columns));
+  for (Index i = 0; i < w.rows; ++i) {
+    for (Index k = 0; k < w.cols; ++k) w(i, k) = x(i, columns[k]);
+  }
+  return w;
+}
+
+void check_equal(MatrixView<const double> found, MatrixView<const double> expected) {
+  check::that(found.rows == expected.rows && found.cols == expected.cols);
+  for (Index i = 0; i < found.rows; ++i) {
+    for (Index j = 0; j < found.cols; ++j) check::near(found(i, j), expected(i, j), 1e-11);
+  }
+}
+
+/// A source that a user might write: three blocks, of which the middle one is sparse.
+class MixedBlocks final : public BlockSource<double> {
+ public:
+  explicit MixedBlocks(MatrixView<const double> x) : x_(x) {
+    for (Index i = 0; i < x.rows; ++i) {
+      for (Index j = x.cols - 1; j >= 0; --j) {
+        if (x(i, j) == 0) continue;
+        indices_.push_back(j);
+        values_.push_back(x(i, j));
+      }
+      offsets_.push_back(std::ssize(values_));
+    }
+  }
+  Block<double> sparse() const {
+    return SparseView<double, Index>{offsets_.data(), indices_.data(), values_.data(), x_.rows, x_.cols};
+  }
+  Index samples() const override { return x_.rows; }
+  Index features() const override { return x_.cols; }
+  Index block_count() const override { return 3; }
+  Block<double> read(Index b, BlockBuffer<double>&, int) const override {
+    return slice_rows(b == 1 ? sparse() : Block<double>(x_), Range{0, x_.rows}.piece(b, 3));
+  }
+
+ private:
+  MatrixView<const double> x_;
+  Indices offsets_ = {0}, indices_;
+  std::vector<double> values_;
+};
+
+template <class Body>
+void for_shapes(Body body) {
+  for (const auto& [rows, cols] : {std::pair(3, 6), std::pair(2500, 9), std::pair(700, 530)}) {
+    const Matrix<double> x = random_matrix(rows, cols, 0.3);
+    Run run({.threads = 3});
+    body(run, x, MixedBlocks(x));
+  }
+}
+
+TEST(gram_rows_equal_a_plain_product) {
+  for_shapes([](Run& run, const auto& x, const auto& blocks) {
+    const Indices columns = {4, 1}, features = {4, 1, 5, 0};
+    const Matrix<double> w = columns_of(x, columns);
+    check_equal(gram_rows<double>(run, blocks, columns), plain_product(w.transposed(), x));
+    check_equal(gram_rows<double>(run, blocks, columns, features), plain_product(w.transposed(), columns_of(x, features)));
+  });
+}
+
+TEST(block_products_equal_plain_ones) {
+  for_shapes([](Run& run, const auto& x, const auto& blocks) {
+    const Matrix<double> right = random_matrix(x.cols, 7, 1), left = random_matrix(x.rows, 7, 1);
+    for (const Block<double>& block : {blocks.sparse(), Block<double>(MatrixView<const double>(x))}) {
+      Matrix<double> product(x.rows, 7), transposed(x.cols, 7);
+      add_product<double>(run, block, right, product);
+      add_transposed_product<double>(run, block, left, transposed);
+      check_equal(product, plain_product(x, right));
+      check_equal(transposed, plain_product(x.transposed(), left));
+    }
+  });
+}
+
+TEST(absolute_loss_and_its_direction_equal_plain_loops) {
+  for_shapes([](Run& run, const auto& x, const auto& blocks) {
+    const Indices anchors = {5, 0, 2};
+    const Matrix<double> w = columns_of(x, anchors), h = random_matrix(3, x.cols, 0.8);
+    Matrix<double> signs = plain_product(w, h), losses(1, x.cols);
+    for (Index i = 0; i < x.rows; ++i) {
+      for (Index j = 0; j < x.cols; ++j) {
+        losses(0, j) += std::abs(x(i, j) - signs(i, j));
+        signs(i, j) = x(i, j) > signs(i, j) ? 1 : -1;
+      }
+    }
+    AbsoluteLoss<double> loss(x.cols, anchors);
+    for (int repeat = 0; repeat < 2; ++repeat) {
+      loss.measure(run, blocks, h, true);
+      check_equal({loss.losses().data(), 1, x.cols}, losses);
+      check_equal(loss.direction(), plain_product(w.transposed(), signs));
+    }
+  });
+}
+
+TEST(a_source_of_ones_own_gives_the_fit_of_the_whole_matrix) {
+  const Matrix<double> x = random_matrix(90, 30, 0.3);
+  const auto mixed = fit_hottopixx(MixedBlocks(x), {.n_components = 4});
+  const auto whole = fit_hottopixx(*blocks_of<double>(x), {.n_components = 4});
+  check::that(mixed.anchors == whole.anchors);
+  check_equal(mixed.components, whole.components);
+}
+
+TEST(an_invalid_entry_in_a_later_block_has_its_position_in_the_whole) {
+  const Matrix<double> x = random_matrix(90, 30, 0.3);
+  x(47, 11) = -3;
+  const auto error = check::throws<InvalidEntry>([&] { fit_hottopixx(MixedBlocks(x), {.n_components = 4}); });
+  check::that(error.sample == 47 && error.feature == 11 && error.value == -3);
+}
+
+TEST(the_lowest_tasks_exception_leaves_a_parallel_loop) {
+  const auto error = check::throws<std::runtime_error>([] {
+    parallel_for(4, 1000, [](Index k) {
+      if (k >= 10) throw std::runtime_error(std::to_string(k));
+    });
+  });
+  check::that(error.what() == std::string("10"));
+}
+
+TEST(a_draw_by_size_estimates_sums_without_bias) {
+  std::vector<double> sizes(200);
+  for (Index i = 1; i < 200; ++i) sizes[i] = 1.0 / static_cast<double>(i);
+  Random random(0);
+  double count = 0;
+  for (int repeat = 0; repeat < 4000; ++repeat) {
+    const Draw draw = draw_by_size(sizes, 30, random);
+    check::that(std::abs(std::ssize(draw.indices) - 30) <= 1 && draw.indices[0] == 1 && draw.weights[0] == 1);
+    count += sum_of(draw.weights) / 4000;
+  }
+  check::near(count, 199, 0.01);
+}
+
+}  // namespace
+}  // namespace hottopixx

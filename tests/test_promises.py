@@ -1,0 +1,250 @@
+"""What every solver promises. An estimator joins by an entry in estimators.py."""
+
+import multiprocessing
+import pickle
+import signal
+import threading
+import time
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.sparse as sp
+import threadpoolctl
+from estimators import SUBJECTS
+from references import dense
+from sklearn.exceptions import ConvergenceWarning
+from sklearn.utils.estimator_checks import check_estimator
+
+from hottopixx.datasets import make_separable, make_sparse_separable
+
+pytestmark = pytest.mark.parametrize("subject", SUBJECTS, ids=lambda subject: subject.name)
+FORMS = pytest.mark.parametrize("form", [np.asarray, sp.csr_array], ids=["dense", "sparse"])
+
+
+@pytest.fixture
+def X():
+    return make_separable(120, 30, 4, noise=0.05, random_state=0).X
+
+
+def error_of(subject, model, X):
+    return np.linalg.norm(dense(X) - subject.reconstruct(model, X)) / np.linalg.norm(dense(X))
+
+
+def with_indices(X, index_type):
+    X = sp.csr_array(X)
+    X.indices, X.indptr = X.indices.astype(index_type), X.indptr.astype(index_type)
+    return X
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_scikit_learns_checks(subject):
+    check_estimator(subject(2))
+
+
+def test_pickling_keeps_the_fit(subject, X):
+    model = subject().fit(X)
+    copy = pickle.loads(pickle.dumps(model))
+    assert np.array_equal(copy.transform(X), model.transform(X))
+    assert copy.summary_.stop_reason == "converged"
+
+
+@FORMS
+@pytest.mark.parametrize(
+    ("given", "kept"), [(np.float32, np.float32), (np.float64, np.float64), (np.uint16, np.float64)]
+)
+def test_precision_is_kept(subject, X, form, given, kept):
+    data = form((X * 10_000).astype(given))
+    model = subject().fit(data)
+    assert model.components_.dtype == model.transform(data).dtype == kept
+
+
+def test_both_index_widths_give_one_result(subject, X):
+    narrow, wide = (subject().fit(with_indices(X, width)) for width in (np.int32, np.int64))
+    assert np.array_equal(narrow.components_, wide.components_)
+
+
+def test_any_dense_layout_gives_one_result(subject, X):
+    expected = subject().fit(X).components_
+    layouts = [np.asfortranarray(X), X.repeat(2, 1)[:, ::2], X[::-1].copy()[::-1], X.astype(">f8")]
+    for layout in [*layouts, np.hstack([X, X])[:, :30], X.tolist()]:
+        assert np.array_equal(subject().fit(layout).components_, expected)
+
+
+def test_unsorted_and_repeated_entries_are_summed_without_touching_the_input(subject, X):
+    X = np.round(X * 4096)
+    halves = sp.csr_array(np.hstack([X, X]) / 2)
+    messy = sp.csr_array((halves.data, halves.indices % 30, halves.indptr), X.shape)
+    before = messy.data.copy(), messy.indices.copy()
+    assert np.array_equal(subject().fit(messy).components_, subject().fit(sp.csr_array(X)).components_)
+    assert np.array_equal(messy.data, before[0]) and np.array_equal(messy.indices, before[1])
+
+
+def test_a_corrupt_sparse_matrix_is_refused(subject, X):
+    broken = sp.csr_array(X)
+    broken.indices[75] = 30
+    with pytest.raises(ValueError, match=r"row 2 .* column 30"):
+        subject().fit(broken)
+
+
+@FORMS
+def test_input_is_neither_changed_nor_copied(subject, form):
+    data = form(make_separable(4000, 100, 4, noise=0.05, random_state=0).X)
+    values = data.data if sp.issparse(data) else data
+    before = values.copy()
+    values.flags.writeable = False
+    subject().fit(data[:10])  # Imports and caches are not the fit's.
+    tracemalloc.start()
+    subject().fit(data)
+    _, peak = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert peak < values.nbytes / 4
+    assert np.array_equal(values, before)
+
+
+def test_sparse_input_is_never_made_dense(subject):
+    small = make_sparse_separable(300, 60, 3, density=0.2, random_state=0).X.tocoo()
+    places = small.row * 3000, small.col * 4000  # Dense, this would take nearly two terabytes.
+    model = subject(3).fit(sp.csr_array((small.data, places), (1_000_000, 240_000)))
+    assert np.isfinite(model.components_).all() and model.components_.any()
+
+
+@pytest.mark.parametrize(
+    "data",
+    [
+        make_separable(700, 600, 5, noise=0.2, random_state=0).X.astype(np.float32),
+        sp.random_array((3000, 2500), density=0.02, format="csr", rng=0),
+    ],
+    ids=["dense", "sparse"],
+)
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_one_seed_gives_one_result_on_any_number_of_threads(subject, data):
+    first, *others = (subject(5, n_threads=n, max_iter=20).fit(data) for n in (1, 2, 5))
+    for other in others:
+        assert np.array_equal(other.components_, first.components_)
+        assert np.array_equal(other.summary_.history, first.summary_.history)
+
+
+@FORMS
+@pytest.mark.parametrize(
+    ("kind", "scale"), [("f8", 1e-200), ("f8", 1e6), ("f8", 1e200), ("f4", 1e-30), ("f4", 1e35)]
+)
+def test_the_scale_of_the_data_does_not_matter(subject, X, form, kind, scale):
+    expected = error_of(subject, subject().fit(X), X)
+    data = form((X * scale).astype(kind))
+    approximation = subject.reconstruct(subject().fit(data), data).astype(np.float64) / scale
+    assert np.linalg.norm(X - approximation) / np.linalg.norm(X) == pytest.approx(expected, rel=0.02)
+
+
+@FORMS
+def test_zero_rows_zero_columns_copies_and_excess_rank_still_fit(subject, form):
+    X = make_separable(60, 12, 3, duplicates=2, random_state=0).X
+    X = np.pad(X, [(2, 3), (1, 2)])
+    for rank in (3, 7, 15):
+        model = subject(rank).fit(form(X))
+        assert model.components_.min() >= 0
+        assert error_of(subject, model, form(X)) < 1e-2
+
+
+@FORMS
+@pytest.mark.parametrize("tiny", [np.zeros((5, 4)), np.ones((1, 4)), np.ones((5, 1)), np.eye(1)])
+def test_trivial_matrices_are_fitted_exactly(subject, form, tiny):
+    model = subject(1).fit(form(tiny))
+    assert subject.reconstruct(model, form(tiny)) == pytest.approx(tiny)
+
+
+@FORMS
+@pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, -2.5])
+def test_a_bad_value_is_named_with_its_position(subject, X, form, value):
+    X[77, 13] = X[110, 2] = value
+    with pytest.raises(ValueError, match=rf"X\[77, 13\] is {value}"):
+        subject().fit(form(X))
+
+
+@pytest.mark.parametrize(
+    ("option", "value"),
+    [
+        ("n_components", 0),
+        ("n_components", 2.5),
+        ("n_threads", 0),
+        ("n_threads", 10**6),
+        ("max_seconds", -1),
+        ("callback", "print"),
+    ],
+)
+def test_an_impossible_option_is_named_with_its_value(subject, X, option, value):
+    with pytest.raises(ValueError, match=f"{option} is {value!r}"):
+        subject().set_params(**{option: value}).fit(X)
+
+
+def test_the_callback_sees_each_iteration_and_may_stop_the_run(subject, X):
+    records = []
+
+    def stop_at_three(record):
+        records.append(record)
+        return record.iteration == 3
+
+    model = subject(callback=stop_at_three).fit(X)
+    assert (model.summary_.stop_reason, model.summary_.iterations) == ("callback", 3)
+    assert [r.objective for r in records if r.iteration > 0] == model.summary_.history.tolist()
+    assert np.isfinite(subject.reconstruct(model, X)).all()
+
+
+def test_an_exception_in_the_callback_reaches_the_caller(subject, X):
+    with pytest.raises(ZeroDivisionError):
+        subject(callback=lambda record: record.iteration == 2 and 1 / 0).fit(X)
+
+
+def test_verbose_writes_to_standard_error(subject, X, capsys):
+    subject(verbose=True).fit(X)
+    printed = capsys.readouterr()
+    assert "objective" in printed.err and not printed.out
+
+
+def test_not_converging_warns(subject, X):
+    with pytest.warns(ConvergenceWarning, match="max_iter"):
+        assert subject(**subject.hasty).fit(X).summary_.stop_reason == "max_iter"
+    with pytest.warns(ConvergenceWarning, match="max_seconds"):
+        assert subject(**subject.endless, max_seconds=0.05).fit(X).summary_.seconds >= 0.05
+
+
+def test_other_threads_run_during_a_fit_and_ctrl_c_ends_it(subject, X):
+    sent = []
+
+    def interrupt():
+        sent.append(time.monotonic())
+        signal.raise_signal(signal.SIGINT)
+
+    threading.Timer(0.3, interrupt).start()
+    with pytest.raises(KeyboardInterrupt):
+        subject(**subject.endless, max_seconds=30).fit(X)
+    assert time.monotonic() - sent[0] < 1
+
+
+def test_a_job_too_large_for_memory_is_refused_with_its_size(subject):
+    with pytest.raises(MemoryError, match=r"needs about [\d.]+ [TP]iB"):
+        subject(1_000_000).fit(sp.eye_array(2_000_000, format="csr"))
+
+
+@pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+def test_a_forked_child_can_fit_on_several_threads(subject):
+    X = make_separable(700, 40, 4, noise=0.05, random_state=0).X
+    expected = subject(n_threads=2).fit(X).components_
+
+    def fit_again():
+        assert np.array_equal(subject(n_threads=2).fit(X).components_, expected)
+
+    child = multiprocessing.get_context("fork").Process(target=fit_again, daemon=True)
+    child.start()
+    child.join(60)
+    assert child.exitcode == 0
+
+
+def test_overlapping_fits_agree_and_leave_the_process_as_it_was(subject, X):
+    pools = threadpoolctl.threadpool_info()
+    with ThreadPoolExecutor(3) as pool:
+        fits = list(pool.map(lambda _: subject(n_threads=1).fit(X).components_, range(5)))
+    assert all(np.array_equal(fit, subject().fit(X).components_) for fit in fits[-2:])
+    assert threadpoolctl.threadpool_info() == pools
+    assert np.float32(1e-38) / np.float32(100) > 0  # Denormals are no longer flushed.
