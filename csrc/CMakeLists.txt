@@ -10,7 +10,25 @@ add_library(hottopixx
   core/products.cpp
   core/ranking.cpp
   core/run.cpp
+  core/scaling.cpp
   core/threads.cpp
+  io/block_builder.cpp
+  io/block_file.cpp
+  io/chunks.cpp
+  io/cursor.cpp
+  io/entry_sorter.cpp
+  io/file.cpp
+  io/grammar.cpp
+  io/matrix_market.cpp
+  io/numbers.cpp
+  io/parser.cpp
+  io/read.cpp
+  io/row_formats.cpp
+  io/spool.cpp
+  io/stored_blocks.cpp
+  io/tns.cpp
+  io/triplets.cpp
+  io/utf8_stream.cpp
   kernels/dispatch.cpp
   separable/absolute_loss.cpp
   separable/anchor_fit.cpp
@@ -38,8 +56,18 @@ endif()
 
 if(NOT HOTTOPIXX_PYTHON)
   find_package(LAPACK REQUIRED)
-  target_sources(hottopixx PRIVATE core/system_blas.cpp)
+  target_sources(hottopixx PRIVATE core/system_blas.cpp io/open_bytes.cpp)
   target_link_libraries(hottopixx PRIVATE LAPACK::LAPACK ${CMAKE_DL_LIBS})
+  foreach(package ZLIB BZip2 LibLZMA)
+    find_package(${package})
+    if(${package}_FOUND)
+      string(TOUPPER ${package} name)
+      target_compile_definitions(hottopixx PRIVATE HOTTOPIXX_${name})
+      target_link_libraries(hottopixx PRIVATE ${package}::${package})
+      list(APPEND decompressors ${package})
+    endif()
+  endforeach()
+  set(HOTTOPIXX_DECOMPRESSORS ${decompressors} PARENT_SCOPE)
 endif()
 
 # Compiles the kernels for one instruction level, with the flags that follow its name.

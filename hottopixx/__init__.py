@@ -5,17 +5,18 @@ from typing import TYPE_CHECKING
 from ._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from ._engine import Progress as Progress
     from ._errors import InvalidEntryError as InvalidEntryError
     from ._hottopixx import Hottopixx as Hottopixx
     from ._hottopixx import HottopixxSummary as HottopixxSummary
-    from ._run import Progress as Progress
     from ._run import Summary as Summary
 
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
+        "._engine": ["Progress"],
         "._errors": ["InvalidEntryError"],
         "._hottopixx": ["Hottopixx", "HottopixxSummary"],
-        "._run": ["Progress", "Summary"],
+        "._run": ["Summary"],
     },
 )

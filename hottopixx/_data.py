@@ -1,4 +1,4 @@
-"""From what users pass to what the engine reads, with no copy where the layout already fits."""
+"""From what users pass to what the engine reads."""
 
 from typing import Any
 
@@ -7,37 +7,53 @@ import scipy.sparse as sp
 from sklearn.utils.validation import validate_data
 
 from . import _core
+from ._source import array_source, with_values
+from ._streamed import StreamedMatrix
 
 FLOATS = [np.float64, np.float32]
 
 
 def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
-    """A float array or CSR matrix. Its values are checked by the engine, in its first pass."""
+    """A float array, CSR matrix or streamed matrix. The engine checks its values as it reads them.
+
+    A streamed matrix's column names are kept as `column_names_`. They are not `feature_names_in_`,
+    which would have scikit-learn warn of every plain array that the model meets later.
+    """
+    if reset:
+        vars(estimator).pop("column_names_", None)
+    if isinstance(X, StreamedMatrix):
+        _validate_streamed(estimator, X, reset)
+        return X
     if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
         X = X.astype(np.result_type(X.dtype, np.float32)).filled(np.nan)
     if sp.issparse(X) and X.format == "csr" and X.ndim == 2 and X.dtype.kind in "biu":
-        X = _with_values(X, X.data.astype(np.float64))
+        X = with_values(X, X.data.astype(np.float64))
     return validate_data(
         estimator, X, reset=reset, accept_sparse="csr", dtype=FLOATS, ensure_all_finite=False
     )
 
 
-def _with_values(X: Any, values: Any) -> Any:
-    """Shares the indices, which `astype` would copy, after sorting the caller's own in place."""
-    shared = type(X)(X.shape, dtype=values.dtype)
-    shared.data, shared.indices, shared.indptr = values, X.indices, X.indptr
-    return shared
+def _validate_streamed(estimator: Any, X: StreamedMatrix, reset: bool) -> None:
+    if reset:
+        vars(estimator).pop("feature_names_in_", None)
+        estimator.n_features_in_ = X.shape[1]
+        if X.column_names is not None:
+            estimator.column_names_ = np.array(X.column_names, dtype=object)
+    elif X.shape[1] != estimator.n_features_in_:
+        raise ValueError(
+            f"X has {X.shape[1]} features, but {type(estimator).__name__} is expecting"
+            f" {estimator.n_features_in_} features as input"
+        )
+    elif X.column_names is not None and known_names(estimator) not in (None, X.column_names):
+        raise ValueError("the columns' names, or their order, differ from those of the fitted data")
+
+
+def known_names(estimator: Any) -> list[str] | None:
+    """The names of the features that an estimator was fitted to, if they had any."""
+    names = getattr(estimator, "feature_names_in_", getattr(estimator, "column_names_", None))
+    return None if names is None else list(names)
 
 
 def source_of(X: Any, threads: int) -> _core.Source:
     """The blocks of a matrix that `validate` returned."""
-    if not sp.issparse(X):
-        return _core.dense_source(np.require(X, X.dtype.newbyteorder("="), "A"))
-    index_type = np.result_type(X.indptr, X.indices, np.int32)
-    return _core.sparse_source(
-        np.require(X.indptr, index_type, "CA"),
-        np.require(X.indices, index_type, "CA"),
-        np.require(X.data, X.dtype.newbyteorder("="), "CA"),
-        X.shape[1],
-        threads,
-    )
+    return X.source if isinstance(X, StreamedMatrix) else array_source(X, threads)

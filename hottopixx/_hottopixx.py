@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike, NDArray
 
 from . import _core
 from ._data import source_of, validate
+from ._engine import Callback
 from ._options import check_choice, check_flag, check_integer
-from ._run import Callback, Summary, running, warn_unless_converged
+from ._run import Summary, running, warn_unless_converged
 from ._separable import SeparableModel
 
 DEFAULT_RANK = 10
@@ -63,8 +64,7 @@ class HottopixxSummary(Summary):
             name: Stage(stage["seconds"], np.asarray(stage["anchors"], np.int64))
             for name, stage in fields["stages"].items()
         }
-        parts = {"lp": LpSummary(**fields["lp"]), "history": np.asarray(fields["history"], float)}
-        return cls(**fields | parts | {"stages": stages})
+        return super().from_fields(fields | {"lp": LpSummary(**fields["lp"]), "stages": stages})
 
 
 class Hottopixx(SeparableModel):
@@ -137,6 +137,8 @@ class Hottopixx(SeparableModel):
     [1, 3]
     """
 
+    _summary_type = HottopixxSummary
+
     def __init__(
         self,
         n_components: int | None = None,
@@ -169,10 +171,10 @@ class Hottopixx(SeparableModel):
         self.verbose = verbose
 
     def fit(self, X: Any, y: object = None) -> Self:
-        """Finds the anchors of X, a dense or sparse matrix of samples x features."""
+        """Finds the anchors of X, a dense, sparse or streamed matrix of samples x features."""
         X = validate(self, X, reset=True)
         options = self._engine_options(X.shape[1])
-        with running(self) as run:
+        with running(self, X) as run:
             result = _core.hottopixx(source_of(X, run["threads"]), **options, run=run)
         self._keep(result)
         self.diagonal_ = result["diagonal"]

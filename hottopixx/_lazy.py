@@ -16,7 +16,9 @@ def lazy_exports(
             return getattr(import_module(home_of[name], package), name)
         if name == "__version__":
             return import_module("importlib.metadata").version("hottopixx")
-        if not name.startswith("_") and import_module("importlib.util").find_spec(f"{package}.{name}"):
+        if not name.startswith("_") and import_module("importlib.util").find_spec(
+            f"{package}.{name}"
+        ):
             return import_module(f"{package}.{name}")
         raise AttributeError(f"module {package!r} has no attribute {name!r}")
 

@@ -1,42 +1,19 @@
 """How every estimator runs its solver: options in, progress along the way, a summary out."""
 
 import math
-import os
 import sys
-import threading
 import warnings
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
-from functools import cache
-from typing import Any, NamedTuple
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_random_state
-from threadpoolctl import ThreadpoolController
 
-from . import _core, _scipy_blas
-from ._options import check_integer, check_real
-
-_core.set_blas(_scipy_blas.addresses())
-
-
-class Progress(NamedTuple):
-    """What a callback gets as each stage begins, and after each iteration."""
-
-    stage: str
-    iteration: int
-    """Finished in this stage; 0 as it begins."""
-    total: int
-    """The most that the stage will take, or 0 if that is unknown."""
-    objective: float
-    """NaN if the stage has none."""
-    seconds: float
-
-
-Callback = Callable[[Progress], object]
+from ._engine import Progress, engine_run
+from ._streamed import StreamedMatrix
 
 
 @dataclass(frozen=True)
@@ -51,48 +28,14 @@ class Summary:
     history: NDArray[np.float64] = field(repr=False)
     """The objective at each iteration."""
 
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        """From the extension's dictionary, or that of a results folder."""
+        return cls(**fields | {"history": np.asarray(fields["history"], float)})
+
     @property
     def converged(self) -> bool:
         return self.stop_reason == "converged"
-
-
-class _SerialBlas:
-    """Holds BLAS to one thread from the first of any overlapping fits to the end of the last."""
-
-    def __init__(self) -> None:
-        self._reset()
-        os.register_at_fork(after_in_child=self._reset)
-
-    def _reset(self) -> None:
-        self._lock = threading.Lock()
-        self._holders = 0
-
-    def __enter__(self) -> None:
-        with self._lock:
-            if self._holders == 0:
-                self._limit = _thread_pools().limit(limits=1, user_api="blas")
-            self._holders += 1
-
-    def __exit__(self, *_: object) -> None:
-        with self._lock:
-            self._holders -= 1
-            if self._holders == 0:
-                self._limit.restore_original_limits()
-
-
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
-
-
-_serial_blas = _SerialBlas()
-
-
-def thread_count(n_threads: int | None) -> int:
-    """The engine's form of the option, in which 0 asks for the default."""
-    if n_threads is None or n_threads == -1:
-        return 0
-    return check_integer("n_threads", n_threads, least=1, most=4096)
 
 
 def _print_progress(record: Progress) -> None:
@@ -106,15 +49,13 @@ def _print_progress(record: Progress) -> None:
         )
 
 
-@contextmanager
-def running(estimator: Any, memory_bytes: int = 0) -> Iterator[dict[str, Any]]:
-    """Yields the engine's run options, from the parameters that all estimators have."""
-    callback, verbose, max_seconds = estimator.callback, estimator.verbose, estimator.max_seconds
+def running(estimator: Any, X: Any) -> AbstractContextManager[dict[str, Any]]:
+    """The engine's run options, from the parameters that all estimators have."""
+    callback, verbose = estimator.callback, estimator.verbose
     if callback is not None and not callable(callback):
         raise ValueError(f"callback is {callback!r}, but must be callable or None")
 
-    def report(*fields: Any) -> bool:
-        record = Progress(*fields)
+    def report(record: Progress) -> bool:
         if verbose:
             _print_progress(record)
         try:
@@ -122,15 +63,13 @@ def running(estimator: Any, memory_bytes: int = 0) -> Iterator[dict[str, Any]]:
         except StopIteration:
             return True
 
-    options = {
-        "seed": _seed_from(estimator.random_state),
-        "threads": thread_count(estimator.n_threads),
-        "max_seconds": math.inf if max_seconds is None else check_real("max_seconds", max_seconds),
-        "memory_bytes": memory_bytes,
-        "callback": report if verbose or callback is not None else None,
-    }
-    with _serial_blas:
-        yield options
+    return engine_run(
+        estimator.n_threads,
+        report if verbose or callback is not None else None,
+        X.solver_bytes if isinstance(X, StreamedMatrix) else 0,
+        _seed_from(estimator.random_state),
+        estimator.max_seconds,
+    )
 
 
 def _seed_from(random_state: Any) -> int:

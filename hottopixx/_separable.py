@@ -10,7 +10,8 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
 
-from ._data import FLOATS, validate
+from ._data import FLOATS, known_names, validate
+from ._streamed import StreamedMatrix
 
 
 class SeparableModel(TransformerMixin, BaseEstimator):
@@ -32,10 +33,14 @@ class SeparableModel(TransformerMixin, BaseEstimator):
         """The anchors' columns, ``X[:, anchors_]``. They are sparse if X is."""
         check_is_fitted(self)
         X = validate(self, X, reset=False)
-        assert_all_finite(X, input_name="X")
-        W = X[:, self.anchors_]
+        is_streamed = isinstance(X, StreamedMatrix)
+        W = X.map_blocks(self._transform_block) if is_streamed else self._transform_block(X)
         # A data frame cannot hold a sparse matrix, and these few columns are small when dense.
         return W.toarray() if sp.issparse(W) and self._outputs_frames() else W
+
+    def _transform_block(self, X: Any) -> Any:
+        assert_all_finite(X, input_name="X")
+        return X[:, self.anchors_]
 
     def inverse_transform(self, W: Any) -> NDArray[np.floating[Any]]:
         """The approximation ``W @ components_``, which is dense."""
@@ -50,7 +55,8 @@ class SeparableModel(TransformerMixin, BaseEstimator):
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The anchors' names, in the order of `anchors_`."""
         check_is_fitted(self)
-        return _check_feature_names_in(self, input_features)[self.anchors_]
+        names = known_names(self) if input_features is None else input_features
+        return _check_feature_names_in(self, names)[self.anchors_]
 
     def _outputs_frames(self) -> bool:
         chosen = getattr(self, "_sklearn_output_config", {})

@@ -28,7 +28,9 @@ class Planted:
 
     def recovered(self, anchors: ArrayLike) -> float:
         """The share of the topics that `anchors` has a copy of."""
-        return float(np.isin(self.topic_of[self.anchors], self.topic_of[np.asarray(anchors)]).mean())
+        return float(
+            np.isin(self.topic_of[self.anchors], self.topic_of[np.asarray(anchors)]).mean()
+        )
 
 
 def _place_copies(n_features: int, rank: int, duplicates: int, rng: np.random.Generator) -> Any:

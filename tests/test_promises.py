@@ -77,7 +77,9 @@ def test_unsorted_and_repeated_entries_are_summed_without_touching_the_input(sub
     halves = sp.csr_array(np.hstack([X, X]) / 2)
     messy = sp.csr_array((halves.data, halves.indices % 30, halves.indptr), X.shape)
     before = messy.data.copy(), messy.indices.copy()
-    assert np.array_equal(subject().fit(messy).components_, subject().fit(sp.csr_array(X)).components_)
+    assert np.array_equal(
+        subject().fit(messy).components_, subject().fit(sp.csr_array(X)).components_
+    )
     assert np.array_equal(messy.data, before[0]) and np.array_equal(messy.indices, before[1])
 
 
@@ -134,7 +136,9 @@ def test_the_scale_of_the_data_does_not_matter(subject, X, form, kind, scale):
     expected = error_of(subject, subject().fit(X), X)
     data = form((X * scale).astype(kind))
     approximation = subject.reconstruct(subject().fit(data), data).astype(np.float64) / scale
-    assert np.linalg.norm(X - approximation) / np.linalg.norm(X) == pytest.approx(expected, rel=0.02)
+    assert np.linalg.norm(X - approximation) / np.linalg.norm(X) == pytest.approx(
+        expected, rel=0.02
+    )
 
 
 @FORMS

@@ -3,7 +3,7 @@ find_package(pybind11 CONFIG REQUIRED)
 find_package(Cython MODULE REQUIRED)
 include(UseCython)
 
-pybind11_add_module(_core NO_EXTRAS core.cpp module.cpp separable.cpp)
+pybind11_add_module(_core NO_EXTRAS core.cpp io.cpp module.cpp separable.cpp)
 hottopixx_internal(_core)
 target_link_libraries(_core PRIVATE hottopixx)
 

@@ -30,7 +30,8 @@ MatrixView<const T> view_of(const py::array& array) {
 /// An array that takes over `owner`, whose entries are at `data`.
 template <class T, class Owner>
 py::array_t<T> adopt(Owner owner, const T* data, std::vector<py::ssize_t> shape) {
-  const py::capsule keeper(new Owner(std::move(owner)), [](void* held) { delete static_cast<Owner*>(held); });
+  const py::capsule keeper(new Owner(std::move(owner)),
+                           [](void* held) { delete static_cast<Owner*>(held); });
   return py::array_t<T>(std::move(shape), data, keeper);
 }
 
@@ -62,6 +63,7 @@ RunOptions run_options_from(const py::dict& options);
 py::dict to_dict(const Summary& summary);
 
 void bind_core(py::module_& module);
+void bind_io(py::module_& module);
 void bind_separable(py::module_& module);
 
 }  // namespace hottopixx::bindings

@@ -1,6 +1,9 @@
 #include "bindings/conversion.hpp"
 #include "core/blas.hpp"
+#include "core/blocks.hpp"
+#include "core/feature_stats.hpp"
 #include "hottopixx/errors.hpp"
+#include "hottopixx/scaling.hpp"
 
 namespace hottopixx {
 
@@ -20,22 +23,71 @@ auto with_type_of(const py::array& array, Make make) {
 }
 
 Source dense_source(const py::array& x) {
-  return with_type_of<float, double>(x, [&]<class T>(T) { return Source{blocks_of(view_of<T>(x)), x}; });
+  return with_type_of<float, double>(
+      x, [&]<class T>(T) { return Source{blocks_of(view_of<T>(x)), x}; });
 }
 
 Source sparse_source(const py::array& offsets, const py::array& indices, const py::array& values,
                      Index cols, int threads) {
   return with_type_of<float, double>(values, [&]<class T>(T) {
     return with_type_of<std::int32_t, std::int64_t>(indices, [&]<class I>(I) {
-      const SparseView<T, I> x = {static_cast<const I*>(offsets.data()), static_cast<const I*>(indices.data()),
+      const SparseView<T, I> x = {static_cast<const I*>(offsets.data()),
+                                  static_cast<const I*>(indices.data()),
                                   static_cast<const T*>(values.data()), offsets.size() - 1, cols};
       if (x.rows < 0 || !offsets.dtype().equal(indices.dtype()) ||
           x.entries().end > std::min(indices.size(), values.size())) {
         throw py::value_error("the sparse matrix's indptr does not match its indices and data");
       }
-      return Source{released([&] { return blocks_of(x, threads); }), py::make_tuple(offsets, indices, values)};
+      return Source{released([&] { return blocks_of(x, threads); }),
+                    py::make_tuple(offsets, indices, values)};
     });
   });
+}
+
+py::tuple shape_of(const Source& source) {
+  return std::visit(
+      [](const auto& blocks) -> py::tuple {
+        return py::make_tuple(blocks->samples(), blocks->features());
+      },
+      source.blocks);
+}
+
+/// A copy: an array, or the values, indices and offsets of sparse rows.
+template <class T>
+py::object copy_block(const BlockSource<T>& blocks, Index index, int threads) {
+  if (index < 0 || index >= blocks.block_count()) throw py::index_error();
+  BlockBuffer<T> buffer;
+  return visit_block(
+      released([&] { return blocks.read(index, buffer, resolve_threads(threads)); }),
+      [](const auto& x) -> py::object {
+        Matrix<T> copy(x.rows, x.cols);
+        copy_entries(x, copy);
+        return to_array(std::move(copy));
+      },
+      [](const auto& x) -> py::object {
+        const auto [begin, end] = x.entries();
+        return py::make_tuple(py::array(end - begin, x.values + begin),
+                              py::array(end - begin, x.indices + begin),
+                              py::array(x.rows + 1, x.offsets) - py::int_(begin));
+      });
+}
+
+Source scaled_source(const py::object& source, bool log, std::vector<double> feature_factors,
+                     bool unit_rows) {
+  const Scaling scaling = {log, std::move(feature_factors), unit_rows};
+  return std::visit(
+      [&](const auto& blocks) { return Source{scaled_blocks(*blocks, scaling), source}; },
+      source.cast<const Source&>().blocks);
+}
+
+py::array count_nonzeros(const Source& source, const py::dict& run_options) {
+  const RunOptions options = run_options_from(run_options);
+  return to_array(released([&] {
+    Run run(options);
+    run.begin("count");
+    return std::visit([&](const auto& blocks) { return measure_features(run, *blocks).nonzeros; },
+                      source.blocks);
+  }));
 }
 
 void set_blas_from(const py::dict& addresses) {
@@ -49,6 +101,11 @@ void set_blas_from(const py::dict& addresses) {
   set_blas(table);
 }
 
+/// Messages quote files, whose bytes need not be UTF-8.
+py::object readable(const std::exception& error) {
+  return py::bytes(error.what()).attr("decode")("utf-8", "replace");
+}
+
 void translate_errors(std::exception_ptr thrown) {
   try {
     if (thrown) std::rethrow_exception(thrown);
@@ -57,6 +114,10 @@ void translate_errors(std::exception_ptr thrown) {
     py::set_error(type, type(error.what(), error.sample, error.feature, error.value));
   } catch (const OutOfMemory& error) {
     py::set_error(PyExc_MemoryError, error.what());
+  } catch (const std::system_error& error) {
+    py::set_error(PyExc_OSError, py::make_tuple(error.code().value(), readable(error)));
+  } catch (const std::invalid_argument& error) {
+    py::set_error(PyExc_ValueError, readable(error));
   }
 }
 
@@ -70,8 +131,9 @@ Callback callback_from(py::handle callback) {
     checked = progress.seconds;
     const py::gil_scoped_acquire gil;
     if (PyErr_CheckSignals() != 0) throw py::error_already_set();
-    const bool stop = is_wanted && py::bool_(callback(progress.stage, progress.iteration, progress.total,
-                                                      progress.objective, progress.seconds));
+    const bool stop =
+        is_wanted && py::bool_(callback(progress.stage, progress.iteration, progress.total,
+                                        progress.objective, progress.seconds));
     return stop ? Action::stop : Action::proceed;
   };
 }
@@ -85,14 +147,28 @@ RunOptions run_options_from(const py::dict& options) {
 }
 
 py::dict to_dict(const Summary& summary) {
-  return py::dict("stop_reason"_a = name_of(summary.stop_reason), "iterations"_a = summary.iterations,
-                  "seconds"_a = summary.seconds, "threads"_a = summary.threads,
-                  "history"_a = to_array(summary.history));
+  return py::dict("stop_reason"_a = name_of(summary.stop_reason),
+                  "iterations"_a = summary.iterations, "seconds"_a = summary.seconds,
+                  "threads"_a = summary.threads, "history"_a = to_array(summary.history));
 }
 
 void bind_core(py::module_& module) {
   py::register_local_exception_translator(translate_errors);
-  py::class_<Source>(module, "Source");
+  py::class_<Source>(module, "Source")
+      .def_property_readonly("shape", shape_of)
+      .def_property_readonly("is_double",
+                             [](const Source& source) { return source.blocks.index() == 1; })
+      .def("__len__",
+           [](const Source& source) {
+             return std::visit([](const auto& blocks) { return blocks->block_count(); },
+                               source.blocks);
+           })
+      .def("block", [](const Source& source, Index index, int threads) {
+        return std::visit([&](const auto& blocks) { return copy_block(*blocks, index, threads); },
+                          source.blocks);
+      });
+  module.def("scaled_source", scaled_source);
+  module.def("count_nonzeros", count_nonzeros);
   module.def("dense_source", dense_source);
   module.def("sparse_source", sparse_source);
   module.def("set_blas", set_blas_from);

@@ -2,5 +2,6 @@
 
 PYBIND11_MODULE(_core, module) {
   hottopixx::bindings::bind_core(module);
+  hottopixx::bindings::bind_io(module);
   hottopixx::bindings::bind_separable(module);
 }

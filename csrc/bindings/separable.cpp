@@ -21,13 +21,14 @@ py::dict to_dict(const HottopixxSummary& summary) {
   py::dict fields = bindings::to_dict(summary);
   fields["loss"] = summary.loss == Loss::l1 ? "l1" : "l2";
   fields["swaps"] = summary.swaps;
-  fields["lp"] = py::dict("objective"_a = lp.objective, "trace"_a = lp.trace,
-                          "max_violation"_a = lp.max_violation, "candidates"_a = lp.candidates,
-                          "features"_a = lp.features, "samples"_a = lp.samples, "rounds"_a = lp.rounds,
-                          "step_gflops"_a = lp.step_gflops, "rounding"_a = lp.rounding);
+  fields["lp"] = py::dict(
+      "objective"_a = lp.objective, "trace"_a = lp.trace, "max_violation"_a = lp.max_violation,
+      "candidates"_a = lp.candidates, "features"_a = lp.features, "samples"_a = lp.samples,
+      "rounds"_a = lp.rounds, "step_gflops"_a = lp.step_gflops, "rounding"_a = lp.rounding);
   py::dict stages;
   for (const StageSummary& stage : summary.stages) {
-    stages[stage.name.c_str()] = py::dict("seconds"_a = stage.seconds, "anchors"_a = to_array(stage.anchors));
+    stages[stage.name.c_str()] =
+        py::dict("seconds"_a = stage.seconds, "anchors"_a = to_array(stage.anchors));
   }
   fields["stages"] = stages;
   return fields;
@@ -35,7 +36,8 @@ py::dict to_dict(const HottopixxSummary& summary) {
 
 template <class T>
 py::dict to_dict(SeparableFit<T>& fit) {
-  return py::dict("anchors"_a = to_array(fit.anchors), "components"_a = to_array(std::move(fit.components)),
+  return py::dict("anchors"_a = to_array(fit.anchors),
+                  "components"_a = to_array(std::move(fit.components)),
                   "relative_error"_a = fit.relative_error, "objective"_a = fit.objective,
                   "rank_errors"_a = to_array(fit.rank_errors));
 }
@@ -78,8 +80,9 @@ py::array project(const py::array_t<float, py::array::c_style | py::array::force
 
 void bind_separable(py::module_& module) {
   module.attr("ALL_CANDIDATES") = all_candidates;
-  module.def("hottopixx", hottopixx, "source"_a, py::kw_only(), "n_components"_a, "loss"_a, "weights"_a,
-             "candidates"_a, "polish"_a, "max_iter"_a, "anchor_mask"_a, "min_nonzeros"_a, "run"_a);
+  module.def("hottopixx", hottopixx, "source"_a, py::kw_only(), "n_components"_a, "loss"_a,
+             "weights"_a, "candidates"_a, "polish"_a, "max_iter"_a, "anchor_mask"_a,
+             "min_nonzeros"_a, "run"_a);
   module.def("project", project);
 }
 

@@ -80,7 +80,8 @@ void Excerpt<T>::append_rows(Run& run, const Block<U>& block, Index count, RowAt
             block,
             [&](const auto& x) {
               const U* const in = x.row(row_at(i));
-              for (Index k = 0; k < width; ++k) out[k] = static_cast<T>(in[columns_[k]] * scales[k]);
+              for (Index k = 0; k < width; ++k)
+                out[k] = static_cast<T>(in[columns_[k]] * scales[k]);
             },
             [&](const auto& x) {
               std::fill_n(out, width, T{0});

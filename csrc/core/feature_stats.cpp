@@ -75,7 +75,8 @@ FeatureStats measure_features(Run& run, const BlockSource<T>& data) {
         block, [&](const auto& x) { return tally_dense(run, x, dense_sums); },
         [&](const auto& x) {
           if (sparse_sums.rows == 0) {
-            sparse_sums = Matrix<double>(share_count(x.entries().size(), 8 * features, 2), 3 * features);
+            sparse_sums =
+                Matrix<double>(share_count(x.entries().size(), 8 * features, 2), 3 * features);
           }
           return tally_sparse(run, x, sparse_sums);
         });

@@ -47,7 +47,8 @@ void subtract_product(MatrixView<const double> gram, const double* x, double* y)
 }
 
 /// Row k of `to` becomes row k of `from` times `scales[k]`.
-void scale_rows(MatrixView<const double> from, std::span<const double> scales, MatrixView<double> to) {
+void scale_rows(MatrixView<const double> from, std::span<const double> scales,
+                MatrixView<double> to) {
   for (Index k = 0; k < from.rows; ++k) {
     for (Index t = 0; t < from.cols; ++t) to.row(k)[t] = from.row(k)[t] * scales[k];
   }
@@ -55,7 +56,8 @@ void scale_rows(MatrixView<const double> from, std::span<const double> scales, M
 
 }  // namespace
 
-Nnls::Nnls(MatrixView<const double> gram, double tolerance) : size_(gram.rows), tolerance_(tolerance) {
+Nnls::Nnls(MatrixView<const double> gram, double tolerance)
+    : size_(gram.rows), tolerance_(tolerance) {
   gram_ = correlations(gram, norms_);
   for (const double norm : norms_) inverse_norms_.push_back(norm > 0 ? 1 / norm : 0);
 
@@ -67,7 +69,8 @@ Nnls::Nnls(MatrixView<const double> gram, double tolerance) : size_(gram.rows), 
   const Matrix<double> inverse = invert_positive_definite(gram_.slice(used, used));
   if (inverse.rows == 0) return;
   Matrix<double> dual = correlations(inverse, dual_norms_);
-  if (std::ranges::max(dual_norms_) < largest_dual_norm && coherence(dual.slice(used, used)) < primal_coherence) {
+  if (std::ranges::max(dual_norms_) < largest_dual_norm &&
+      coherence(dual.slice(used, used)) < primal_coherence) {
     dual_gram_ = std::move(dual);
   }
 }
@@ -84,10 +87,12 @@ void Nnls::add_gram_product(double factor, MatrixView<const double> x, MatrixVie
     return;
   }
   double* const room = scratch<double, struct UnitTiles>(2 * size_ * x.cols);
-  const MatrixView<double> unit_x = {room, size_, x.cols}, product = {room + size_ * x.cols, size_, x.cols};
+  const MatrixView<double> unit_x = {room, size_, x.cols},
+                           product = {room + size_ * x.cols, size_, x.cols};
   scale_rows(x, norms_, unit_x);
   gemm(factor, gram_.slice({0, size_}, {0, size_}), unit_x, 0.0, product);
-  for (Index k = 0; k < size_; ++k) kernels<double>().axpy(x.cols, norms_[k], product.row(k), y.row(k));
+  for (Index k = 0; k < size_; ++k)
+    kernels<double>().axpy(x.cols, norms_[k], product.row(k), y.row(k));
 }
 
 void Nnls::explained_by_prefixes(const double* b, double* gains) const {
@@ -118,11 +123,14 @@ void Nnls::Tile::solve() {
   scale_rows(x, problem_.norms_, x);
   double* const solved = per_target_.data();
   const bool pivots = n <= most_pivoted;
-  if (pivots) kernels<double>().pivot(n, gram.data, gram.row_stride, x.cols, x.row_stride, unit_b_.data, x.data, solved);
+  if (pivots)
+    kernels<double>().pivot(n, gram.data, gram.row_stride, x.cols, x.row_stride, unit_b_.data,
+                            x.data, solved);
 
   for (Index t = 0; t < x.cols; ++t) {
     if (pivots && solved[t] != 0) continue;
-    for (Index k = 0; k < n; ++k) std::tie(one_b_[k], one_x_[k]) = std::pair(unit_b_(k, t), x(k, t));
+    for (Index k = 0; k < n; ++k)
+      std::tie(one_b_[k], one_x_[k]) = std::pair(unit_b_(k, t), x(k, t));
     if (problem_.dual_gram_.rows > 0) {
       solve_one_by_dual();
     } else {
@@ -176,7 +184,8 @@ void Nnls::Tile::solve_one_by_dual() {
   std::fill_n(one_x_.data(), n, 0.0);
   solve_one(problem_.dual_gram_, true);
   subtract_product(problem_.dual_gram_, one_x_.data(), one_b_.data());
-  for (Index j = 0; j < n; ++j) one_x_[j] = one_x_[j] > 0 ? 0 : std::max(0.0, -one_b_[j] * norms[j]);
+  for (Index j = 0; j < n; ++j)
+    one_x_[j] = one_x_[j] > 0 ? 0 : std::max(0.0, -one_b_[j] * norms[j]);
 }
 
 }  // namespace hottopixx

@@ -27,7 +27,8 @@ class PartialSums {
       : total_(total), others_((shares - 1) * total.rows, total.cols), shares_(shares) {}
 
   MatrixView<T> operator[](Index share) const {
-    return share == 0 ? total_ : others_.slice_rows({(share - 1) * total_.rows, share * total_.rows});
+    return share == 0 ? total_
+                      : others_.slice_rows({(share - 1) * total_.rows, share * total_.rows});
   }
 
   /// Adds the other shares to the total.

@@ -31,7 +31,8 @@ void add_product(Run& run, std::type_identity_t<T> alpha, Input<T> a, Input<T> b
     const Range inner = Range{0, a.cols}.piece(task / tiles, shares);
     const Range rows = Range{0, c.rows}.piece(task % tiles / across, down);
     const Range cols = Range{0, c.cols}.piece(task % across, across);
-    gemm(alpha, a.slice(rows, inner), b.slice(inner, cols), 1, partial[task / tiles].slice(rows, cols));
+    gemm(alpha, a.slice(rows, inner), b.slice(inner, cols), 1,
+         partial[task / tiles].slice(rows, cols));
   });
   partial.fold(run);
 }
@@ -84,7 +85,8 @@ void add_transposed_product(Run& run, const Block<T>& block, Input<T> b, MatrixV
 }
 
 template <class S, class T, class I>
-void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I> x, MatrixView<S> c) {
+void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I> x,
+                       MatrixView<S> c) {
   // With w listed by column, a task owns one row of c and keeps it in cache.
   struct Entry {
     Range sample;  // Its entries in x.
@@ -95,7 +97,8 @@ void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I>
   std::partial_sum(starts.begin(), starts.end(), starts.begin());
   const Buffer<Entry> by_column(w.entries().size());
   for (Index i = 0; i < w.rows; ++i) {
-    for_entries(w, i, [&](Index k, S value) { by_column[starts[k + 1]++] = {x.entries(i), value}; });
+    for_entries(w, i,
+                [&](Index k, S value) { by_column[starts[k + 1]++] = {x.entries(i), value}; });
   }
 
   run.for_each(w.cols, [&](Index k) {
@@ -142,13 +145,16 @@ void add_wide_product(Run& run, MatrixView<const double> w, MatrixView<const T> 
 template <class T>
 Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const Index> columns,
                          std::span<const Index> features) {
-  Matrix<double> products(std::ssize(columns), features.empty() ? data.features() : std::ssize(features));
-  Excerpt<double> left = features.empty() ? Excerpt<double>(data.features(), columns)
-                                          : Excerpt<double>(products.cols, indices_below(products.rows));
+  Matrix<double> products(std::ssize(columns),
+                          features.empty() ? data.features() : std::ssize(features));
+  Excerpt<double> left = features.empty()
+                             ? Excerpt<double>(data.features(), columns)
+                             : Excerpt<double>(products.cols, indices_below(products.rows));
   Excerpt<T> right(data.features(), features);
   run.for_blocks(data, [&](const Block<T>& whole, Index) {
     // A narrow excerpt of a tall block could otherwise be as large as the block, in doubles.
-    const Index pieces = is_dense(whole) ? ceil_div(row_count(whole) * products.rows + 1, block_entries) : 1;
+    const Index pieces =
+        is_dense(whole) ? ceil_div(row_count(whole) * products.rows + 1, block_entries) : 1;
     for (Index p = 0; p < pieces; ++p) {
       Block<T> block = slice_rows(whole, Range{0, row_count(whole)}.piece(p, pieces));
       if (!features.empty()) {
@@ -156,23 +162,23 @@ Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const I
         block = right.block();
       }
       left.assign(run, block);
-      visit_block(block,
-          [&](const auto& x) { add_wide_product(run, left.dense(), x, products); },
+      visit_block(
+          block, [&](const auto& x) { add_wide_product(run, left.dense(), x, products); },
           [&](const auto& x) { add_cross_product(run, left.sparse(), x, products); });
     }
   });
   return products;
 }
 
-#define HOTTOPIXX_INSTANTIATE(T)                                                            \
-  template void add_product<T>(Run&, T, Input<T>, Input<T>, MatrixView<T>);                 \
-  template void add_product<T>(Run&, const Block<T>&, Input<T>, MatrixView<T>);             \
-  template void add_transposed_product<T>(Run&, const Block<T>&, Input<T>, MatrixView<T>);  \
-  template void add_cross_product(Run&, SparseView<T, std::int32_t>,                        \
-                                  SparseView<T, std::int32_t>, MatrixView<T>);              \
-  template void add_cross_product(Run&, SparseView<T, std::int32_t>,                        \
-                                  SparseView<T, std::int64_t>, MatrixView<T>);              \
-  template Matrix<double> gram_rows(Run&, const BlockSource<T>&, std::span<const Index>,    \
+#define HOTTOPIXX_INSTANTIATE(T)                                                                  \
+  template void add_product<T>(Run&, T, Input<T>, Input<T>, MatrixView<T>);                       \
+  template void add_product<T>(Run&, const Block<T>&, Input<T>, MatrixView<T>);                   \
+  template void add_transposed_product<T>(Run&, const Block<T>&, Input<T>, MatrixView<T>);        \
+  template void add_cross_product(Run&, SparseView<T, std::int32_t>, SparseView<T, std::int32_t>, \
+                                  MatrixView<T>);                                                 \
+  template void add_cross_product(Run&, SparseView<T, std::int32_t>, SparseView<T, std::int64_t>, \
+                                  MatrixView<T>);                                                 \
+  template Matrix<double> gram_rows(Run&, const BlockSource<T>&, std::span<const Index>,          \
                                     std::span<const Index>);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)

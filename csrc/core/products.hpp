@@ -25,7 +25,8 @@ void add_transposed_product(Run& run, const Block<T>& x, Input<T> b, MatrixView<
 
 /// c += w' * x for sparse w and x. It touches only pairs of entries within a sample.
 template <class S, class T, class I>
-void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I> x, MatrixView<S> c);
+void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I> x,
+                       MatrixView<S> c);
 
 /// X[:, columns]' * X[:, features] in double precision, from one pass. With no `features`, all;
 /// otherwise `columns` must be the first of them.

@@ -22,7 +22,9 @@ class Random {
   /// In [0, 1).
   double uniform() { return static_cast<double>(bits() >> 11) * 0x1p-53; }
 
-  Index below(Index bound) { return static_cast<Index>(bits() % static_cast<std::uint64_t>(bound)); }
+  Index below(Index bound) {
+    return static_cast<Index>(bits() % static_cast<std::uint64_t>(bound));
+  }
 
   std::vector<Index> permutation(Index size) {
     std::vector<Index> order(size);

@@ -3,8 +3,8 @@
 
 #include <cmath>
 
-#include "core/blocks.hpp"
 #include "core/feature_stats.hpp"
+#include "hottopixx/scaling.hpp"
 
 namespace hottopixx {
 
@@ -18,7 +18,8 @@ class RescaledBlocks final : public BlockSource<T> {
     const double heaviest = std::ranges::max(stats_.mass);
     if (heaviest == 0 || std::abs(std::logb(heaviest)) <= safe_exponent) return;
     factor_ = std::ldexp(1.0, -std::clamp(std::ilogb(heaviest), -most_exponent, most_exponent));
-    stats_ = measure_features(run, *this);
+    scaled_ = scaled_blocks(data, {.feature_factors = std::vector(data.features(), factor_)});
+    stats_ = measure_features(run, *scaled_);
   }
 
   double factor() const { return factor_; }
@@ -29,24 +30,12 @@ class RescaledBlocks final : public BlockSource<T> {
   Index block_count() const override { return data_.block_count(); }
 
   Block<T> read(Index index, BlockBuffer<T>& buffer, int threads) const override {
-    const Block<T> block = data_.read(index, buffer, threads);
-    if (factor_ == 1) return block;
-    // The block's values may be the buffer's own, so those are replaced only at the end.
-    Buffer<T> values(stored_entries(block));
-    T* out = values.data();
-    std::visit(
-        [&](const auto& x) {
-          for (Index i = 0; i < x.rows; ++i) {
-            for_entries(x, i, [&](Index, T value) { *out++ = static_cast<T>(value * factor_); });
-          }
-        },
-        block);
-    buffer.values = std::move(values);
-    return with_values(block, buffer.values.data());
+    return (scaled_ ? *scaled_ : data_).read(index, buffer, threads);
   }
 
  private:
   const BlockSource<T>& data_;
+  Blocks<T> scaled_;
   double factor_ = 1;
   FeatureStats stats_;
 };

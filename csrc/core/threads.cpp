@@ -46,6 +46,36 @@ void run_team([[maybe_unused]] int threads, Work work) {
   work(true);
 }
 
+/// The calling thread runs `first` before its tasks, and `between` after each.
+void share_tasks(int threads, Index count, const std::function<void(Index)>& task,
+                 const std::function<void()>& first, const std::function<void()>& between) {
+  std::atomic<Index> next = 0;
+  std::mutex failing;
+  std::exception_ptr failure;
+  Index failed_task = count;
+
+  run_team(threads, [&](bool is_caller) {
+    Index k = -1;
+    try {
+      if (is_caller && first) first();
+      while ((k = next++) < count) {
+        {
+          [[maybe_unused]] const FlushDenormals flush;
+          task(k);
+        }
+        if (is_caller && between) between();
+      }
+    } catch (...) {
+      next = count;
+      const std::lock_guard lock(failing);
+      if (k >= failed_task) return;
+      failed_task = k;
+      failure = std::current_exception();
+    }
+  });
+  if (failure) std::rethrow_exception(failure);
+}
+
 }  // namespace
 
 int resolve_threads([[maybe_unused]] int requested) {
@@ -58,27 +88,12 @@ int resolve_threads([[maybe_unused]] int requested) {
 
 void parallel_for(int threads, Index count, const std::function<void(Index)>& task,
                   const std::function<void()>& between) {
-  std::atomic<Index> next = 0;
-  std::mutex failing;
-  std::exception_ptr failure;
-  Index failed_task = count;
+  share_tasks(count > 1 ? threads : 1, count, task, {}, between);
+}
 
-  run_team(count > 1 ? threads : 1, [&](bool is_caller) {
-    for (Index k = next++; k < count; k = next++) {
-      try {
-        {
-          [[maybe_unused]] const FlushDenormals flush;
-          task(k);
-        }
-        if (is_caller && between) between();
-      } catch (...) {
-        next = count;
-        const std::lock_guard lock(failing);
-        if (k < failed_task) std::tie(failed_task, failure) = std::pair(k, std::current_exception());
-      }
-    }
-  });
-  if (failure) std::rethrow_exception(failure);
+void parallel_for_beside(int threads, Index count, const std::function<void(Index)>& task,
+                         const std::function<void()>& own_work) {
+  share_tasks(threads, count, task, own_work, {});
 }
 
 }  // namespace hottopixx

@@ -18,6 +18,10 @@ int resolve_threads(int requested);
 void parallel_for(int threads, Index count, const std::function<void(Index)>& task,
                   const std::function<void()>& between = {});
 
+/// The same, but the calling thread first does `own_work`, while the others start on the tasks.
+void parallel_for_beside(int threads, Index count, const std::function<void(Index)>& task,
+                         const std::function<void()>& own_work);
+
 /// Calls `task(range)` on consecutive ranges of at most `grain` that cover 0 to `size`. Their
 /// bounds do not depend on the number of threads.
 template <class Task>

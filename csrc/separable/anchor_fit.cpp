@@ -34,17 +34,21 @@ void AnchorFit<T>::load_products(Nnls::Tile& tile, Range features) const {
 }
 
 template <class T>
-void AnchorFit<T>::store_residuals(Nnls::Tile& tile, Range features, std::span<double> residuals) const {
+void AnchorFit<T>::store_residuals(Nnls::Tile& tile, Range features,
+                                   std::span<double> residuals) const {
   const std::span<const double> explained = tile.explained();
   for (Index i = features.begin; i < features.end; ++i) {
-    residuals[i] = is_anchor_.contains(i) ? 0 : std::max(0.0, stats_.energy[i] - explained[i - features.begin]);
+    residuals[i] = is_anchor_.contains(i)
+                       ? 0
+                       : std::max(0.0, stats_.energy[i] - explained[i - features.begin]);
   }
 }
 
 template <class T>
 Coefficients<T> AnchorFit<T>::least_squares(Run& run) const {
   const Index rank = anchors_.size();
-  Coefficients<T> fit = {Matrix<T>(rank, anchors_.features), std::vector<double>(anchors_.features)};
+  Coefficients<T> fit = {Matrix<T>(rank, anchors_.features),
+                         std::vector<double>(anchors_.features)};
   nnls_.for_tiles(run, anchors_.features, [&](Nnls::Tile& tile, Range features) {
     load_products(tile, features);
     tile.solve();
@@ -106,7 +110,8 @@ void AnchorFit<T>::refine_absolute(Run& run, const BlockSource<T>& data, Effort 
       }
     });
     const double rounding = 8 * std::numeric_limits<T>::epsilon() * sum_of(stats_.mass);
-    if (is_last || sum_of(possible_gains) <= effort.tolerance * sum_of(fit.losses) + rounding) return;
+    if (is_last || sum_of(possible_gains) <= effort.tolerance * sum_of(fit.losses) + rounding)
+      return;
   }
 }
 

@@ -9,16 +9,19 @@ namespace hottopixx {
 
 void check_options(const HottopixxOptions& options, Index samples, Index features) {
   const Index rank = options.n_components;
-  require(samples > 0 && features > 0, "the matrix is empty: its shape is ", samples, " x ", features);
+  require(samples > 0 && features > 0, "the matrix is empty: its shape is ", samples, " x ",
+          features);
   require(rank >= 1, "n_components is ", rank, ", but must be at least 1");
   require(rank <= features, "n_components is ", rank,
           ", but anchors are features, and the data has only ", features, " feature(s)");
   require(options.candidates == 0 || options.candidates >= rank, "candidates is ",
           options.candidates, ", but must be at least n_components, which is ", rank);
   require(options.max_iter >= 0, "max_iter is ", options.max_iter, ", but must not be negative");
-  require(options.min_nonzeros >= 0, "min_nonzeros is ", options.min_nonzeros, ", but must not be negative");
-  require(options.anchor_mask.empty() || std::ssize(options.anchor_mask) == features, "anchor_mask has ",
-          options.anchor_mask.size(), " entries, but the data has ", features, " features");
+  require(options.min_nonzeros >= 0, "min_nonzeros is ", options.min_nonzeros,
+          ", but must not be negative");
+  require(options.anchor_mask.empty() || std::ssize(options.anchor_mask) == features,
+          "anchor_mask has ", options.anchor_mask.size(), " entries, but the data has ", features,
+          " features");
 }
 
 std::vector<bool> allowed_anchors(const HottopixxOptions& options, const FeatureStats& stats) {
@@ -29,14 +32,16 @@ std::vector<bool> allowed_anchors(const HottopixxOptions& options, const Feature
   }
   const Index count = std::count(allowed.begin(), allowed.end(), true);
   require(count >= options.n_components, "n_components is ", options.n_components, ", but only ",
-          count, " features may be anchors under ", options.anchor_mask.empty() ? "" : "anchor_mask and ",
+          count, " features may be anchors under ",
+          options.anchor_mask.empty() ? "" : "anchor_mask and ",
           "min_nonzeros=", options.min_nonzeros);
   return allowed;
 }
 
 void check_memory(const HottopixxOptions& options, Index samples, Index features, double density,
                   Index value_bytes) {
-  const Index columns = std::min(features, working_set_size(options.candidates, options.n_components));
+  const Index columns =
+      std::min(features, working_set_size(options.candidates, options.n_components));
   const Index rows = options.candidates == all_candidates
                          ? features
                          : std::min(features, columns + features_to_judge(columns));
@@ -52,9 +57,10 @@ void check_memory(const HottopixxOptions& options, Index samples, Index features
   const double polish = 16 * r * f + (density > 0 ? 4 * r * drawn : 0);
   const double fit = r * f * (8 + (2 * copies - 1) * value) + 40 * r * r;
   const double bytes = 200 * f + std::max(copies * sample + std::max({seed, lp, polish}), fit);
-  require_memory(bytes, options.run.memory_bytes,
-                 concat("a fit of rank ", options.n_components, " to ", features, " features"),
-                 options.candidates > 0 ? "use fewer candidates" : "lower the rank or drop rare features");
+  require_memory(
+      bytes, options.run.memory_bytes,
+      concat("a fit of rank ", options.n_components, " to ", features, " features"),
+      options.candidates > 0 ? "use fewer candidates" : "lower the rank or drop rare features");
 }
 
 }  // namespace hottopixx

@@ -17,10 +17,12 @@ std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows, const Nnls&
                                    const FeatureStats& stats, std::span<const double> residuals) {
   const Index rank = rows.size();
   std::vector<double> explained(rows.features);
-  for (Index i = 0; i < rows.features; ++i) explained[i] = std::max(0.0, stats.energy[i] - residuals[i]);
+  for (Index i = 0; i < rows.features; ++i)
+    explained[i] = std::max(0.0, stats.energy[i] - residuals[i]);
   for (const Index i : rows.anchors) explained[i] = 0;
   const double path_cost = static_cast<double>(rank) * nnls_cost(1, rank) / 2;
-  Draw draw = draw_by_size(explained, affordable(spare_cost / 2, path_cost, 256, 256 + rows.features), run.random());
+  Draw draw = draw_by_size(
+      explained, affordable(spare_cost / 2, path_cost, 256, 256 + rows.features), run.random());
   const std::vector<double> drawn = take(explained, draw.indices);
   const double estimate = std::inner_product(drawn.begin(), drawn.end(), draw.weights.begin(), 0.0);
   const double correction = estimate > 0 ? sum_of(explained) / estimate : 0;
@@ -39,7 +41,8 @@ std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows, const Nnls&
 
   std::vector<double> errors(rank, sum_of(residuals));
   for (Index d = 0; d < gains.rows; ++d) {
-    for (Index k = 0; k < rank; ++k) errors[k] += draw.weights[d] * std::max(0.0, gains(d, rank - 1) - gains(d, k));
+    for (Index k = 0; k < rank; ++k)
+      errors[k] += draw.weights[d] * std::max(0.0, gains(d, rank - 1) - gains(d, k));
   }
   const double total = sum_of(stats.energy);
   for (double& error : errors) error = total > 0 ? std::sqrt(error / total) : 0;
@@ -56,7 +59,7 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
   const Matrix<double> gram = gram_rows<T>(run, data, anchors);
   OrderedSet order(rank);
   order.add(greedy_selection(run, gram, anchors, {}, indices_below(rank), rank,
- [](Index, double others, double own) { return others + own; }));
+                             [](Index, double others, double own) { return others + own; }));
   order.add(indices_below(rank));
   const AnchorRows rows(take(anchors, order.items()), gram, order.items());
 
@@ -67,12 +70,14 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
   result.relative_error = result.rank_errors.back();
 
   if (loss == Loss::l1) {
-    const double cost = nnls_cost(data.features(), rank) +
-                        pass_cost(data.samples(), data.features(), density_of(stats, data.samples()), rank);
+    const double cost =
+        nnls_cost(data.features(), rank) +
+        pass_cost(data.samples(), data.features(), density_of(stats, data.samples()), rank);
     const Index passes = affordable(spare_cost, cost, 5, 100);
     fitter.refine_absolute(run, data, {passes, passes > 5 ? 1e-5 : 2e-3}, fit);
     const double total = sum_of(stats.energy);
-    if (total > 0) result.relative_error = std::sqrt(sum_of(fitter.squared_residuals(run, fit.h)) / total);
+    if (total > 0)
+      result.relative_error = std::sqrt(sum_of(fitter.squared_residuals(run, fit.h)) / total);
   }
 
   for (Index i = 0; i < data.features(); ++i) {
@@ -84,7 +89,9 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
   return result;
 }
 
-template SeparableFit<float> final_fit(Run&, const RescaledBlocks<float>&, std::span<const Index>, Loss, Weights);
-template SeparableFit<double> final_fit(Run&, const RescaledBlocks<double>&, std::span<const Index>, Loss, Weights);
+template SeparableFit<float> final_fit(Run&, const RescaledBlocks<float>&, std::span<const Index>,
+                                       Loss, Weights);
+template SeparableFit<double> final_fit(Run&, const RescaledBlocks<double>&, std::span<const Index>,
+                                        Loss, Weights);
 
 }  // namespace hottopixx

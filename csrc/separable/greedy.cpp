@@ -9,7 +9,8 @@
 namespace hottopixx {
 
 Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<const Index> columns,
-                         std::span<const double> weights, std::span<const Index> allowed, Index count, const Merit& merit) {
+                         std::span<const double> weights, std::span<const Index> allowed,
+                         Index count, const Merit& merit) {
   constexpr double spanned = 1e-10;
   const Index size = std::ssize(allowed);
   Matrix<double> m(size, size);
@@ -18,14 +19,16 @@ Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<cons
   } else {
     Matrix<double> b(size, gram.cols);
     run.for_each(size, [&](Index j) {
-      for (Index i = 0; i < b.cols; ++i) b(j, i) = gram(allowed[j], i) * (weights.empty() ? 1 : std::sqrt(weights[i]));
+      for (Index i = 0; i < b.cols; ++i)
+        b(j, i) = gram(allowed[j], i) * (weights.empty() ? 1 : std::sqrt(weights[i]));
     });
     add_product<double>(run, 1, b, b.transposed(), m);
   }
 
   const auto g = [&](Index j, Index l) { return gram(allowed[j], columns[allowed[l]]); };
   std::vector<double> g_diagonal(size), m_diagonal(size), merits(size);
-  for (Index j = 0; j < size; ++j) std::tie(g_diagonal[j], m_diagonal[j]) = std::pair(g(j, j), m(j, j));
+  for (Index j = 0; j < size; ++j)
+    std::tie(g_diagonal[j], m_diagonal[j]) = std::pair(g(j, j), m(j, j));
   Matrix<double> us(count, size), vs(count, size);  // G loses uu', and M loses uv' + vu'.
   const auto axpy = kernels<double>().axpy;
 

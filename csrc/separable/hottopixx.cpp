@@ -24,11 +24,13 @@ Choice choose_anchors(Run& run, const Problem& problem, const HottopixxOptions& 
                       double unit, std::span<double> diagonal, HottopixxSummary& summary) {
   if (problem.rank == 0) return {};
   run.begin("seed");
-  const Seed seed = seed_working_set(run, problem, working_set_size(options.candidates, problem.rank), options.polish);
+  const Seed seed = seed_working_set(
+      run, problem, working_set_size(options.candidates, problem.rank), options.polish);
   end_stage(run, summary, "seed", seed.starts.empty() ? Indices() : seed.starts.back());
 
   const Localised found = localise(run, problem, seed, options, unit, summary.history);
-  for (std::size_t j = 0; j < found.candidates.size(); ++j) diagonal[found.candidates[j]] = found.lp.diagonal[j];
+  for (std::size_t j = 0; j < found.candidates.size(); ++j)
+    diagonal[found.candidates[j]] = found.lp.diagonal[j];
   summary.lp = found.lp.summary;
   end_stage(run, summary, "lp", found.anchors);
   if (!options.polish || run.stopped()) return {found.anchors, found.lp.settled};

@@ -42,7 +42,8 @@ class IncrementalDescent final : public Descent {
   std::vector<double> metric() const override { return std::vector<double>(sub_.candidates, 1); }
 
   double step_cost() const override {
-    return pass_cost(sub_.sample->samples() / batches_, sub_.size(), sub_.problem.density, sub_.candidates) +
+    return pass_cost(sub_.sample->samples() / batches_, sub_.size(), sub_.problem.density,
+                     sub_.candidates) +
            100 * static_cast<double>(sub_.candidates * sub_.size());
   }
 
@@ -69,7 +70,8 @@ class IncrementalDescent final : public Descent {
     run.for_ranges(c.cols, std::max<Index>(128, (1 << 15) / c.rows), [&](Range cols) {
       std::vector<float> shift(cols.size());
       for (Index j = 0; j < c.rows && damping > 0; ++j) {
-        kernel.axpy(cols.size(), damping / static_cast<float>(c.rows), &direction(j, cols.begin), shift.data());
+        kernel.axpy(cols.size(), damping / static_cast<float>(c.rows), &direction(j, cols.begin),
+                    shift.data());
       }
       for (Index j = 0; j < c.rows; ++j) {
         kernel.momentum_step(cols.size(), momentum, (1 - momentum) * to_all_samples, length,
@@ -107,7 +109,8 @@ class GramDescent final : public Descent {
         reached_(sub.candidates, sub.size()),
         losses_(sub.size()) {
     for (Index j = 0; j < scaled_.rows; ++j) {
-      for (Index i = 0; i < scaled_.cols; ++i) scaled_(j, i) = static_cast<float>(sub.gram(j, i) / sub.stats.energy[j]);
+      for (Index i = 0; i < scaled_.cols; ++i)
+        scaled_(j, i) = static_cast<float>(sub.gram(j, i) / sub.stats.energy[j]);
     }
     length_ = 1 / largest_eigenvalue(scaled_.slice_cols({0, sub.candidates}));
   }
@@ -137,13 +140,16 @@ class GramDescent final : public Descent {
   /// Also leaves the scaled negative gradient in `direction_`.
   double objective(Run& run, MatrixView<const float> c) override {
     run.for_ranges(c.cols, 256, [&](Range cols) {
-      for (Index j = 0; j < c.rows; ++j) std::copy_n(&scaled_(j, cols.begin), cols.size(), &direction_(j, cols.begin));
-      gemm(-1.0f, scaled_.slice_cols({0, c.rows}), c.slice_cols(cols), 1.0f, direction_.slice_cols(cols));
+      for (Index j = 0; j < c.rows; ++j)
+        std::copy_n(&scaled_(j, cols.begin), cols.size(), &direction_(j, cols.begin));
+      gemm(-1.0f, scaled_.slice_cols({0, c.rows}), c.slice_cols(cols), 1.0f,
+           direction_.slice_cols(cols));
       std::copy_n(&sub_.stats.energy[cols.begin], cols.size(), &losses_[cols.begin]);
       for (Index j = 0; j < c.rows; ++j) {
         const double energy = sub_.stats.energy[j];
         const float *coefficients = c.row(j), *products = scaled_.row(j), *rest = direction_.row(j);
-        for (Index i = cols.begin; i < cols.end; ++i) losses_[i] -= energy * (coefficients[i] * (products[i] + rest[i]));
+        for (Index i = cols.begin; i < cols.end; ++i)
+          losses_[i] -= energy * (coefficients[i] * (products[i] + rest[i]));
       }
     });
     return std::max(0.0, sub_.weighted_sum(losses_));
@@ -193,7 +199,8 @@ bool has_settled(std::span<const double> history, double reached) {
   const double gained_late = sum_of(late) / static_cast<double>(late.size()) - reached;
   const double scatter = std::ranges::max(late) - std::ranges::min(late);
   const bool is_falling = std::ranges::is_sorted(late, std::greater());
-  return !(gained_late > small_part * std::abs(history[0] - reached) + rounding * reached + (is_falling ? 0 : scatter));
+  return !(gained_late > small_part * std::abs(history[0] - reached) + rounding * reached +
+                             (is_falling ? 0 : scatter));
 }
 
 }  // namespace

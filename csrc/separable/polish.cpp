@@ -16,11 +16,13 @@ struct Swap {
 
 /// Each anchor's topic as all the features see it, features x anchors: the combination of features
 /// that one step of unconstrained NMF would put in the anchor's place.
-Matrix<float> consensus(Run& run, const Problem& problem, const Indices& anchors, MatrixView<const float> h) {
+Matrix<float> consensus(Run& run, const Problem& problem, const Indices& anchors,
+                        MatrixView<const float> h) {
   Matrix<float> mix(h.cols, h.rows), overlap(h.rows, h.rows);
   run.for_ranges(h.cols, 256, [&](Range features) {
     for (Index i = features.begin; i < features.end; ++i) {
-      for (Index k = 0; k < h.rows; ++k) mix(i, k) = static_cast<float>(problem.weights[i]) * h(k, i);
+      for (Index k = 0; k < h.rows; ++k)
+        mix(i, k) = static_cast<float>(problem.weights[i]) * h(k, i);
     }
   });
   add_product<float>(run, 1, h, mix, overlap);
@@ -31,7 +33,8 @@ Matrix<float> consensus(Run& run, const Problem& problem, const Indices& anchors
 }
 
 /// For each anchor, the `choices` other features at the least angle to its topic.
-std::vector<Swap> propose_swaps(Run& run, const Problem& problem, const Indices& anchors, Index choices) {
+std::vector<Swap> propose_swaps(Run& run, const Problem& problem, const Indices& anchors,
+                                Index choices) {
   const Coefficients<float>& fit = problem.fit(run, anchors);
   const auto is_exact = [&](Index i) { return problem.is_exact(i, fit.losses[i]); };
   if (std::ranges::all_of(indices_below(problem.features()), is_exact)) return {};
@@ -52,7 +55,8 @@ std::vector<Swap> propose_swaps(Run& run, const Problem& problem, const Indices&
 
   std::vector<Swap> swaps;
   for (const auto& of_anchor : found) swaps.insert(swaps.end(), of_anchor.begin(), of_anchor.end());
-  std::ranges::stable_sort(swaps, {}, [](const Swap& s) { return std::pair(s.choice, -s.promise); });
+  std::ranges::stable_sort(swaps, {},
+                           [](const Swap& s) { return std::pair(s.choice, -s.promise); });
   return swaps;
 }
 
@@ -60,7 +64,8 @@ class Polisher {
  public:
   Polisher(Run& run, const Problem& problem) : run_(run), problem_(problem) {
     const Index fewest = features_to_judge(2 * problem.rank);
-    others_ = affordable(spare_cost / 100, problem.fit_cost(1), fewest, fewest + problem.features());
+    others_ =
+        affordable(spare_cost / 100, problem.fit_cost(1), fewest, fewest + problem.features());
     const double trial_cost = problem.fit_cost(std::min(problem.features(), others_));
     const double round_cost = 3 * problem.product_cost() + problem.fit_cost(problem.features());
     rounds_ = affordable(spare_cost, round_cost, 1, 6);
@@ -76,7 +81,8 @@ class Polisher {
     if (all.size() == problem_.rank) return sets.front();
     const Subproblem sub(run_, problem_, all.items(), others_);
     std::vector<double> objectives;
-    for (const Indices& set : sets) objectives.push_back(sub.objective(run_, all.places_of(set), true));
+    for (const Indices& set : sets)
+      objectives.push_back(sub.objective(run_, all.places_of(set), true));
     return sets[std::ranges::min_element(objectives) - objectives.begin()];
   }
 
@@ -94,7 +100,8 @@ class Polisher {
     const auto is_favourite = [](const Swap& s) { return s.choice == 0 && s.promise > 1; };
     const Index favourites = std::ranges::count_if(swaps, is_favourite);
     // Where trials are too dear to reach every anchor, spend them on the promising swaps alone.
-    swaps.resize(std::min(std::ssize(swaps), trials_ < rank ? favourites : std::max(favourites, trials_)));
+    swaps.resize(
+        std::min(std::ssize(swaps), trials_ < rank ? favourites : std::max(favourites, trials_)));
     if (swaps.empty()) return false;
 
     OrderedSet all(problem_.features());

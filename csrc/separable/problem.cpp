@@ -84,7 +84,9 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
     for (Index i = 0; i < features(); ++i) energy[i] = energy[i] * scales[i] * scales[i];
     measured_samples = data.samples();
   } else {
-    gram = [&run, this](auto columns, auto chosen) { return gram_rows(run, sample, columns, chosen); };
+    gram = [&run, this](auto columns, auto chosen) {
+      return gram_rows(run, sample, columns, chosen);
+    };
     energy = sample_stats.energy;
     measured_samples = count;
   }
@@ -95,7 +97,8 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
   unit = std::pow(heaviest, power);
   for (Index i = 0; i < features(); ++i) {
     const bool is_empty = !(energy[i] > 0);
-    weights.push_back(is_empty ? 0 : std::max(lightest, std::pow(data_stats.mass[i] / heaviest, power)));
+    weights.push_back(
+        is_empty ? 0 : std::max(lightest, std::pow(data_stats.mass[i] / heaviest, power)));
     eligible.push_back(allowed[i] && !is_empty);
   }
   rank = std::min<Index>(options.n_components, std::count(eligible.begin(), eligible.end(), true));
@@ -115,7 +118,8 @@ const Coefficients<float>& Problem::fit(Run& run, const Indices& anchors) const 
 Coefficients<float> Problem::trial_fit(Run& run, AnchorRows anchors, const BlockSource<float>& data,
                                        const FeatureStats& stats, bool thoroughly) const {
   constexpr double tolerance = 1e-4;  // The error of a squared loss is about its square.
-  const AnchorFit<float> fitter(std::move(anchors), stats, thoroughly ? tolerance * tolerance : tolerance);
+  const AnchorFit<float> fitter(std::move(anchors), stats,
+                                thoroughly ? tolerance * tolerance : tolerance);
   Coefficients<float> coefficients = fitter.least_squares(run);
   const Effort effort = thoroughly ? Effort{4 * trial_passes_, 1e-4} : Effort{trial_passes_, 1e-2};
   if (loss == Loss::l1) fitter.refine_absolute(run, data, effort, coefficients);
@@ -138,7 +142,8 @@ Matrix<float> Problem::random_mix(Run& run, std::span<const double> scales, Inde
   for (Index i = 0; i < features(); ++i) {
     const std::uint64_t signs = run.random().bits();
     const auto size = static_cast<float>(scales[i] / std::sqrt(static_cast<double>(k)));
-    for (Index l = 0; l < k; ++l) mix(i, l) = size * static_cast<float>(1 - 2 * static_cast<int>(signs >> l & 1));
+    for (Index l = 0; l < k; ++l)
+      mix(i, l) = size * static_cast<float>(1 - 2 * static_cast<int>(signs >> l & 1));
   }
   return mix;
 }
@@ -149,7 +154,9 @@ double Problem::fit_cost(Index fitted) const {
          (nnls_cost(fitted, rank) + pass_cost(sample.samples(), fitted, density, rank));
 }
 
-double Problem::product_cost() const { return pass_cost(measured_samples, features(), density, rank); }
+double Problem::product_cost() const {
+  return pass_cost(measured_samples, features(), density, rank);
+}
 
 std::vector<double> Problem::where_eligible(std::vector<double> scores) const {
   for (Index i = 0; i < features(); ++i) {

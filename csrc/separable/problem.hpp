@@ -9,8 +9,8 @@
 namespace hottopixx {
 
 /// Gives X[:, columns]' * X[:, features], or the products with all features if none are named.
-using GramRows = std::function<Matrix<double>(std::span<const Index> columns,
-                                              std::span<const Index> features)>;
+using GramRows =
+    std::function<Matrix<double>(std::span<const Index> columns, std::span<const Index> features)>;
 
 /// The power of a feature's mass that its loss grows with.
 constexpr int power_of(Loss loss) { return loss == Loss::l2 ? 2 : 1; }

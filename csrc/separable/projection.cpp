@@ -34,7 +34,8 @@ double Projection::meet_trace() {
   std::vector<double> corners = {HUGE_VAL};
   for (const Ramp& ramp : ramps_) corners.insert(corners.end(), {ramp.one_at, ramp.zero_at});
   std::ranges::sort(corners);
-  const auto above = std::ranges::partition_point(corners, [&](double beta) { return trace_at(beta) >= rank_; });
+  const auto above =
+      std::ranges::partition_point(corners, [&](double beta) { return trace_at(beta) >= rank_; });
   const double low = above[-1], high = *above;
   const double share = (trace_at(low) - rank_) / (trace_at(low) - trace_at(high));
 

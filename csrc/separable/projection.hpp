@@ -30,7 +30,8 @@ class Projection {
     double operator()(double beta) const;
   };
 
-  /// Sets the diagonal from the ramps, at the β where its sum is the rank. Returns how far it moved.
+  /// Sets the diagonal from the ramps, at the β where its sum is the rank. Returns how far it
+  /// moved.
   double meet_trace();
 
   std::vector<double> candidate_weights_;

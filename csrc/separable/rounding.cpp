@@ -9,11 +9,14 @@ namespace {
 
 Indices projection_picks(Run& run, const Subproblem& sub, std::span<const double> diagonal) {
   const std::span energy = std::span(sub.stats.energy).first(sub.candidates);
-  return successive_projection(run, energy, diagonal, sub.problem.rank, [&](auto columns) {
-    Matrix<double> rows(std::ssize(columns), sub.candidates);
-    for (Index k = 0; k < rows.rows; ++k) std::copy_n(sub.gram.row(columns[k]), rows.cols, rows.row(k));
-    return rows;
-  }).picks;
+  return successive_projection(run, energy, diagonal, sub.problem.rank,
+                               [&](auto columns) {
+                                 Matrix<double> rows(std::ssize(columns), sub.candidates);
+                                 for (Index k = 0; k < rows.rows; ++k)
+                                   std::copy_n(sub.gram.row(columns[k]), rows.cols, rows.row(k));
+                                 return rows;
+                               })
+      .picks;
 }
 
 Indices complete(Run& run, const Subproblem& sub, std::span<const Index> picks,
@@ -42,8 +45,10 @@ Indices complete(Run& run, const Subproblem& sub, std::span<const Index> picks,
 }  // namespace
 
 Indices greedy_picks(Run& run, const Subproblem& sub, std::span<const Index> among) {
-  return greedy_selection(run, sub.gram, indices_below(sub.candidates), sub.weights, among, sub.problem.rank,
-[&](Index j, double others, double own) { return anchor_merit(others, own, sub.stats.nonzeros[j]); });
+  return greedy_selection(run, sub.gram, indices_below(sub.candidates), sub.weights, among,
+                          sub.problem.rank, [&](Index j, double others, double own) {
+                            return anchor_merit(others, own, sub.stats.nonzeros[j]);
+                          });
 }
 
 void Rounding::consider(Run& run, const Subproblem& sub, std::string_view name,
@@ -60,7 +65,8 @@ Rounding round_diagonal(Run& run, const Subproblem& sub, std::span<const double>
   best.consider(run, sub, "largest", largest(diagonal, sub.problem.rank), diagonal);
   best.consider(run, sub, "projection", projection_picks(run, sub, diagonal), diagonal);
   if (sub.problem.loss == Loss::l2) {
-    best.consider(run, sub, "greedy", greedy_picks(run, sub, largest(diagonal, sub.candidates)), diagonal);
+    best.consider(run, sub, "greedy", greedy_picks(run, sub, largest(diagonal, sub.candidates)),
+                  diagonal);
   }
   return best;
 }

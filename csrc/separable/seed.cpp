@@ -21,7 +21,8 @@ std::vector<double> squared_gains(Run& run, const Problem& problem, const Projec
   // R'R = X'X - L'L, with L the coordinates along the picks.
   const MatrixView<const double> exact = spa.coordinates;
   Matrix<float> coordinates(exact.rows, features), along(exact.rows, sketch);
-  run.for_each(exact.rows, [&](Index k) { std::copy_n(exact.row(k), features, coordinates.row(k)); });
+  run.for_each(exact.rows,
+               [&](Index k) { std::copy_n(exact.row(k), features, coordinates.row(k)); });
   add_product<float>(run, 1, coordinates, mix, along);
   add_product<float>(run, -1, coordinates.transposed(), along, products);
 
@@ -30,7 +31,9 @@ std::vector<double> squared_gains(Run& run, const Problem& problem, const Projec
     const double own = spa.residuals[j];
     kernels<float>().axpy(sketch, static_cast<float>(-own), mix.row(j), products.row(j));
     const double others = kernels<float>().dot(sketch, products.row(j), products.row(j));
-    gains[j] = anchor_merit(others, problem.weights[j] * own * own, problem.sample_stats.nonzeros[j]) / problem.sample_stats.energy[j];
+    gains[j] =
+        anchor_merit(others, problem.weights[j] * own * own, problem.sample_stats.nonzeros[j]) /
+        problem.sample_stats.energy[j];
   }
   return gains;
 }
@@ -42,7 +45,8 @@ Index working_set_size(Index candidates, Index rank) {
 }
 
 Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_starts) {
-  const std::vector<double> ones = problem.where_eligible(std::vector<double>(problem.features(), 1));
+  const std::vector<double> ones =
+      problem.where_eligible(std::vector<double>(problem.features(), 1));
   const Indices eligible = largest(ones, problem.features());
   const bool takes_all = size >= std::ssize(eligible);
   Seed seed = {takes_all ? eligible : Indices(), {}};
@@ -51,8 +55,9 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   Projections spa;
   const auto add_start = [&](std::span<const double> weights) {
     spa = {};
-    spa = successive_projection(run, problem.sample_stats.energy, weights, problem.rank,
-                                [&](auto columns) { return gram_rows(run, problem.sample, columns); });
+    spa = successive_projection(
+        run, problem.sample_stats.energy, weights, problem.rank,
+        [&](auto columns) { return gram_rows(run, problem.sample, columns); });
     seed.starts.push_back(spa.picks);
   };
   // SPA on normalised features finds the corners of truly separable data. On real counts it
@@ -68,8 +73,10 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   set.add(seed.starts.back(), size);
   set.add(seed.starts.front(), size);
   const bool is_squared = problem.loss == Loss::l2;
-  const std::vector<double> promise = is_squared ? squared_gains(run, problem, spa) : problem.weights;
-  set.add(largest(problem.where_eligible(promise), size), size - (size - set.size()) / (is_squared ? 8 : 2));
+  const std::vector<double> promise =
+      is_squared ? squared_gains(run, problem, spa) : problem.weights;
+  set.add(largest(problem.where_eligible(promise), size),
+          size - (size - set.size()) / (is_squared ? 8 : 2));
   set.add(take(eligible, run.random().permutation(std::ssize(eligible))), size);
   seed.candidates = set.items();
   return seed;

@@ -5,9 +5,9 @@
 
 namespace hottopixx {
 
-Projections successive_projection(Run& run, std::span<const double> energy,
-                              std::span<const double> weights, Index count,
-                              const std::function<Matrix<double>(std::span<const Index>)>& gram_rows) {
+Projections successive_projection(
+    Run& run, std::span<const double> energy, std::span<const double> weights, Index count,
+    const std::function<Matrix<double>(std::span<const Index>)>& gram_rows) {
   constexpr double spanned = 1e-12;  // The share of a feature's energy that is rounding error.
   constexpr Index smallest_batch = 8, largest_batch = 64;
   const Index features = std::ssize(energy);
@@ -26,7 +26,8 @@ Projections successive_projection(Run& run, std::span<const double> energy,
     if (pick < 0) break;
     if (std::ranges::find(batch, pick) == batch.end()) {
       const Index last_yield = k == 0 ? largest_batch / 2 : k - picks_before_batch;
-      batch = largest(scores, std::clamp(2 * std::min(last_yield, count - k), smallest_batch, largest_batch));
+      batch = largest(
+          scores, std::clamp(2 * std::min(last_yield, count - k), smallest_batch, largest_batch));
       if (std::ranges::find(batch, pick) == batch.end()) batch.back() = pick;
       batch_rows = {};
       batch_rows = gram_rows(batch);
@@ -49,7 +50,8 @@ Projections successive_projection(Run& run, std::span<const double> energy,
       double* const coordinates = factor.row(k);
       for (std::size_t l = 0; l < rows.size(); ++l) {
         if (multiples[l] == 0) continue;
-        kernels<double>().axpy(tile.size(), multiples[l], rows[l] + tile.begin, coordinates + tile.begin);
+        kernels<double>().axpy(tile.size(), multiples[l], rows[l] + tile.begin,
+                               coordinates + tile.begin);
       }
       for (Index i = tile.begin; i < tile.end; ++i) {
         residuals[i] -= coordinates[i] * coordinates[i];

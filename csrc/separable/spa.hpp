@@ -18,8 +18,8 @@ struct Projections {
 ///
 /// This is Cholesky's method with pivoting on a Gram matrix that is never formed. Each call to
 /// `gram_rows` asks for a batch of likely picks, so a few passes over the data give them all.
-Projections successive_projection(Run& run, std::span<const double> energy,
-                              std::span<const double> weights, Index count,
-                              const std::function<Matrix<double>(std::span<const Index>)>& gram_rows);
+Projections successive_projection(
+    Run& run, std::span<const double> energy, std::span<const double> weights, Index count,
+    const std::function<Matrix<double>(std::span<const Index>)>& gram_rows);
 
 }  // namespace hottopixx

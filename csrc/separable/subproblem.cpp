@@ -13,7 +13,8 @@ std::vector<double> influences(Run& run, const Problem& problem, std::span<const
   std::vector<double> sizes = problem.weights;
   if (problem.loss == Loss::l1) return sizes;
   for (Index i = 0; i < problem.features(); ++i) sizes[i] *= problem.energy[i];
-  if (problem.density >= sparse_below || std::ssize(candidates) + others >= problem.features()) return sizes;
+  if (problem.density >= sparse_below || std::ssize(candidates) + others >= problem.features())
+    return sizes;
 
   // Most of a sparse feature is out of every candidate's reach, but a rare one may lie wholly along
   // one of them. Drawn by luck and weighted up, it would vote that candidate in. So most of each
@@ -23,7 +24,9 @@ std::vector<double> influences(Run& run, const Problem& problem, std::span<const
   for (const Index j : candidates) scales[j] = 1 / std::sqrt(problem.energy[j]);
   const Matrix<float> products = problem.correlate(run, problem.random_mix(run, scales, sketch));
   for (Index i = 0; i < problem.features(); ++i) {
-    if (scales[i] == 0) reached[i] = problem.weights[i] * kernels<float>().dot(sketch, products.row(i), products.row(i));
+    if (scales[i] == 0)
+      reached[i] =
+          problem.weights[i] * kernels<float>().dot(sketch, products.row(i), products.row(i));
   }
   const double balance = sum_of(reached) > 0 ? 4 * sum_of(sizes) / sum_of(reached) : 0;
   for (Index i = 0; i < problem.features(); ++i) sizes[i] += balance * reached[i];

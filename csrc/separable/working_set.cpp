@@ -17,7 +17,8 @@ Rounding best_rival(Run& run, const Subproblem& sub, const std::vector<Indices>&
     best.consider(run, sub, "start", candidates.places_of(start), no_preference);
   }
   if (sub.problem.loss == Loss::l2) {
-    best.consider(run, sub, "greedy", greedy_picks(run, sub, indices_below(sub.candidates)), no_preference);
+    best.consider(run, sub, "greedy", greedy_picks(run, sub, indices_below(sub.candidates)),
+                  no_preference);
   }
   return best;
 }
@@ -52,9 +53,11 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
   Indices candidates = seed.candidates;
   const Index eligible = std::count(problem.eligible.begin(), problem.eligible.end(), true);
   const bool takes_all = std::ssize(candidates) == eligible;
-  const bool is_cheap = problem.product_cost() + problem.fit_cost(problem.features()) < spare_cost / 2;
-  const Index others = options.candidates == all_candidates ? problem.features()
-                                                            : features_to_judge(std::ssize(candidates));
+  const bool is_cheap =
+      problem.product_cost() + problem.fit_cost(problem.features()) < spare_cost / 2;
+  const Index others = options.candidates == all_candidates
+                           ? problem.features()
+                           : features_to_judge(std::ssize(candidates));
   Localised best;
   Index rounds = 0;
   while (!candidates.empty()) {
@@ -64,13 +67,16 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
     const Rounding rounding = round_diagonal(run, sub, lp.diagonal);
     // After the first round, the anchors so far are the leading candidates.
     constexpr double progress = 1 - 1e-4;
-    if (rounds > 1 && rounding.objective >= progress * sub.objective(run, indices_below(problem.rank))) break;
+    if (rounds > 1 &&
+        rounding.objective >= progress * sub.objective(run, indices_below(problem.rank)))
+      break;
 
     lp.summary.rounding = rounding.rule;
     best = {take(candidates, rounding.picks), candidates, std::move(lp), best.rival};
     if (run.stopped()) break;
     if (options.polish) {
-      const Rounding rival = best_rival(run, sub, rounds == 1 ? seed.starts : std::vector<Indices>{best.rival});
+      const Rounding rival =
+          best_rival(run, sub, rounds == 1 ? seed.starts : std::vector<Indices>{best.rival});
       best.rival = take(candidates, rival.picks);
       best.rival_leads = rival.objective < rounding.objective;
     }

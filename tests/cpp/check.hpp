@@ -19,7 +19,8 @@ inline std::vector<Test> tests;
 inline void that(bool holds, const std::string& what = "a condition is false",
                  std::source_location at = std::source_location::current()) {
   if (holds) return;
-  throw std::logic_error(std::string(at.file_name()) + ":" + std::to_string(at.line()) + ": " + what);
+  throw std::logic_error(std::string(at.file_name()) + ":" + std::to_string(at.line()) + ": " +
+                         what);
 }
 
 /// The tolerance is relative for expected values above one.
@@ -43,7 +44,7 @@ Error throws(Action action, std::source_location at = std::source_location::curr
 
 }  // namespace check
 
-#define TEST(name)                                                            \
-  void name();                                                                \
+#define TEST(name)                                                             \
+  void name();                                                                 \
   const bool name##_is_listed = (check::tests.push_back({#name, name}), true); \
   void name()

@@ -66,7 +66,8 @@ TEST(combine_equals_a_plain_loop) {
     const std::vector rows = {p.data(), q.data(), p.data()};
     auto sum = y;
     c.kernel.combine(c.n, 3, a.data(), rows.data(), sum.data());
-    for (Index i = 0; i < c.n; ++i) check::near(sum[i], y[i] + (a[0] + a[2]) * p[i] + a[1] * q[i], c.tolerance);
+    for (Index i = 0; i < c.n; ++i)
+      check::near(sum[i], y[i] + (a[0] + a[2]) * p[i] + a[1] * q[i], c.tolerance);
   });
 }
 
@@ -75,7 +76,9 @@ TEST(tally_sums_and_sees_each_invalid_entry) {
     auto x = c.draw(c.n, 0);
     for (Index i = 0; i < c.n; i += 3) x[i] = 0;
     std::vector<double> mass(c.n, 1), energy(c.n, 2), nonzeros(c.n, 3);
-    const auto tally = [&] { return c.kernel.tally(c.n, x.data(), mass.data(), energy.data(), nonzeros.data()); };
+    const auto tally = [&] {
+      return c.kernel.tally(c.n, x.data(), mass.data(), energy.data(), nonzeros.data());
+    };
     check::that(tally());
     for (Index i = 0; i < c.n; ++i) {
       check::near(mass[i], 1.0 + x[i], 1e-15);
@@ -150,7 +153,8 @@ TEST(descend_equals_plain_sweeps) {
     auto slope = b, x = decltype(b)(c.n);
     std::vector<double> expected(c.n);
     for (int sweep = 0; sweep < 2; ++sweep) {
-      check::near(c.kernel.descend(c.n, gram.data(), x.data(), slope.data()), plain_sweep(gram, b, expected), c.tolerance);
+      check::near(c.kernel.descend(c.n, gram.data(), x.data(), slope.data()),
+                  plain_sweep(gram, b, expected), c.tolerance);
       for (Index j = 0; j < c.n; ++j) check::near(x[j], expected[j], c.tolerance);
     }
   });
@@ -170,7 +174,8 @@ TEST(pivot_reaches_the_limit_of_plain_sweeps) {
           while (plain_sweep(gram, column, expected) > 1e-15) {
           }
           check::that(solved[t] == 1);
-          for (Index j = 0; j < c.n; ++j) check::near(x[j * count + t], expected[j], 10 * c.tolerance);
+          for (Index j = 0; j < c.n; ++j)
+            check::near(x[j * count + t], expected[j], 10 * c.tolerance);
         }
       },
       most_pivoted);

@@ -12,7 +12,8 @@ namespace {
 Matrix<double> random_matrix(Index rows, Index cols, double density) {
   Random random(static_cast<std::uint64_t>(rows * cols));
   Matrix<double> x(rows, cols);
-  for (Index e = 0; e < rows * cols; ++e) x.data[e] = random.uniform() < density ? random.uniform() : 0;
+  for (Index e = 0; e < rows * cols; ++e)
+    x.data[e] = random.uniform() < density ? random.uniform() : 0;
   return x;
 }
 
@@ -55,7 +56,8 @@ class MixedBlocks final : public BlockSource<double> {
     }
   }
   Block<double> sparse() const {
-    return SparseView<double, Index>{offsets_.data(), indices_.data(), values_.data(), x_.rows, x_.cols};
+    return SparseView<double, Index>{offsets_.data(), indices_.data(), values_.data(), x_.rows,
+                                     x_.cols};
   }
   Index samples() const override { return x_.rows; }
   Index features() const override { return x_.cols; }
@@ -84,14 +86,16 @@ TEST(gram_rows_equal_a_plain_product) {
     const Indices columns = {4, 1}, features = {4, 1, 5, 0};
     const Matrix<double> w = columns_of(x, columns);
     check_equal(gram_rows<double>(run, blocks, columns), plain_product(w.transposed(), x));
-    check_equal(gram_rows<double>(run, blocks, columns, features), plain_product(w.transposed(), columns_of(x, features)));
+    check_equal(gram_rows<double>(run, blocks, columns, features),
+                plain_product(w.transposed(), columns_of(x, features)));
   });
 }
 
 TEST(block_products_equal_plain_ones) {
   for_shapes([](Run& run, const auto& x, const auto& blocks) {
     const Matrix<double> right = random_matrix(x.cols, 7, 1), left = random_matrix(x.rows, 7, 1);
-    for (const Block<double>& block : {blocks.sparse(), Block<double>(MatrixView<const double>(x))}) {
+    for (const Block<double>& block :
+         {blocks.sparse(), Block<double>(MatrixView<const double>(x))}) {
       Matrix<double> product(x.rows, 7), transposed(x.cols, 7);
       add_product<double>(run, block, right, product);
       add_transposed_product<double>(run, block, left, transposed);
@@ -132,7 +136,8 @@ TEST(a_source_of_ones_own_gives_the_fit_of_the_whole_matrix) {
 TEST(an_invalid_entry_in_a_later_block_has_its_position_in_the_whole) {
   const Matrix<double> x = random_matrix(90, 30, 0.3);
   x(47, 11) = -3;
-  const auto error = check::throws<InvalidEntry>([&] { fit_hottopixx(MixedBlocks(x), {.n_components = 4}); });
+  const auto error =
+      check::throws<InvalidEntry>([&] { fit_hottopixx(MixedBlocks(x), {.n_components = 4}); });
   check::that(error.sample == 47 && error.feature == 11 && error.value == -3);
 }
 
@@ -152,7 +157,8 @@ TEST(a_draw_by_size_estimates_sums_without_bias) {
   double count = 0;
   for (int repeat = 0; repeat < 4000; ++repeat) {
     const Draw draw = draw_by_size(sizes, 30, random);
-    check::that(std::abs(std::ssize(draw.indices) - 30) <= 1 && draw.indices[0] == 1 && draw.weights[0] == 1);
+    check::that(std::abs(std::ssize(draw.indices) - 30) <= 1 && draw.indices[0] == 1 &&
+                draw.weights[0] == 1);
     count += sum_of(draw.weights) / 4000;
   }
   check::near(count, 199, 0.01);

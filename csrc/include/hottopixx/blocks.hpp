@@ -34,6 +34,7 @@ struct BlockBuffer {
   Buffer<T> values;
   Buffer<std::int32_t> offsets;
   Buffer<std::int32_t> indices;
+  std::unique_ptr<BlockBuffer> upstream;  ///< For a source that reads from another.
 };
 
 /// A matrix that hands out its samples a block at a time. Derive from it to feed a solver from

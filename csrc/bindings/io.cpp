@@ -1,0 +1,160 @@
+#include "hottopixx/io.hpp"
+
+#include <pybind11/stl/filesystem.h>
+
+#include "bindings/conversion.hpp"
+#include "hottopixx/block_file.hpp"
+#include "io/block_builder.hpp"
+#include "io/numbers.hpp"
+
+namespace hottopixx::bindings {
+namespace {
+
+using namespace py::literals;
+
+/// Reads through a Python object's `readinto`, which gives a string to report damage.
+class PythonStream final : public ByteStream {
+ public:
+  explicit PythonStream(py::handle readinto) : readinto_(readinto) {}
+
+  Index read(char* into, Index size) override {
+    const py::gil_scoped_acquire gil;
+    const py::object result = readinto_(py::memoryview::from_memory(into, size));
+    if (py::isinstance<py::str>(result)) throw std::invalid_argument(result.cast<std::string>());
+    return result.cast<Index>();
+  }
+
+ private:
+  py::handle readinto_;
+};
+
+TextOptions text_options_from(const py::dict& text) {
+  const std::map<std::string, TextFormat> formats = {
+      {"mtx", TextFormat::matrix_market}, {"svmlight", TextFormat::svmlight},
+      {"uci", TextFormat::uci},           {"cluto", TextFormat::cluto},
+      {"triplets", TextFormat::triplets}, {"tns", TextFormat::tns},
+      {"table", TextFormat::table}};
+  return {.format = formats.at(text["format"].cast<std::string>()),
+          .index_base = text["index_base"].cast<std::optional<int>>(),
+          .decimal = text["decimal"].cast<char>(),
+          .digit_groups = text["digit_groups"].cast<bool>(),
+          .skip_lines = text["skip_lines"].cast<Index>(),
+          .delimiter = text["delimiter"].cast<std::string>(),
+          .named_rows = text["named_rows"].cast<bool>(),
+          .named_cols = text["named_cols"].cast<bool>(),
+          .cols = text["cols"].cast<Index>()};
+}
+
+LoadOptions load_options_from(const py::dict& load) {
+  return {.transpose = load["transpose"].cast<bool>(),
+          .scratch_folder = load["scratch_folder"].cast<std::filesystem::path>(),
+          .run = run_options_from(load["run"])};
+}
+
+py::list to_bytes(const std::vector<std::string>& names) {
+  py::list list;
+  for (const std::string& name : names) list.append(py::bytes(name));
+  return list;
+}
+
+py::dict to_dict(const MatrixInfo& info) {
+  return py::dict("shape"_a = py::make_tuple(info.rows, info.cols), "is_dense"_a = info.is_dense,
+                  "index_base"_a = info.index_base, "row_names"_a = to_bytes(info.row_names),
+                  "column_names"_a = to_bytes(info.col_names));
+}
+
+template <class T>
+py::array_t<T> to_array(Buffer<T> buffer, Index size) {
+  const T* const data = buffer.data();
+  return adopt(std::move(buffer), data, {size});
+}
+
+template <class Make>
+auto with_precision(bool is_double, Make make) {
+  return is_double ? make(double{}) : make(float{});
+}
+
+py::dict read_text(py::handle readinto, const py::dict& text, const py::dict& load, bool is_double,
+                   bool streamed) {
+  PythonStream bytes(readinto);
+  const TextOptions text_options = text_options_from(text);
+  const LoadOptions load_options = load_options_from(load);
+  return with_precision(is_double, [&]<class T>(T) {
+    if (streamed) {
+      auto opened = released([&] { return open_matrix<T>(bytes, text_options, load_options); });
+      return py::dict(**to_dict(opened.info),
+                      "data"_a = Source{std::move(opened.blocks), py::none()});
+    }
+    auto loaded = released([&] { return read_matrix<T>(bytes, text_options, load_options); });
+    py::dict fields = to_dict(loaded.info);
+    if (loaded.info.is_dense) {
+      fields["data"] = bindings::to_array(std::move(loaded.dense));
+    } else {
+      const Index entries = loaded.offsets[loaded.info.rows];
+      fields["data"] = py::make_tuple(to_array(std::move(loaded.values), entries),
+                                      to_array(std::move(loaded.indices), entries),
+                                      to_array(std::move(loaded.offsets), loaded.info.rows + 1));
+    }
+    return fields;
+  });
+}
+
+py::tuple read_tns(py::handle readinto, const py::dict& text, const py::dict& load) {
+  PythonStream bytes(readinto);
+  const TextOptions text_options = text_options_from(text);
+  const LoadOptions load_options = load_options_from(load);
+  SparseTensor tensor = released([&] { return read_tensor(bytes, text_options, load_options); });
+  const Index entries = std::ssize(tensor.values), order = std::ssize(tensor.shape);
+  const double* const values = tensor.values.data();
+  const Index* const indices = tensor.indices.data();
+  return py::make_tuple(adopt(std::move(tensor.values), values, {entries}),
+                        adopt(std::move(tensor.indices), indices, {entries, order}), tensor.shape);
+}
+
+/// `parts` yields (source, first row, first column).
+Source build_blocks(const py::iterable& parts, std::pair<Index, Index> shape, bool is_dense,
+                    bool in_row_order, const py::dict& load, bool is_double) {
+  return with_precision(is_double, [&]<class T>(T) {
+    BlockBuilder<T> builder({shape.first, shape.second, is_dense}, in_row_order,
+                            load_options_from(load));
+    for (const py::handle item : parts) {
+      const auto [part, row, col] = item.cast<std::tuple<const Source&, Index, Index>>();
+      released([&, &blocks = part.blocks, row = row, col = col] {
+        builder.add(*std::get<Blocks<T>>(blocks), row, col);
+      });
+    }
+    return Source{released([&] { return builder.finish(); }), py::none()};
+  });
+}
+
+void write_blocks(const std::filesystem::path& path, const Source& source, bool is_dense,
+                  std::string metadata, const py::dict& run) {
+  const RunOptions options = run_options_from(run);
+  const BlockFileInfo info = {.is_dense = is_dense, .metadata = std::move(metadata)};
+  released([&] {
+    std::visit([&](const auto& blocks) { write_block_file(path, *blocks, info, options); },
+               source.blocks);
+  });
+}
+
+py::tuple open_blocks(const std::filesystem::path& path) {
+  const BlockFileInfo info = inspect_block_file(path);
+  Source source = with_precision(
+      info.is_double, [&]<class T>(T) { return Source{open_block_file<T>(path), py::none()}; });
+  return py::make_tuple(std::move(source), info.is_dense, py::bytes(info.metadata));
+}
+
+}  // namespace
+
+void bind_io(py::module_& module) {
+  module.def("read_text", read_text);
+  module.def("read_tns", read_tns);
+  module.def("build_blocks", build_blocks);
+  module.def("write_blocks", write_blocks);
+  module.def("open_blocks", open_blocks);
+  module.def("resident_bytes", resident_part);
+  module.def("parse_number", parse_number);
+  module.def("is_missing", is_missing);
+}
+
+}  // namespace hottopixx::bindings

@@ -1,0 +1,141 @@
+// Reading the fields of lines. The common cases are inline, and the rest out of line.
+#pragma once
+
+#include <array>
+#include <charconv>
+#include <climits>
+#include <cstring>
+#include <string_view>
+
+#include "core/text.hpp"
+#include "hottopixx/io.hpp"
+
+namespace hottopixx {
+
+/// Rows, columns and the sides of tensors are at most this many.
+inline constexpr Index longest_side = INT_MAX;
+
+/// Quoted for a message, and cut short if it is long.
+std::string quoted(std::string_view text);
+
+/// A place in text that ends with a line feed. It rests at the start of a field or a line's end.
+class Cursor {
+ public:
+  Cursor(std::string_view lines, const TextOptions& options);
+
+  bool at_text_end() const { return at_ == end_; }
+  std::string_view rest() const { return {at_, end_}; }
+
+  /// Lines left behind. Errors count from there, and the caller adds the lines before the text.
+  Index lines_passed() const { return lines_passed_; }
+
+  void skip_blanks() {
+    while (kind() == blank) ++at_;
+  }
+  bool at_line_end() const { return *at_ == '\n'; }
+  char peek() const { return *at_; }
+
+  /// Moves to the start of the next line, whatever is left of this one.
+  void skip_line() {
+    if (!at_line_end()) at_ = static_cast<const char*>(std::memchr(at_, '\n', end_ - at_));
+    ++at_;
+    ++lines_passed_;
+  }
+
+  /// Passes blanks. True if only delimiters follow, as in a spreadsheet's empty row.
+  bool is_empty_line() {
+    skip_blanks();
+    const char* ahead = at_;
+    while (kind(*ahead) == blank || kind(*ahead) == delimiter) ++ahead;
+    return *ahead == '\n';
+  }
+
+  /// Passes the delimiters that are left, and throws if there is anything else.
+  void expect_line_end(const char* after) {
+    if (!at_line_end() && *at_ != '#' && *at_ != '%' && !is_empty_line())
+      fail("unexpected ", quoted(field()), " after ", after);
+  }
+
+  /// True if the line has another field, which after a delimiter may be empty.
+  bool has_field() const { return !at_line_end() || at_ == after_delimiter_; }
+
+  /// The next field, without quotes or blanks around it. It is valid until the next call.
+  std::string_view field();
+
+  /// A whole number that is not negative. `what` names it in errors.
+  Index index(const char* what) {
+    const char* stop = at_;
+    const Index value = read_digits(stop);
+    return stop != at_ && ends_field(stop) ? value : slow_index(what);
+  }
+
+  /// Digits that end in a colon, as in svmlight's 7:0.5. Without them, -1, and the cursor stays.
+  Index key() {
+    const char* stop = at_;
+    const Index value = read_digits(stop);
+    if (stop == at_ || *stop != ':') return -1;
+    at_ = stop + 1;
+    return value;
+  }
+
+  /// With `may_be_missing`, an empty field or a word such as NA is NaN.
+  double number(bool may_be_missing = false) {
+    const char* stop = at_;
+    const Index whole = read_digits(stop);
+    if (stop != at_ && ends_field(stop)) return static_cast<double>(whole);
+    if (options_.decimal == '.') {
+      double value = 0;
+      const auto parsed = std::from_chars(at_, end_, value);
+      if (parsed.ec == std::errc() && ends_field(parsed.ptr)) return value;
+    }
+    return slow_number(may_be_missing);
+  }
+
+  template <class... Parts>
+  [[noreturn]] void fail(const Parts&... cause) const {
+    throw ParseError(lines_passed_ + 1, concat(cause...));
+  }
+
+ private:
+  enum Kind : char { other, blank, delimiter, line_end };
+
+  Kind kind(char c) const { return kinds_[static_cast<unsigned char>(c)]; }
+  Kind kind() const { return kind(*at_); }
+
+  /// Stops after 18 digits, which cannot overflow.
+  static Index read_digits(const char*& at) {
+    Index value = 0;
+    for (int count = 0; count < 18 && static_cast<unsigned>(*at - '0') < 10; ++count)
+      value = 10 * value + (*at++ - '0');
+    return value;
+  }
+
+  /// If a field may end at `stop`, moves on from there to the next field.
+  bool ends_field(const char* stop) {
+    if (kind(*stop) == other) return false;
+    while (kind(*stop) == blank) ++stop;
+    if (kind(*stop) == delimiter) {
+      for (std::size_t k = 0; k < options_.delimiter.size() && kind(*stop) == delimiter; ++k)
+        ++stop;
+      while (kind(*stop) == blank) ++stop;
+      after_delimiter_ = stop;
+    } else if (!options_.delimiter.empty() && *stop != '\n') {
+      return false;
+    }
+    at_ = stop;
+    return true;
+  }
+
+  Index slow_index(const char* what);
+  double slow_number(bool may_be_missing);
+
+  const char* at_;
+  const char* end_;
+  const char* after_delimiter_ = nullptr;
+  const TextOptions& options_;
+  std::array<Kind, 256> kinds_ = {};
+  Index lines_passed_ = 0;
+  std::string unquoted_;
+};
+
+}  // namespace hottopixx

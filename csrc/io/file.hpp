@@ -1,0 +1,43 @@
+// Files by position, safe to share among threads. Failures throw std::system_error.
+#pragma once
+
+#include <filesystem>
+#include <string>
+
+#include "hottopixx/matrix.hpp"
+
+namespace hottopixx {
+
+class File {
+ public:
+  static File open(const std::filesystem::path& path);
+  static File create(const std::filesystem::path& path);
+
+  /// A file with no name, in the given folder or else the system's folder for such files.
+  static File scratch(const std::filesystem::path& folder);
+
+  File(File&& other) noexcept;
+  File& operator=(File&&) = delete;
+  ~File();
+
+  Index size() const;
+
+  /// These move all `size` bytes or throw.
+  void read_at(Index offset, void* into, Index size) const;
+  void write_at(Index offset, const void* from, Index size) const;
+
+  /// Reads on from the last read, up to `size` bytes. It works on pipes too.
+  Index read_some(void* into, Index size) const;
+
+  /// Waits until the content is on the disk.
+  void sync() const;
+
+ private:
+  File(int descriptor, std::string name);
+  [[noreturn]] void fail(const char* action) const;
+
+  int descriptor_;
+  std::string name_;
+};
+
+}  // namespace hottopixx

@@ -1,0 +1,60 @@
+#include "io/spool.hpp"
+
+#include <sys/mman.h>
+#include <unistd.h>
+
+#include <cstring>
+
+#include "core/threads.hpp"
+
+namespace hottopixx {
+
+Spool::Record Spool::add(std::span<const Bytes> parts) {
+  Index size = 0;
+  for (const Bytes& part : parts) size += part.size;
+  Record record;
+  bool is_resident = false;
+  {
+    const std::lock_guard lock(mutex_);
+    is_resident = size <= room_;
+    if (is_resident) {
+      room_ -= size;
+    } else {
+      if (!file_) file_.emplace(File::scratch(folder_));
+      record.offset = std::exchange(file_size_, file_size_ + size);
+    }
+  }
+  if (is_resident) record.memory = Buffer<char>(size);
+  Index at = 0;
+  for (const Bytes& part : parts) {
+    if (part.size == 0) continue;
+    if (is_resident) std::memcpy(record.memory.data() + at, part.data, part.size);
+    if (!is_resident) file_->write_at(record.offset + at, part.data, part.size);
+    at += part.size;
+  }
+  return record;
+}
+
+void Spool::copy(const Record& record, Index offset, void* into, Index size, int threads) const {
+  parallel_ranges(threads, size, Index{1} << 21, [&](Range bytes) {
+    char* const to = static_cast<char*>(into) + bytes.begin;
+    if (record.memory.size() > 0) {
+      std::memcpy(to, record.memory.data() + offset + bytes.begin, bytes.size());
+    } else {
+      file_->read_at(record.offset + offset + bytes.begin, to, bytes.size());
+    }
+  });
+}
+
+void Spool::discard(Record& record, Index size) {
+  constexpr Index worthwhile = 1 << 18;
+  if (record.memory.size() == 0 || size - record.discarded < worthwhile) return;
+  static const auto page = static_cast<std::uintptr_t>(sysconf(_SC_PAGESIZE));
+  const auto start = reinterpret_cast<std::uintptr_t>(record.memory.data());
+  const std::uintptr_t first = (start + record.discarded + page - 1) / page * page;
+  const std::uintptr_t last = (start + size) / page * page;
+  madvise(reinterpret_cast<void*>(first), last - first, MADV_DONTNEED);
+  record.discarded = static_cast<Index>(last - start);
+}
+
+}  // namespace hottopixx

@@ -1,0 +1,118 @@
+#include "io/stored_blocks.hpp"
+
+#include <climits>
+
+#include "core/blocks.hpp"
+#include "core/text.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// The array itself if it has the type, and else a converted copy in `buffer`.
+template <class To, class From>
+Bytes converted(const From* array, Index count, Buffer<To>& buffer) {
+  if constexpr (std::is_same_v<To, From>) {
+    return bytes_of(array, count);
+  } else {
+    std::transform(array, array + count, buffer.reserve(count),
+                   [](From x) { return static_cast<To>(x); });
+    return bytes_of(buffer.data(), count);
+  }
+}
+
+/// Throws unless a solver could safely take the block at its word.
+template <class T>
+void check_block(SparseView<T, std::int32_t> x, Index entries, Index number) {
+  bool is_sound = x.offsets[0] == 0 && x.offsets[x.rows] == entries &&
+                  std::is_sorted(x.offsets, x.offsets + x.rows + 1);
+  for (Index e = 0; e < entries; ++e) is_sound &= (x.indices[e] >= 0) & (x.indices[e] < x.cols);
+  std::vector<std::int32_t> row;
+  for (Index i = 0; is_sound && i < x.rows; ++i) {
+    const std::span columns(x.indices + x.offsets[i], x.indices + x.offsets[i + 1]);
+    if (std::ranges::adjacent_find(columns, std::greater_equal()) == columns.end()) continue;
+    row.assign(columns.begin(), columns.end());
+    std::ranges::sort(row);
+    is_sound = std::ranges::adjacent_find(row) == row.end();
+  }
+  require(is_sound, "block ", number, " of the block file is damaged");
+}
+
+}  // namespace
+
+template <class T, class U>
+EncodedBlock<T> encode_block(const Block<U>& block, bool may_be_dense, BlockBuffer<T>& buffer) {
+  const Index rows = row_count(block), entries = stored_entries(block);
+  const auto as_dense = [&](const auto& x) -> EncodedBlock<T> {
+    T* const values = buffer.values.reserve(rows * x.cols);
+    if (!is_dense(block)) std::fill_n(values, rows * x.cols, T{0});
+    for (Index i = 0; i < rows; ++i) {
+      for_entries(x, i, [&](Index j, U value) { values[i * x.cols + j] = static_cast<T>(value); });
+    }
+    return {{rows, rows * x.cols, true}, {bytes_of(values, rows * x.cols)}};
+  };
+  return visit_block(block, as_dense, [&](const auto& x) -> EncodedBlock<T> {
+    if (may_be_dense && 2 * entries > rows * x.cols) return as_dense(x);
+    if (entries == 0) return {{rows, 0, false}, {}};
+    require(entries <= INT_MAX, "a block of ", entries, " entries is too large");
+    const Index first = x.offsets[0];
+    std::transform(x.offsets, x.offsets + rows + 1, buffer.offsets.reserve(rows + 1),
+                   [&](Index offset) { return static_cast<std::int32_t>(offset - first); });
+    return {{rows, entries, false},
+            {converted(x.values + first, entries, buffer.values),
+             converted(x.indices + first, entries, buffer.indices),
+             bytes_of(buffer.offsets.data(), rows + 1)}};
+  });
+}
+
+template <class T>
+void StoredBlocks<T>::add_stored(BlockShape shape, Index offset) {
+  Stored& stored = blocks_.emplace_back();
+  stored.shape = shape;
+  stored.record.offset = offset;
+  samples_ += shape.rows;
+}
+
+template <class T>
+template <class U>
+void StoredBlocks<T>::append(Run& run, std::span<const Block<U>> blocks, bool may_be_dense) {
+  const std::size_t first = blocks_.size();
+  for (const Block<U>& block : blocks) add_stored({row_count(block), 0, false}, 0);
+  run.for_each(std::ssize(blocks), [&](Index k) {
+    BlockBuffer<T> buffer;
+    const EncodedBlock<T> encoded = encode_block(blocks[k], may_be_dense, buffer);
+    Stored& stored = blocks_[first + k];
+    stored.shape = encoded.shape;
+    stored.record = spool_.add(encoded.parts);
+    stored.is_trusted = true;
+  });
+}
+
+template <class T>
+Block<T> StoredBlocks<T>::read(Index block, BlockBuffer<T>& buffer, int threads) const {
+  const auto& [shape, record, is_trusted] = blocks_[block];
+  const T* const values = spool_.read(record, 0, shape.entries, buffer.values, threads);
+  if (shape.is_dense) return MatrixView<const T>{values, shape.rows, features_};
+
+  SparseView<T, std::int32_t> x = {nullptr, nullptr, values, shape.rows, features_};
+  if (shape.entries == 0) {
+    std::fill_n(buffer.offsets.reserve(shape.rows + 1), shape.rows + 1, 0);
+    x.offsets = x.indices = buffer.offsets.data();
+    return x;
+  }
+  const Index indices_at = shape.entries * static_cast<Index>(sizeof(T));
+  x.indices = spool_.read(record, indices_at, shape.entries, buffer.indices, threads);
+  x.offsets = spool_.read(record, indices_at + 4 * shape.entries, shape.rows + 1, buffer.offsets);
+  if (!is_trusted) check_block(x, shape.entries, block);
+  is_trusted = true;
+  return x;
+}
+
+template class StoredBlocks<float>;
+template class StoredBlocks<double>;
+template void StoredBlocks<float>::append(Run&, std::span<const Block<float>>, bool);
+template void StoredBlocks<float>::append(Run&, std::span<const Block<double>>, bool);
+template void StoredBlocks<double>::append(Run&, std::span<const Block<double>>, bool);
+template EncodedBlock<float> encode_block(const Block<float>&, bool, BlockBuffer<float>&);
+template EncodedBlock<double> encode_block(const Block<double>&, bool, BlockBuffer<double>&);
+
+}  // namespace hottopixx

@@ -1,0 +1,63 @@
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._console import progress_bar
+from ._input import File, Force, Reading, keep_input, label_of, naming_the_file, with_reading
+
+
+@with_reading
+def apply(
+    folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
+    file: File,
+    reading: Reading,
+    output: Annotated[
+        Path | None,
+        typer.Option(
+            "--output", "-o", help="A folder, or a file such as W.csv or W.npz. By default, print."
+        ),
+    ] = None,
+    force: Force = False,
+) -> None:
+    """Put new data through a saved model, with the model's own scaling.
+
+    Gives each sample's weight on each component. Columns are matched by name where both have
+    names. The file is transposed if the model's was, unless --no-transpose says otherwise.
+    """
+    from hottopixx.io._atomic import check_writable, staged
+    from hottopixx.io._write import Rows, is_matrix_name, table_of, write_rows, write_table
+
+    from .. import _results, _tables
+    from .._application import Application
+    from .._components import component_labels
+
+    scaling, model = _results.split_model(_results.load(folder))
+    fitted_to = _results.read_summary(folder).get("input", {})
+    if reading.transpose is None:
+        reading.transpose = fitted_to.get("transpose", False)
+    if output is not None:
+        keep_input(file, output)
+        keep_input(folder, output)
+        (check_writable if is_matrix_name(output) else _results.check_destination)(output, force)
+
+    with progress_bar() as show, reading.open(file, show) as X, naming_the_file(file, X):
+        application = Application(
+            scaling, model, X, fitted_to if reading.index_base is None else {}
+        )
+        labels = component_labels(model)
+        rows = Rows(application.weights, (X.shape[0], len(labels)), X.dtype, X.row_names, labels)
+        if output is None:
+            write_table(sys.stdout.buffer, table_of(rows))
+            return
+        if is_matrix_name(output):
+            with staged(output, force) as draft:
+                write_rows(draft, rows)
+        else:
+            with _results.new_results(output, force) as (draft, summary):
+                _tables.write_samples(draft, model, X, application.weights)
+                summary["input"] = {"file": Path(label_of(file)).name, "shape": X.shape} | X.reading
+                summary["relative_error"] = application.relative_error
+    print(f"{rows.shape[0]:,} samples: relative error {application.relative_error:.4g}")
+    print(f"Results are in {output}")

@@ -1,0 +1,29 @@
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from ._console import progress_bar
+from ._input import File, Force, Reading, keep_input, with_reading
+
+
+@with_reading
+def convert(
+    file: File,
+    output: Annotated[
+        Path, typer.Argument(metavar="OUT", help="Ends in .blocks, .npz, .npy, .mtx, .csv or .tsv.")
+    ],
+    reading: Reading,
+    force: Force = False,
+) -> None:
+    """Write a matrix in another format. A .blocks file is the quickest to fit from."""
+    from hottopixx.io._atomic import check_writable
+    from hottopixx.io._write import output_format, write_matrix
+
+    output_format(output)
+    keep_input(file, output)
+    check_writable(output, force)
+    with progress_bar() as show, reading.open(file, show) as X:
+        write_matrix(output, X, force=force)
+        rows, columns = X.shape
+    print(f"Wrote {rows:,} x {columns:,} to {output}")

@@ -1,0 +1,72 @@
+import json
+from typing import Annotated, Any
+
+import typer
+
+from ._console import printable, progress_bar
+from ._input import File, Reading, with_reading
+
+
+@with_reading
+def inspect(
+    file: File,
+    reading: Reading,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with all names.")] = False,
+) -> None:
+    """Show a file's shape, nonzeros and range, and how it was read."""
+    with progress_bar() as show, reading.open(file, show) as X:
+        facts = {"shape": X.shape, "dtype": X.dtype.name} | _measure(X)
+        facts |= {"row_names": X.row_names, "column_names": X.column_names, "reading": X.reading}
+    if as_json:
+        print(json.dumps(facts))
+        return
+
+    rows, columns = facts["shape"]
+    lines = {
+        "shape": f"{rows} x {columns} (samples x features)",
+        "nonzeros": f"{facts['nonzeros']} ({100 * facts['nonzeros'] / max(1, rows * columns):.3g}%)",
+        "range": "none" if facts["min"] is None else f"{facts['min']:g} to {facts['max']:g}",
+        "sum": f"{facts['sum']:.12g}",
+    }
+    lines |= {key.replace("_", " "): str(facts[key]) for key in _COUNTS if facts[key]}
+    for key in ("row_names", "column_names"):
+        if names := facts[key]:
+            lines[key.replace("_", " ")] = ", ".join(names[:5]) + (", ..." if names[5:] else "")
+    how = facts["reading"] | {"dtype": facts["dtype"]}
+    lines["read as"] = ", ".join(
+        [how.pop("format"), *(f"{key}={value!r}" for key, value in how.items())]
+    )
+    for key, line in lines.items():
+        print(f"{key:<14}{printable(line)}")
+
+
+_COUNTS = ("negative", "missing", "infinite", "empty_rows", "empty_columns")
+
+
+def _measure(X: Any) -> dict[str, Any]:
+    """The range and the sum are of the finite values, with the zeros that are not stored."""
+    import numpy as np
+    import scipy.sparse as sp
+
+    counts = dict.fromkeys(("nonzeros", *_COUNTS), 0)
+    extremes, total = [], 0.0
+    is_used = np.zeros(X.shape[1], bool)
+    for block in map(sp.csr_array, X.blocks()):
+        block.eliminate_zeros()
+        finite = block.data[np.isfinite(block.data)]
+        missing = int(np.isnan(block.data).sum())
+        counts["nonzeros"] += block.nnz - missing
+        counts["negative"] += int((block.data < 0).sum())
+        counts["missing"] += missing
+        counts["infinite"] += block.nnz - finite.size - missing
+        counts["empty_rows"] += int((np.diff(block.indptr) == 0).sum())
+        is_used[block.indices] = True
+        total += float(finite.sum(dtype=np.float64))
+        extremes += [float(finite.min()), float(finite.max())] if finite.size else []
+        extremes += [0.0] * (block.nnz < block.shape[0] * block.shape[1])
+    counts["empty_columns"] = int((~is_used).sum())
+    return counts | {
+        "min": min(extremes, default=None),
+        "max": max(extremes, default=None),
+        "sum": total,
+    }

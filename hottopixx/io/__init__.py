@@ -1,0 +1,26 @@
+"""Reading and writing matrices as people save them, whole or a block at a time."""
+
+from typing import TYPE_CHECKING
+
+from .._lazy import lazy_exports
+
+if TYPE_CHECKING:
+    from .._streamed import StreamedMatrix as StreamedMatrix
+    from ._options import FormatWarning as FormatWarning
+    from ._options import ReadError as ReadError
+    from ._options import ReadOptions as ReadOptions
+    from ._read import NamedMatrix as NamedMatrix
+    from ._read import open_matrix as open_matrix
+    from ._read import read_matrix as read_matrix
+    from ._read import read_tensor as read_tensor
+    from ._write import write_matrix as write_matrix
+
+__all__, __getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        ".._streamed": ["StreamedMatrix"],
+        "._options": ["FormatWarning", "ReadError", "ReadOptions"],
+        "._read": ["NamedMatrix", "open_matrix", "read_matrix", "read_tensor"],
+        "._write": ["write_matrix"],
+    },
+)

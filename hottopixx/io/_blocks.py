@@ -1,0 +1,91 @@
+"""The block file, and making blocks of what other libraries read."""
+
+import json
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _core
+from .._source import array_source, float_type, with_values
+from .._streamed import StreamedMatrix
+from ._stored import Part, Stored
+
+_PART_ENTRIES = 1 << 21
+_WHOLE = 2**62
+
+
+def open_block_file(path: Path) -> StreamedMatrix:
+    source, is_dense, metadata = _core.open_blocks(path)
+    try:
+        names = json.loads(metadata)
+    except ValueError:
+        names = None  # A C++ program may keep anything there.
+    names = names if isinstance(names, dict) else {}
+    return StreamedMatrix(source, is_dense, names.get("row_names"), names.get("column_names"))
+
+
+def write_block_file(path: Path, matrix: StreamedMatrix, run: dict[str, Any]) -> None:
+    names = {"row_names": matrix.row_names, "column_names": matrix.column_names}
+    _core.write_blocks(path, matrix.source, matrix.is_dense, json.dumps(names), run)
+
+
+def as_stored(matrix: StreamedMatrix) -> Stored:
+    """For reading a block file whole, transposed or in another precision."""
+    entries = matrix.shape[0] * matrix.shape[1]
+
+    def parts(size: int) -> Iterator[Part]:
+        first = 0
+        for block in (
+            matrix.blocks() if size != _WHOLE else [matrix.map_blocks(lambda block: block)]
+        ):
+            yield block, first, 0
+            first += block.shape[0]
+
+    names = matrix.row_names or (), matrix.column_names or ()
+    return Stored(
+        matrix.shape,
+        matrix.dtype,
+        entries if matrix.is_dense else 0,
+        matrix.is_dense,
+        True,
+        parts,
+        *names,
+    )
+
+
+def load_whole(stored: Stored, dtype: Any, budget: int) -> Any:
+    """An array, a CSR array, or for a sparse tensor a COO array."""
+    dtype = float_type(dtype or stored.dtype)
+    size = stored.entries * (dtype.itemsize + 4 * (not stored.is_dense))
+    size += 0 if stored.is_dense or len(stored.shape) != 2 else 8 * stored.shape[0]
+    if size > budget:
+        raise MemoryError(
+            f"the matrix needs about {size / 2**30:.1f} GiB of memory, but only"
+            f" {budget / 2**30:.1f} GiB is available; open_matrix can stream it from disk"
+        )
+    whole = next(stored.parts(_WHOLE))[0].astype(dtype, copy=False)
+    if sp.issparse(whole):
+        whole = whole.tocsr() if whole.ndim == 2 else whole
+        whole.sum_duplicates()
+    return whole
+
+
+def build_blocks(stored: Stored, dtype: Any, load: dict[str, Any]) -> _core.Source:
+    dtype = float_type(dtype or stored.dtype)
+
+    def sources() -> Iterator[tuple[_core.Source, int, int]]:
+        for part, row, column in stored.parts(_PART_ENTRIES):
+            if sp.issparse(part):
+                part = part.tocsr()
+                part = with_values(part, part.data.astype(dtype, copy=False))
+            else:
+                part = np.asarray(part, dtype)
+            yield array_source(part, load["run"]["threads"]), row, column
+
+    is_double = dtype == np.float64
+    return _core.build_blocks(
+        sources(), stored.shape, stored.is_dense, stored.in_row_order, load, is_double
+    )

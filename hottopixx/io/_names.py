@@ -1,0 +1,81 @@
+"""Names of rows and columns: their encoding, and the files beside a matrix that hold them."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from pathlib import Path
+
+from ._input import ARCHIVES, Input, as_bytes, decode_text, split_lines
+from ._options import ReadOptions, StrPath, warn_of_guess
+
+Names = list[str] | None
+
+
+def decode_names(names: Iterable[bytes | str], encoding: str | None) -> Names:
+    """None if there are none."""
+    raw = [name if isinstance(name, bytes) else as_bytes(str(name)) for name in names]
+    is_wide = (encoding or "").lower().replace("_", "-").startswith(("utf-16", "utf16"))
+    try:
+        return [name.decode("utf-8" if is_wide else encoding or "utf-8") for name in raw] or None
+    except UnicodeDecodeError as error:
+        if encoding is not None:
+            raise ValueError(f"the name {error.object[:40]!r} is not {encoding}") from None
+        example = error.object.decode("cp1252", "replace")[:40]
+    warn_of_guess(
+        f"names such as {example!r} are not UTF-8, and were read as Windows-1252;"
+        " if they look wrong, pass --encoding"
+    )
+    return [name.decode("cp1252", "replace") for name in raw]
+
+
+def read_names(path: StrPath, count: int, axis: str, encoding: str | None) -> Names:
+    """A name per line. In 10x's lists of features, it is the second field."""
+    with ExitStack() as stack:
+        source = Input(path, stack)
+        lines = split_lines(decode_text(source.stream.readall()))
+    while len(lines) > count and not lines[-1].strip():
+        lines.pop()
+    if len(lines) > count:
+        lines = [line for line in lines if line.strip()]
+    if len(lines) != count:
+        raise ValueError(f"{path} has {len(lines)} names, but the matrix has {count} {axis}")
+    if source.bare_path.name.endswith(("features.tsv", "genes.tsv")):
+        lines = [line.split("\t")[:2][-1] for line in lines]
+    return decode_names((line.strip() for line in lines), encoding)
+
+
+def first_existing(folder: Path, *names: str) -> Path | None:
+    """The first of these files that exists, plain or compressed."""
+    paths = (folder / f"{name}{suffix}" for name in names for suffix in ("", *ARCHIVES))
+    return next(filter(Path.is_file, paths), None)
+
+
+def name_files(source: Input, format: str, options: ReadOptions) -> list[StrPath | None]:
+    """For rows and columns: the files that the caller named, or else those that custom suggests."""
+    name, stem = source.bare_path.name, source.bare_path.stem
+    rows, columns = [f"{stem}.rows.txt"], [f"{stem}.columns.txt"]
+    if format == "uci":
+        columns += [f"{name}.vocab", f"{stem}.vocab"]
+        columns += [name.replace("docword", "vocab")] if "docword" in name else []
+    elif format == "cluto":
+        rows += [f"{name}.rlabel", f"{stem}.rlabel"]
+        columns += [f"{name}.clabel", f"{stem}.clabel"]
+    elif name.endswith("matrix.mtx"):
+        prefix = name.removesuffix("matrix.mtx")
+        rows += [f"{prefix}features.tsv", f"{prefix}genes.tsv"]
+        columns += [f"{prefix}barcodes.tsv"]
+    return [
+        given or first_existing(source.path.parent, *usual)
+        for given, usual in ((options.row_names, rows), (options.column_names, columns))
+    ]
+
+
+def matrix_in_folder(folder: Path) -> Path:
+    """The matrix of a 10x folder. Older ones keep it in a subfolder per genome."""
+    for pattern in ("*matrix.mtx*", "*/matrix.mtx*"):
+        found = sorted(folder.glob(pattern))
+        if len({path.parent / path.name.partition("matrix.mtx")[0] for path in found}) > 1:
+            listed = ", ".join(str(path.relative_to(folder)) for path in found[:5])
+            raise ValueError(f"the folder holds several matrices; name one of them: {listed}")
+        if found:
+            return found[0]
+    raise ValueError("this is a folder, and has no matrix.mtx in it as a 10x folder does")

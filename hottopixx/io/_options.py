@@ -1,0 +1,116 @@
+"""What a caller may say about a file, and what the readers may say back."""
+
+import codecs
+import re
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from os import PathLike
+from typing import Any
+
+from .._options import check_choice, check_integer
+
+StrPath = str | PathLike[str]
+
+TEXT_FORMATS = ("mtx", "svmlight", "uci", "cluto", "triplets", "tns", "table")
+FORMATS = (*TEXT_FORMATS, "npy", "npz", "mat", "h5", "10x", "blocks")
+_ALIASES = {"matrix-market": "mtx", "libsvm": "svmlight", "csv": "table", "tsv": "table"}
+_ALIASES |= {"h5ad": "h5", "hdf5": "h5", "matlab": "mat"}
+_DELIMITERS = {"tab": "\t", "\\t": "\t", "space": "", " ": ""}
+
+
+class ReadError(ValueError):
+    """A file that cannot be read as a matrix. The message names the file, place and cause."""
+
+
+class FormatWarning(UserWarning):
+    """The file could be read in two ways, and the likelier one was taken."""
+
+
+def warn_of_guess(message: str) -> None:
+    warnings.warn(message, FormatWarning, stacklevel=2)
+
+
+@dataclass
+class ReadOptions:
+    """The keywords of the readers. What is left at None is detected.
+
+    Parameters
+    ----------
+    format : str
+        One of mtx, svmlight, uci, cluto, triplets, tns, table, npy, npz, mat, h5, 10x and blocks.
+    transpose : bool
+        Swap rows and columns. All other options speak of the file as it is stored.
+    variable : str
+        The array to take from a file that holds several.
+    row_names, column_names : path
+        Text files with a name on each line.
+    header, index_column : bool
+        Whether a table's first row, and its first column, hold names.
+    delimiter : str
+        Of a table or triplets; "tab" and "space" work too.
+    decimal : {".", ","}
+    skip_lines : int
+        Lines above the header, or above the data if there is no header.
+    encoding : str
+        Of names that are neither UTF-8 nor UTF-16.
+    index_base : {0, 1}
+    ids : {"text", "index"}
+        Whether the ids of triplets are names or positions.
+    n_columns : int
+        For svmlight and triplets, which do not record empty columns at the end.
+    dtype : {"float32", "float64"}
+        By default float32 if the file stores that, and otherwise float64.
+    n_threads : int
+    scratch : path
+        The folder for scratch files; by default the system's.
+    callback : callable
+        Gets `Progress` records. It can end the reading only by raising an exception.
+    """
+
+    format: str | None = None
+    transpose: bool = False
+    variable: str | None = None
+    row_names: StrPath | None = None
+    column_names: StrPath | None = None
+    header: bool | None = None
+    index_column: bool | None = None
+    delimiter: str | None = None
+    decimal: str | None = None
+    skip_lines: int | None = None
+    encoding: str | None = None
+    index_base: int | None = None
+    ids: str | None = None
+    n_columns: int | None = None
+    dtype: Any = None
+    n_threads: int | None = None
+    scratch: StrPath | None = None
+    callback: Callable[[Any], object] | None = None
+
+    def __post_init__(self) -> None:
+        if self.format is not None:
+            self.format = check_choice("format", _ALIASES.get(self.format, self.format), FORMATS)
+        if self.delimiter is not None:
+            self.delimiter = _DELIMITERS.get(self.delimiter, self.delimiter)
+        if self.dtype is not None:
+            self.dtype = getattr(self.dtype, "__name__", str(self.dtype))
+        choices = {"decimal": (".", ","), "ids": ("text", "index"), "dtype": ("float32", "float64")}
+        for name, allowed in choices.items():
+            if getattr(self, name) is not None:
+                check_choice(name, getattr(self, name), allowed)
+        for name, most in {"skip_lines": 2**62, "index_base": 1, "n_columns": 2**31 - 1}.items():
+            if getattr(self, name) is not None:
+                check_integer(name, getattr(self, name), most=most)
+        try:
+            codecs.lookup(self.encoding or "utf-8")
+        except LookupError:
+            raise ValueError(f"encoding is {self.encoding!r}, which Python does not know") from None
+
+
+def parse_size(size: int | float | str) -> int:
+    """Bytes, from a number or from text such as "1.5G". All units are powers of 1024."""
+    match = re.fullmatch(r"(\d+\.?\d*|\.\d+)\s*(?:([kmgt])i?)?b?", str(size).strip().lower())
+    count = match and int(float(match[1]) * 1024 ** " kmgt".index(match[2] or " "))
+    if not count:
+        raise ValueError(f"memory is {size!r}, but must be a size such as 500M or 1.5G")
+    return min(count, 2**62)

@@ -1,0 +1,241 @@
+"""The readers: from a path to a matrix in memory, to streamed blocks, or to a tensor."""
+
+import os
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import scipy.sparse as sp
+
+from .. import _core
+from .._engine import Progress, engine_run
+from .._source import csr_from
+from .._streamed import StreamedMatrix
+from . import _blocks, _detect, _names
+from ._hdf5 import open_hdf5
+from ._input import Input
+from ._layout import Layout, declared_layout, delimited_layout
+from ._matlab import open_mat
+from ._numpy import NpyArray, open_npz
+from ._options import TEXT_FORMATS, ReadError, ReadOptions, StrPath, parse_size
+from ._stored import Stored
+
+_PROCESS_BYTES = 320 << 20  # The interpreter, its libraries, and the blocks being read.
+_LEAST_SOLVER_BYTES = 256 << 20
+
+
+@dataclass(frozen=True, eq=False)
+class NamedMatrix:
+    matrix: Any
+    """An array if the file spells out its zeros, and otherwise a CSR array."""
+    row_names: list[str] | None = field(default=None, repr=False)
+    column_names: list[str] | None = field(default=None, repr=False)
+    reading: dict[str, Any] = field(default_factory=dict)
+    """How the file was read."""
+
+
+def read_matrix(path: StrPath, format: str | None = None, **options: Any) -> NamedMatrix:
+    """Reads a matrix into memory, oriented as the file has it.
+
+    `path` is a file, a 10x folder, or "-" for standard input, and may be compressed with gzip,
+    bzip2 or xz. The keywords are those of `ReadOptions`. Bad content raises `ReadError`.
+    """
+    with _reader(path, ReadOptions(format, **options), _core.available_memory()) as reader:
+        matrix = reader.read(streamed=False)
+        return NamedMatrix(matrix, *reader.names(matrix.shape), reader.reading)
+
+
+def open_matrix(path: StrPath, memory: int | str | None = None, **options: Any) -> StreamedMatrix:
+    """Parses a matrix once into blocks of samples, which `fit` then streams.
+
+    `memory`, such as "1G", is the budget for reading and fitting; by default it is what is
+    available. Blocks beyond their part of it go to a scratch file. Otherwise as `read_matrix`.
+    """
+    budget = _core.available_memory() if memory is None else parse_size(memory)
+    with _reader(path, ReadOptions(**options), budget) as reader:
+        source = reader.read(streamed=True)
+        names = reader.names(source.shape)
+    name_bytes = 80 * sum(len(axis or ()) for axis in names)
+    spare = budget - _core.resident_bytes(budget) - _PROCESS_BYTES - name_bytes
+    solver_bytes = 0 if memory is None else max(spare, _LEAST_SOLVER_BYTES)
+    return StreamedMatrix(source, reader.is_dense, *names, reader.reading, solver_bytes)
+
+
+def read_tensor(path: StrPath, format: str | None = None, **options: Any) -> Any:
+    """Reads an array of any order: dense, or from a sparse file a `scipy.sparse.coo_array`."""
+    with _reader(path, ReadOptions(format, **options), _core.available_memory()) as reader:
+        tensor = reader.read_tensor()
+        return tensor.tocoo() if sp.issparse(tensor) else tensor
+
+
+@contextmanager
+def _reader(path: StrPath, options: ReadOptions, budget: int) -> Iterator["_Reader"]:
+    """Puts the file's name on every error."""
+    label = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    try:
+        with ExitStack() as stack:
+            yield _Reader(path, options, budget, stack)
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise ReadError(f"{label}: the file is cut short or damaged ({error})") from error
+    except MemoryError as error:
+        raise MemoryError(f"{label}: {error}") from error
+    except (ValueError, OverflowError, OSError) as error:
+        if getattr(error, "errno", None) is not None:
+            raise
+        raise ReadError(f"{label}: {error}") from None
+
+
+class _Reader:
+    """One file being read."""
+
+    def __init__(self, path: StrPath, options: ReadOptions, budget: int, stack: ExitStack) -> None:
+        is_folder = Path(path).is_dir()
+        self.input = Input(
+            _names.matrix_in_folder(Path(path)) if is_folder else path, stack, options.scratch
+        )
+        self.options, self.stack = options, stack
+        self.budget = max(budget, 1)
+        self.format = (
+            _detect.binary_format(self.input) if options.format is None else options.format
+        )
+        if self.format == "10x" or (
+            self.format == "mat" and self.input.stream.head(10) == b"MATLAB 7.3"
+        ):
+            self.format = _detect.binary_format(self.input)
+        self.layout = self._find_layout() if self.format in (None, *TEXT_FORMATS) else None
+        self.format = self.layout.format if self.layout else self.format
+
+        self.reading: dict[str, Any] = {"format": self.format, "transpose": options.transpose}
+        if self.input.compression:
+            self.reading["compression"] = self.input.compression
+        self.is_dense = False
+        self.own_names: list[Any] = [(), ()]  # After any transposition.
+        run = engine_run(options.n_threads, options.callback and self._report, self.budget)
+        self.load = {
+            "transpose": bool(options.transpose),
+            "scratch_folder": os.fspath(options.scratch or ""),
+            "run": stack.enter_context(run),
+        }
+
+    def _find_layout(self) -> Layout:
+        name = self.format
+        if name not in (None, "table", "triplets"):
+            return declared_layout(str(name), self.options)
+        lines = self.input.head_lines(self.options.skip_lines or 0)
+        name = name or _detect.text_format(self.input, lines[self.options.skip_lines :])
+        if name in (None, "table", "triplets"):
+            return delimited_layout(name, lines, self.input.suffix, self.options)
+        return declared_layout(str(name), self.options)
+
+    def _report(self, record: Progress) -> None:
+        if record.stage == "read":
+            record = record._replace(iteration=self.input.position(), total=self.input.size)
+        if self.options.callback:
+            self.options.callback(record)
+
+    def _oriented(self, pair: Any) -> list[Any]:
+        return list(pair)[:: -1 if self.options.transpose else 1]
+
+    def read(self, streamed: bool) -> Any:
+        if self.layout:
+            return self._read_text(self.layout, streamed)
+        if self.format == "blocks":
+            if not self.input.size or self.input.compression:
+                raise ValueError(
+                    "a block file is read in place, so it cannot be piped or compressed"
+                )
+            blocks = _blocks.open_block_file(self.input.path)
+            stored = _blocks.as_stored(blocks)
+        else:
+            blocks, stored = None, self._open_binary(is_tensor=False)
+        if len(stored.shape) != 2:
+            raise ValueError(f"the array has the shape {stored.shape}, but a matrix has two axes")
+        self.is_dense = stored.is_dense
+        self.own_names = self._oriented((stored.row_names, stored.column_names))
+        self.reading |= stored.reading
+
+        if not streamed:
+            return self._load_whole(stored)
+        if (
+            blocks
+            and not self.options.transpose
+            and self.options.dtype in (None, blocks.dtype.name)
+        ):
+            return blocks.source
+        return _blocks.build_blocks(stored, self.options.dtype, self.load)
+
+    def read_tensor(self) -> Any:
+        if self.layout and self.format == "tns":
+            values, indices, shape = _core.read_tns(
+                self.input.readinto_or_damage, vars(self.layout), self.load
+            )
+            tensor = sp.coo_array(
+                (values, tuple(indices.T)), tuple(shape), dtype=self.options.dtype
+            )
+            tensor.sum_duplicates()
+            return tensor.T if self.options.transpose else tensor
+        if self.layout or self.format == "blocks":
+            return self.read(streamed=False)
+        return self._load_whole(self._open_binary(is_tensor=True))
+
+    def _load_whole(self, stored: Stored) -> Any:
+        if not stored.shape:
+            raise ValueError("the file holds a single number, and no array")
+        whole = _blocks.load_whole(stored, self.options.dtype, self.budget)
+        whole = whole.T if self.options.transpose else whole
+        return whole.tocsr() if sp.issparse(whole) and whole.ndim == 2 else whole
+
+    def _open_binary(self, is_tensor: bool) -> Stored:
+        if self.format == "npy":
+            return NpyArray(self.input.stream).stored()
+        file, variable = self.input.seekable(), self.options.variable
+        if self.format == "mat":
+            return open_mat(file, variable, is_tensor)
+        return (open_npz if self.format == "npz" else open_hdf5)(
+            file, self.stack, variable, is_tensor
+        )
+
+    def _read_text(self, layout: Layout, streamed: bool) -> Any:
+        is_double = self.options.dtype != "float32"
+        found = _core.read_text(
+            self.input.readinto_or_damage, vars(layout), self.load, is_double, streamed
+        )
+        self.is_dense = found["is_dense"]
+        self.own_names = [found["row_names"], found["column_names"]]
+        if layout.header is not None:
+            self.own_names[not self.options.transpose] = layout.header
+        if found["index_base"] is not None:
+            self.reading["index_base"] = found["index_base"]
+        if layout.format in ("table", "triplets"):
+            self.reading |= {"delimiter": layout.delimiter or "space", "decimal": layout.decimal}
+            self.reading["first_data_line"] = layout.skip_lines + 1
+        if layout.format == "table":
+            self.reading |= {"header": layout.header is not None, "index_column": layout.named_rows}
+        data = found["data"]
+        return (
+            csr_from(data[0], data[1], data[2], found["shape"][1])
+            if isinstance(data, tuple)
+            else data
+        )
+
+    def names(self, shape: tuple[int, int]) -> tuple[_names.Names, _names.Names]:
+        """Names from a file that the caller gave, else from the matrix's own, else from beside it."""
+        options = self.options
+        files = self._oriented(_names.name_files(self.input, str(self.format), options))
+        given = self._oriented((options.row_names, options.column_names))
+        axes = self._oriented(("row", "column"))
+        encoding = options.encoding if self.layout else None
+        found = []
+        for k, axis in enumerate(axes):
+            names = None if given[k] else _names.decode_names(self.own_names[k], encoding)
+            if names is None and files[k]:
+                names = _names.read_names(files[k], shape[k], f"{axis}s", options.encoding)
+                self.reading[f"{axis}_names"] = Path(files[k]).name
+            if names is not None and len(names) != shape[k]:
+                raise ValueError(f"the file has {len(names)} names for its {shape[k]} {axis}s")
+            found.append(names)
+        return found[0], found[1]

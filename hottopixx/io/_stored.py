@@ -1,0 +1,143 @@
+"""Matrices in binary files, as arrays that can be read whole or a part at a time."""
+
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from .._source import csr_from, float_type
+
+Part = tuple[Any, int, int]
+"""An array or CSR array, with its first row and column in the whole."""
+
+
+@dataclass
+class Stored:
+    """An "array" here is anything with a shape and a type that gives NumPy slices of its first
+    axis, such as an HDF5 dataset. Each is read once, from start to end."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[Any]
+    entries: int
+    is_dense: bool
+    in_row_order: bool
+    parts: Callable[[int], Iterator[Part]]
+    """Gives parts of about that many entries."""
+    row_names: Iterable[Any] = ()
+    column_names: Iterable[Any] = ()
+    reading: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if self.dtype.kind == "c" or self.dtype.names in (("r", "i"), ("real", "imag")):
+            raise ValueError("the matrix is complex, and only real ones can be factored")
+        if self.dtype.kind not in "biuf":
+            raise ValueError(f"the array holds {self.dtype}, and not numbers")
+
+
+def dense(array: Any, *, is_transposed: bool = False) -> Stored:
+    """`is_transposed` says that the array holds the axes in reverse, as Fortran's order does."""
+    shape = tuple(array.shape)
+    width = int(np.prod(shape[1:], dtype=object))
+
+    def parts(size: int) -> Iterator[Part]:
+        step = max(1, size // max(width, 1))
+        for first in range(0, max(shape[0], 1), step):
+            part = np.asarray(array[first : first + step])
+            yield (part.T, 0, first) if is_transposed else (part, first, 0)
+
+    oriented = shape[::-1] if is_transposed else shape
+    return Stored(oriented, array.dtype, width * sum(shape[:1]), True, not is_transposed, parts)
+
+
+def compressed(values: Any, indices: Any, offsets: Any, shape: Any, *, by_rows: bool) -> Stored:
+    """Compressed sparse rows or columns."""
+    shape = tuple(int(side) for side in shape)
+    offsets = np.asarray(offsets[:], np.int64)
+    lines, across = shape if by_rows else shape[::-1]
+    most = min(values.shape[0], indices.shape[0])
+    if (
+        len(offsets) != lines + 1
+        or offsets[0] != 0
+        or offsets[-1] > most
+        or np.any(np.diff(offsets) < 0)
+    ):
+        raise ValueError("the sparse matrix's offsets do not fit its shape and entries")
+
+    def parts(size: int) -> Iterator[Part]:
+        first = 0
+        while True:
+            end = min(
+                lines,
+                max(first + 1, int(np.searchsorted(offsets, offsets[first] + size, "right")) - 1),
+            )
+            entries = slice(offsets[first], offsets[end])
+            places = _checked(indices[entries], across)
+            part = csr_from(
+                _plain(values[entries]), places, offsets[first : end + 1] - entries.start, across
+            )
+            yield (part, first, 0) if by_rows else (part.T, 0, first)
+            if (first := end) == lines:
+                return
+
+    return Stored(shape, values.dtype, int(offsets[-1]), False, by_rows, parts)
+
+
+def coordinates(values: Any, axes: list[Any], shape: Any) -> Stored:
+    """Entries in any order, with an array of indices per axis."""
+    shape = tuple(int(side) for side in shape)
+
+    def parts(size: int) -> Iterator[Part]:
+        for first in range(0, max(values.shape[0], 1), max(size, 1)):
+            entries = slice(first, first + size)
+            places = [_checked(axis[entries], side) for axis, side in zip(axes, shape, strict=True)]
+            yield sp.coo_array((_plain(values[entries]), tuple(places)), shape), 0, 0
+
+    return Stored(shape, values.dtype, values.shape[0], False, False, parts)
+
+
+def in_memory(matrix: Any) -> Stored:
+    if not sp.issparse(matrix):
+        return dense(matrix)
+    if matrix.format not in ("csr", "csc"):
+        matrix = matrix.tocsr()
+    return compressed(
+        matrix.data, matrix.indices, matrix.indptr, matrix.shape, by_rows=matrix.format == "csr"
+    )
+
+
+def _plain(values: Any) -> Any:
+    """In a type that SciPy's sparse arrays take, and in which repeats can be summed."""
+    return values.astype(float_type(values.dtype), copy=False)
+
+
+def _checked(indices: Any, side: int) -> Any:
+    if indices.dtype.kind not in "iu":
+        raise ValueError(f"the sparse matrix's indices are {indices.dtype}, and not integers")
+    if indices.size and not 0 <= indices.min() <= indices.max() < side:
+        wrong = indices.min() if indices.min() < 0 else indices.max()
+        raise ValueError(f"the sparse matrix has the index {wrong} on a side of {side}")
+    return indices
+
+
+def choose_variable(
+    shapes: Mapping[str, tuple[int, ...]], wanted: str | None, is_tensor: bool
+) -> str:
+    """Among a file's numeric arrays: the one asked for, the one called X, or the only matrix."""
+    fitting = [
+        name
+        for name, shape in shapes.items()
+        if (len(shape) >= 2 if is_tensor else len(shape) == 2) and min(shape) > 1
+    ] or list(shapes)
+    if wanted in shapes:
+        return str(wanted)
+    if wanted is None and ("X" in fitting or len(fitting) == 1):
+        return "X" if "X" in fitting else fitting[0]
+    if not shapes:
+        raise ValueError("the file holds no matrix")
+    listed = ", ".join(f"{name} ({' x '.join(map(str, shapes[name]))})" for name in fitting[:20])
+    problem = (
+        "the file holds several arrays" if wanted is None else f"the file has no array {wanted!r}"
+    )
+    raise ValueError(f"{problem}; pass --variable with one of: {listed}")

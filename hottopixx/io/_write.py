@@ -1,0 +1,207 @@
+"""Writing matrices a block at a time."""
+
+import csv
+import io
+import shutil
+import tempfile
+import zipfile
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+from numpy.lib import format as npy
+
+from .._engine import engine_run
+from .._source import array_source, float_type
+from .._streamed import StreamedMatrix
+from ._atomic import staged
+from ._blocks import write_block_file
+from ._input import ARCHIVES
+from ._options import StrPath
+
+
+@dataclass(frozen=True)
+class Rows:
+    """A matrix to be written. `blocks` may be called more than once."""
+
+    blocks: Callable[[], Iterable[Any]]
+    shape: tuple[int, int]
+    dtype: np.dtype[Any]
+    row_names: Sequence[str] | None = None
+    column_names: Sequence[str] | None = None
+
+    def dense_blocks(self) -> Iterator[Any]:
+        step = max(1, (1 << 20) // max(1, self.shape[1]))
+        for block in self.blocks():
+            for first in range(0, block.shape[0], step):
+                part = block[first : first + step]
+                yield np.ascontiguousarray(
+                    part.toarray() if sp.issparse(part) else part, self.dtype
+                )
+
+
+def write_matrix(
+    path: StrPath,
+    matrix: Any,
+    *,
+    row_names: Sequence[str] | None = None,
+    column_names: Sequence[str] | None = None,
+    force: bool = False,
+) -> None:
+    """Writes a dense, sparse or streamed matrix. The file appears whole or not at all.
+
+    The suffix chooses the format: .npz (SciPy's CSR), .npy, .mtx, .csv or .tsv, the last four with
+    .gz, .bz2 or .xz if wanted. With .blocks or no suffix, it is a block file. Names are kept in
+    block files, .npz and tables. An existing file is replaced only with `force`.
+    """
+    if not isinstance(matrix, StreamedMatrix):
+        matrix = sp.csr_array(matrix) if sp.issparse(matrix) else np.asarray(matrix)
+        if matrix.ndim != 2 or matrix.dtype.kind not in "biuf":
+            raise ValueError(f"a {matrix.dtype} array of shape {matrix.shape} is no real matrix")
+        source = array_source(matrix.astype(float_type(matrix.dtype), copy=False))
+        matrix = StreamedMatrix(source, not sp.issparse(matrix))
+    for key, names, size in (
+        ("row_names", row_names, matrix.shape[0]),
+        ("column_names", column_names, matrix.shape[1]),
+    ):
+        if names is not None and len(names) != size:
+            raise ValueError(f"{key} has {len(names)} names, but the matrix needs {size}")
+        if names is not None:
+            listed: dict[str, Any] = {key: [str(name) for name in names]}
+            matrix = replace(matrix, **listed)
+
+    suffix = output_format(Path(path))
+    with staged(Path(path), force) as draft:
+        if suffix == ".blocks":
+            with engine_run() as run:
+                write_block_file(draft, matrix, run)
+        else:
+            write_rows(
+                draft,
+                Rows(
+                    matrix.blocks, matrix.shape, matrix.dtype, matrix.row_names, matrix.column_names
+                ),
+            )
+
+
+def is_matrix_name(path: Path) -> bool:
+    """True if the suffix is that of a format for rows, or of an archive."""
+    return path.suffix.lower() in (*_WRITERS, *ARCHIVES)
+
+
+def output_format(path: Path) -> str:
+    """The suffix that names the format, past any that names a compression."""
+    is_packed = path.suffix.lower() in ARCHIVES
+    suffix = (path.with_suffix("") if is_packed else path).suffix.lower() or ".blocks"
+    if path.is_dir():
+        raise ValueError(f"{path}: it is a folder, but a matrix is written to a file")
+    if suffix not in (*_WRITERS, ".blocks") or (is_packed and suffix in (".npz", ".blocks")):
+        raise ValueError(f"{path}: the name must end in one of .blocks, {', '.join(_WRITERS)}")
+    return suffix
+
+
+def write_rows(path: Path, rows: Rows) -> None:
+    archive = ARCHIVES.get(path.suffix.lower())
+    with archive[1].open(path, "wb") if archive else path.open("wb") as file:
+        _WRITERS[output_format(path)](file, rows)
+
+
+def as_text_cell(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
+    return f"'{name}" if name.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else name
+
+
+def write_table(file: IO[bytes], rows: Iterable[Iterable[Any]], delimiter: str = ",") -> None:
+    """Strings are names, and are kept as text."""
+    text = io.TextIOWrapper(file, "utf-8", newline="")
+    # Both line ends in the terminator have the writer quote a name that holds either.
+    writer = csv.writer(text, delimiter=delimiter, lineterminator="\r\n")
+    writer.writerows([as_text_cell(c) if isinstance(c, str) else c for c in row] for row in rows)
+    text.detach()
+
+
+def table_of(rows: Rows) -> Iterator[list[Any]]:
+    names = None if rows.row_names is None else iter(rows.row_names)
+    if rows.column_names is not None:
+        yield [""] * (names is not None) + list(rows.column_names)
+    for block in rows.dense_blocks():
+        for values in block.tolist() if rows.dtype == np.float64 else block:
+            yield [next(names), *values] if names else list(values)
+
+
+def _write_npy_header(file: IO[bytes], dtype: Any, shape: tuple[int, ...]) -> None:
+    header = {"descr": npy.dtype_to_descr(np.dtype(dtype)), "fortran_order": False, "shape": shape}
+    npy.write_array_header_1_0(file, header)
+
+
+def _write_npy(file: IO[bytes], rows: Rows) -> None:
+    _write_npy_header(file, rows.dtype, rows.shape)
+    for block in rows.dense_blocks():
+        file.write(block.tobytes())
+
+
+def _write_npz(file: IO[bytes], rows: Rows) -> None:
+    with ExitStack() as stack:
+        # A zip archive takes one member at a time, so the long ones wait in files of their own.
+        folder = Path(file.name).parent
+        waiting = {
+            key: stack.enter_context(tempfile.TemporaryFile(dir=folder))
+            for key in ("data", "indices")
+        }
+        counts = [np.zeros(1, np.int64)]
+        for block in map(sp.csr_array, rows.blocks()):
+            waiting["data"].write(block.data.astype(rows.dtype).tobytes())
+            waiting["indices"].write(block.indices.astype(np.int32).tobytes())
+            counts.append(np.diff(block.indptr))
+        offsets = np.concatenate(counts).cumsum()
+        entries = int(offsets[-1])
+        small = {
+            "indptr": offsets.astype(np.int32 if entries < 2**31 else np.int64),
+            "format": b"csr",
+            "shape": rows.shape,
+            "_is_array": True,
+            "row_names": rows.row_names,
+            "column_names": rows.column_names,
+        }
+
+        archive = stack.enter_context(zipfile.ZipFile(file, "w"))
+        for key, dtype in (("data", rows.dtype), ("indices", np.int32)):
+            with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                _write_npy_header(member, dtype, (entries,))
+                waiting[key].seek(0)
+                shutil.copyfileobj(waiting[key], member)
+        for key, value in small.items():
+            if value is not None:
+                with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
+                    npy.write_array(member, np.asarray(value), allow_pickle=False)
+
+
+def _write_mtx(file: IO[bytes], rows: Rows) -> None:
+    entries = sum(sp.csr_array(block).nnz for block in rows.blocks())
+    file.write(
+        b"%%%%MatrixMarket matrix coordinate real general\n%d %d %d\n" % (*rows.shape, entries)
+    )
+    first = 0
+    for block in map(sp.coo_array, rows.blocks()):
+        text = io.BytesIO()
+        placed = sp.coo_array((block.data, (block.row + first, block.col)), rows.shape)
+        scipy.io.mmwrite(text, placed, symmetry="general")
+        text.seek(0)
+        while text.readline().startswith(b"%"):  # Up to and with the line of sizes.
+            pass
+        shutil.copyfileobj(text, file)
+        first += block.shape[0]
+
+
+_WRITERS: dict[str, Callable[[IO[bytes], Rows], None]] = {
+    ".npz": _write_npz,
+    ".npy": _write_npy,
+    ".mtx": _write_mtx,
+    ".csv": lambda file, rows: write_table(file, table_of(rows)),
+    ".tsv": lambda file, rows: write_table(file, table_of(rows), "\t"),
+}

@@ -1,0 +1,106 @@
+"""Streamed fits, scaling, and the results folder."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from estimators import SUBJECTS
+from references import dense
+from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.pipeline import make_pipeline
+from sklearn.utils.estimator_checks import check_estimator
+
+from factorizations import Scaling, load, save
+from hottopixx import Hottopixx
+from hottopixx.datasets import make_separable, make_sparse_separable
+from hottopixx.io import open_matrix, write_matrix
+
+EVERY_ESTIMATOR = pytest.mark.parametrize("subject", SUBJECTS, ids=lambda subject: subject.name)
+COUNTS = np.random.default_rng(0).poisson(0.4, (60, 15)).astype(np.float64)
+
+
+@EVERY_ESTIMATOR
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
+def test_a_streamed_fit_is_the_fit_in_memory(tmp_path, subject, form):
+    X = form(make_separable(200, 30, 4, noise=0.1, random_state=0).X)
+    write_matrix(tmp_path / "a.blocks", X)
+    with open_matrix(tmp_path / "a.blocks") as streamed:
+        model = subject().fit(streamed)
+        assert np.array_equal(model.components_, subject().fit(X).components_)
+        assert dense(model.transform(streamed)) == pytest.approx(dense(model.transform(X)))
+    with pytest.raises(ValueError, match="closed"):
+        subject().fit(streamed)
+
+
+def test_the_budget_does_not_change_the_answer_and_leaves_no_scratch(tmp_path):
+    planted = make_sparse_separable(30_000, 3000, 8, density=0.03, random_state=0)
+    sp.save_npz(tmp_path / "a.npz", planted.X.tocsc(), compressed=False)
+    fits = []
+    for memory in ("1M", "4G"):
+        streamed = open_matrix(tmp_path / "a.npz", memory=memory, scratch=tmp_path)
+        assert [path.name for path in tmp_path.iterdir()] == ["a.npz"]
+        fits.append(Hottopixx(8, random_state=0).fit(streamed))
+    assert planted.recovered(fits[0].anchors_) == 1
+    assert np.array_equal(fits[0].components_, fits[1].components_)
+    with pytest.raises(MemoryError, match="needs about"):
+        Hottopixx(2500).fit(open_matrix(tmp_path / "a.npz", memory="1M"))
+
+
+@pytest.mark.parametrize("form", [np.asarray, sp.csr_array, sp.csr_matrix])
+@pytest.mark.parametrize("log", [False, True])
+def test_scaling_equals_scikit_learns(form, log):
+    expected = TfidfTransformer().fit_transform(np.log1p(COUNTS) if log else COUNTS)
+    scaled = Scaling(log, tfidf=True).fit_transform(form(COUNTS))
+    assert type(scaled) is type(form(COUNTS))
+    assert dense(scaled) == pytest.approx(dense(expected))
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_scaling_passes_scikit_learns_checks():
+    check_estimator(Scaling(log=True, tfidf=True))
+
+
+@EVERY_ESTIMATOR
+def test_a_saved_model_comes_back_whole(tmp_path, subject):
+    table = pd.DataFrame(COUNTS, columns=[f"wörd {j}" for j in range(15)])
+    model = subject().fit(table)
+    save(model, tmp_path / "out")
+    loaded = load(tmp_path / "out")
+    assert loaded.get_params() == model.get_params()
+    assert vars(loaded).keys() == vars(model).keys()
+    assert repr(loaded.summary_) == repr(model.summary_)
+    assert np.array_equal(loaded.transform(table), model.transform(table))
+    assert np.array_equal(loaded.get_feature_names_out(), model.get_feature_names_out())
+    assert {path.suffix for path in (tmp_path / "out").iterdir()} == {
+        ".json",
+        ".npy",
+        ".csv",
+        ".html",
+    }
+
+
+def test_a_pipeline_keeps_its_scaling(tmp_path):
+    model = make_pipeline(Scaling(True, True), Hottopixx(3, anchor_mask=np.arange(15) > 4)).fit(
+        COUNTS
+    )
+    save(model, tmp_path / "out")
+    assert np.array_equal(load(tmp_path / "out").transform(COUNTS), model.transform(COUNTS))
+    assert load(tmp_path / "out").fit(COUNTS)[-1].anchors_.min() > 4
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"format_version": 99}, "version 99.*upgrade"),
+        ({"model": "save"}, "damaged"),
+        ({"summary": {}}, "damaged"),
+    ],
+)
+def test_a_newer_or_damaged_folder_is_refused(tmp_path, change, message):
+    save(Hottopixx(2).fit(COUNTS), tmp_path / "out")
+    summary = tmp_path / "out" / "summary.json"
+    summary.write_text(json.dumps(json.loads(summary.read_text()) | change))
+    with pytest.raises(ValueError, match=message):
+        load(tmp_path / "out")
