@@ -37,6 +37,8 @@ add_library(hottopixx
   separable/greedy.cpp
   separable/hottopixx.cpp
   separable/lp.cpp
+  separable/multipliers.cpp
+  separable/other_methods.cpp
   separable/polish.cpp
   separable/problem.cpp
   separable/projection.cpp

@@ -69,7 +69,7 @@ def _placement(model: Any, X: StreamedMatrix, fitted_to: dict[str, Any]) -> Any:
 
     kept = np.flatnonzero(places >= 0)
     if len(kept) < found:
-        message = f"{found - len(kept)} of the file's {found} features are not the model's, and are left out"
+        message = f"{found - len(kept)} of the file's features are not the model's, so are left out"
         warnings.warn(message, stacklevel=2)
     return sp.csr_array((np.ones(len(kept)), (kept, places[kept])), (found, wanted))
 

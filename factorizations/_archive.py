@@ -45,7 +45,7 @@ def store(estimator: Any, folder: Path, prefix: str = "") -> dict[str, Any]:
         options["random_state"] = None
     fields: dict[str, Any] = {"model": name, "options": plain(options)}
 
-    attributes = {}
+    attributes: dict[str, str | None] = {}
     for attribute, value in vars(estimator).items():
         if not attribute.endswith("_") or attribute.startswith("_"):
             continue

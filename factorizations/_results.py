@@ -15,7 +15,7 @@ import hottopixx
 from hottopixx.io._atomic import check_writable, staged
 from hottopixx.io._options import StrPath
 
-from . import _archive, _tables
+from . import _archive, _tables, plots
 from ._scaling import Scaling
 
 FORMAT_VERSION = 1
@@ -121,6 +121,11 @@ def write_model(draft: Path, model: Any, title: str = "") -> dict[str, Any]:
         fields["anchors"] = estimator.anchors_
     if scaling is not None:
         fields["scaling"] = _archive.store(scaling, draft, "scaling_")
+    if hasattr(estimator, "endmembers_"):
+        _tables.write_endmembers(draft, estimator)
+        if find_spec("matplotlib"):
+            plots.plot_unmixing(estimator).savefig(draft / "unmixing.png", dpi=120)
+        return fields
     _tables.write_model_tables(draft, estimator)
     if find_spec("matplotlib"):
         from ._report import report

@@ -46,6 +46,11 @@ def write_model_tables(folder: Path, model: Any) -> None:
         )
 
 
+def write_endmembers(folder: Path, model: Any) -> None:
+    header = ["band", *(f"endmember {k}" for k in range(len(model.endmembers_)))]
+    _write(folder / "endmembers.csv", header, ([b, *e] for b, e in enumerate(model.endmembers_.T)))
+
+
 def write_samples(folder: Path, model: Any, X: Any, blocks: Callable[[], Iterable[Any]]) -> None:
     """W, whose rows `blocks` gives, for the streamed matrix X."""
     labels = component_labels(model)

@@ -25,7 +25,7 @@ def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
         _validate_streamed(estimator, X, reset)
         return X
     if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
-        X = X.astype(np.result_type(X.dtype, np.float32)).filled(np.nan)
+        X = np.where(X.mask, np.nan, X.data)
     if sp.issparse(X) and X.format == "csr" and X.ndim == 2 and X.dtype.kind in "biu":
         X = with_values(X, X.data.astype(np.float64))
     return validate_data(

@@ -10,10 +10,8 @@ from . import _core
 from ._data import source_of, validate
 from ._engine import Callback
 from ._options import check_choice, check_flag, check_integer
-from ._run import Summary, running, warn_unless_converged
-from ._separable import SeparableModel
-
-DEFAULT_RANK = 10
+from ._run import running, warn_unless_converged
+from ._separable import SeparableModel, SeparableSummary, anchor_options
 
 
 @dataclass(frozen=True)
@@ -47,11 +45,9 @@ class Stage:
 
 
 @dataclass(frozen=True)
-class HottopixxSummary(Summary):
+class HottopixxSummary(SeparableSummary):
     """How a fit went. Iterations and their history are those of the linear program."""
 
-    loss: str
-    """The one that was used."""
     lp: LpSummary
     swaps: int
     """Anchors of the rounded program that the polish replaced."""
@@ -88,6 +84,9 @@ class Hottopixx(SeparableModel):
         whose memory grows with the square of the number of features.
     polish : bool, default True
         Swap anchors after rounding, while the objective falls.
+    minimize : {"mean", "worst"}, default "mean"
+        Which of the features' weighted errors to make small. "worst" runs the paper's dual update
+        of the weights; with ``loss="l1", weights="uniform"`` it is the paper's (∞,1) norm.
     anchor_mask : array of bool, shape (n_features,), optional
         True for the features that may be anchors. All features are still fitted.
     min_nonzeros : int, default 0
@@ -118,7 +117,7 @@ class Hottopixx(SeparableModel):
     rank_errors_ : ndarray, shape (n_components,)
         ``rank_errors_[k - 1]`` is the least relative error that the first k anchors reach.
     objective_ : float
-        The weighted loss of the fit.
+        The sum, or the worst, of the features' weighted losses.
     n_iter_ : int
     summary_ : HottopixxSummary
 
@@ -147,6 +146,7 @@ class Hottopixx(SeparableModel):
         candidates: str | int = "auto",
         polish: bool = True,
         *,
+        minimize: str = "mean",
         anchor_mask: ArrayLike | None = None,
         min_nonzeros: int = 0,
         max_iter: int | None = None,
@@ -161,6 +161,7 @@ class Hottopixx(SeparableModel):
         self.weights = weights
         self.candidates = candidates
         self.polish = polish
+        self.minimize = minimize
         self.anchor_mask = anchor_mask
         self.min_nonzeros = min_nonzeros
         self.max_iter = max_iter
@@ -175,34 +176,19 @@ class Hottopixx(SeparableModel):
         X = validate(self, X, reset=True)
         options = self._engine_options(X.shape[1])
         with running(self, X) as run:
-            result = _core.hottopixx(source_of(X, run["threads"]), **options, run=run)
-        self._keep(result)
-        self.diagonal_ = result["diagonal"]
-        self.summary_ = HottopixxSummary.from_fields(result["summary"])
-        self.n_iter_ = self.summary_.iterations
+            self._keep(_core.hottopixx(source_of(X, run["threads"]), options, run))
         warn_unless_converged(self, self.summary_)
         return self
 
     def _engine_options(self, n_features: int) -> dict[str, Any]:
-        rank = min(DEFAULT_RANK, n_features) if self.n_components is None else self.n_components
         if isinstance(self.candidates, str):
             is_all = check_choice("candidates", self.candidates, ("auto", "all")) == "all"
             candidates = _core.ALL_CANDIDATES if is_all else 0
         else:
             candidates = check_integer("candidates", self.candidates, least=1)
-        mask = np.empty(0, bool) if self.anchor_mask is None else np.asarray(self.anchor_mask)
-        if self.anchor_mask is not None and (mask.dtype != bool or mask.shape != (n_features,)):
-            raise ValueError(
-                f"anchor_mask has type {mask.dtype} and shape {mask.shape}, but must have one bool"
-                f" for each of the {n_features} features"
-            )
-        return {
-            "n_components": check_integer("n_components", rank, least=1),
-            "loss": check_choice("loss", self.loss, ("auto", "l1", "l2")),
-            "weights": check_choice("weights", self.weights, ("mass", "uniform")),
+        return anchor_options(self, n_features) | {
+            "minimize": check_choice("minimize", self.minimize, ("mean", "worst")),
             "candidates": candidates,
             "polish": check_flag("polish", self.polish),
             "max_iter": 0 if self.max_iter is None else check_integer("max_iter", self.max_iter, 1),
-            "anchor_mask": mask.tolist(),
-            "min_nonzeros": check_integer("min_nonzeros", self.min_nonzeros),
         }

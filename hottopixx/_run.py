@@ -3,6 +3,7 @@
 import math
 import sys
 import warnings
+from collections.abc import Callable
 from contextlib import AbstractContextManager
 from dataclasses import dataclass, field
 from typing import Any, Self
@@ -31,7 +32,8 @@ class Summary:
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
         """From the extension's dictionary, or that of a results folder."""
-        return cls(**fields | {"history": np.asarray(fields["history"], float)})
+        fields = fields | {"history": np.asarray(fields["history"], float)}
+        return cls(**fields)
 
     @property
     def converged(self) -> bool:
@@ -49,8 +51,8 @@ def _print_progress(record: Progress) -> None:
         )
 
 
-def running(estimator: Any, X: Any) -> AbstractContextManager[dict[str, Any]]:
-    """The engine's run options, from the parameters that all estimators have."""
+def reporter(estimator: Any) -> Callable[[Progress], bool] | None:
+    """What `callback` and `verbose` ask for at each record. It returns true to stop the run."""
     callback, verbose = estimator.callback, estimator.verbose
     if callback is not None and not callable(callback):
         raise ValueError(f"callback is {callback!r}, but must be callable or None")
@@ -63,9 +65,14 @@ def running(estimator: Any, X: Any) -> AbstractContextManager[dict[str, Any]]:
         except StopIteration:
             return True
 
+    return report if verbose or callback is not None else None
+
+
+def running(estimator: Any, X: Any) -> AbstractContextManager[dict[str, Any]]:
+    """The engine's run options, from the parameters that its estimators have."""
     return engine_run(
         estimator.n_threads,
-        report if verbose or callback is not None else None,
+        reporter(estimator),
         X.solver_bytes if isinstance(X, StreamedMatrix) else 0,
         _seed_from(estimator.random_state),
         estimator.max_seconds,

@@ -1,5 +1,6 @@
 """What all estimators of separable factorizations share, once the anchors are known."""
 
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,42 @@ from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
 
 from ._data import FLOATS, known_names, validate
+from ._options import check_choice, check_integer
+from ._run import Summary
 from ._streamed import StreamedMatrix
+
+
+DEFAULT_RANK = 10
+
+
+@dataclass(frozen=True)
+class SeparableSummary(Summary):
+    loss: str
+    """The one that the components were fitted by."""
+
+
+def rank_option(n_components: Any, n_features: int) -> int:
+    if n_components is None:
+        return min(DEFAULT_RANK, n_features)
+    return check_integer("n_components", n_components, least=1)
+
+
+def anchor_options(estimator: Any, n_features: int) -> dict[str, Any]:
+    """The checked options that Hottopixx and SPA have in common."""
+    is_masked = estimator.anchor_mask is not None
+    mask = np.asarray(estimator.anchor_mask) if is_masked else np.empty(0, bool)
+    if is_masked and (mask.dtype != bool or mask.shape != (n_features,)):
+        raise ValueError(
+            f"anchor_mask has type {mask.dtype} and shape {mask.shape}, but must have one bool"
+            f" for each of the {n_features} features"
+        )
+    return {
+        "n_components": rank_option(estimator.n_components, n_features),
+        "loss": check_choice("loss", estimator.loss, ("auto", "l1", "l2")),
+        "weights": check_choice("weights", estimator.weights, ("mass", "uniform")),
+        "anchor_mask": mask.tolist(),
+        "min_nonzeros": check_integer("min_nonzeros", estimator.min_nonzeros),
+    }
 
 
 class SeparableModel(TransformerMixin, BaseEstimator):
@@ -23,11 +59,20 @@ class SeparableModel(TransformerMixin, BaseEstimator):
     relative_error_: float
     objective_: float
     rank_errors_: NDArray[np.float64]
+    diagonal_: NDArray[np.float64]
+    n_iter_: int
+    summary_: Any
+
+    _summary_type: type[Summary] = SeparableSummary
 
     def _keep(self, fit: dict[str, Any]) -> None:
         for name in ("anchors", "components", "relative_error", "objective", "rank_errors"):
             setattr(self, f"{name}_", fit[name])
         self.n_components_ = len(self.anchors_)
+        indicator = np.bincount(self.anchors_, minlength=self.n_features_in_).astype(np.float64)
+        self.diagonal_ = fit.get("diagonal", indicator)
+        self.summary_ = self._summary_type.from_fields(fit["summary"])
+        self.n_iter_ = self.summary_.iterations
 
     def transform(self, X: Any) -> Any:
         """The anchors' columns, ``X[:, anchors_]``. They are sparse if X is."""

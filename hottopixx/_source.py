@@ -15,7 +15,7 @@ def float_type(dtype: Any) -> np.dtype[Any]:
 
 
 def with_values(X: Any, values: Any) -> Any:
-    """A CSR matrix that shares X's indices. `astype` would copy them, after sorting X's in place."""
+    """A CSR matrix on X's own indices, which `astype` would sort in place and then copy."""
     shared = type(X)(X.shape, dtype=values.dtype)
     shared.data, shared.indices, shared.indptr = values, X.indices, X.indptr
     return shared
@@ -27,9 +27,9 @@ def array_source(X: Any, threads: int = 0) -> _core.Source:
         return _core.dense_source(np.require(X, X.dtype.newbyteorder("="), "A"))
     index_type = np.result_type(X.indptr, X.indices, np.int32)
     return _core.sparse_source(
-        np.require(X.indptr, index_type, "CA"),
-        np.require(X.indices, index_type, "CA"),
-        np.require(X.data, X.dtype.newbyteorder("="), "CA"),
+        np.require(X.indptr, index_type, ["C", "A"]),
+        np.require(X.indices, index_type, ["C", "A"]),
+        np.require(X.data, X.dtype.newbyteorder("="), ["C", "A"]),
         X.shape[1],
         threads,
     )

@@ -1,9 +1,10 @@
 """Every estimator, with what the common promises need to know about it."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 
-from hottopixx import Hottopixx
+import pytest
+
+from hottopixx import AGKM, SPA, Hottopixx, SeparableLP
 
 
 @dataclass(frozen=True)
@@ -11,16 +12,37 @@ class Subject:
     name: str
     kind: type
     options: dict = field(default_factory=dict)
-    #: Options under which a fit would run for minutes, and under which it cannot converge.
-    endless: dict = field(default_factory=lambda: {"max_iter": 10**8})
-    hasty: dict = field(default_factory=lambda: {"max_iter": 1})
-    reconstruct: Callable = lambda model, X: model.inverse_transform(model.transform(X))
+    #: Options under which a fit would run for minutes. None if it has no such loop.
+    endless: dict | None = None
+    #: False for the exact methods, which refuse large matrices.
+    scales: bool = True
 
     def __call__(self, rank=4, **options):
-        return self.kind(rank, **{"random_state": 0} | self.options | options)
+        """The estimator, with a seed and those of the options that it has."""
+        estimator = self.kind(rank, **self.options)
+        options = {"random_state": 0} | options
+        return estimator.set_params(
+            **{k: options[k] for k in options.keys() & estimator.get_params()}
+        )
+
+    def reconstruct(self, model, X):
+        return model.inverse_transform(model.transform(X))
 
 
+FOREVER = {"max_iter": 10**8}
 SUBJECTS = [
-    Subject("Hottopixx l1", Hottopixx, {"loss": "l1"}),
-    Subject("Hottopixx l2", Hottopixx, {"loss": "l2"}),
+    Subject("Hottopixx l1", Hottopixx, {"loss": "l1"}, FOREVER),
+    Subject("Hottopixx l2", Hottopixx, {"loss": "l2"}, FOREVER),
+    Subject("SPA", SPA),
+    Subject("SeparableLP", SeparableLP, scales=False),
+    Subject("AGKM", AGKM, scales=False),
 ]
+
+
+def _over(subjects):
+    return pytest.mark.parametrize("subject", subjects, ids=lambda subject: subject.name)
+
+
+EVERY = _over(SUBJECTS)
+SCALABLE = _over([subject for subject in SUBJECTS if subject.scales])
+ITERATIVE = _over([subject for subject in SUBJECTS if subject.endless])

@@ -80,6 +80,15 @@ def test_the_results_folder(factorize, transposed):
     assert list(load("out").get_feature_names_out()) == list(pd.read_csv("out/anchors.csv").anchor)
 
 
+@pytest.mark.parametrize(
+    "options", ["spa -r 3", "lp -r 3 --noise 0", "agkm", "hottopixx -r 3 --minimize worst"]
+)
+def test_each_method_gives_the_same_kind_of_folder(factorize, options):
+    factorize(f"separable a.csv -o out --method {options}")
+    assert sorted(summary_of("out")["anchors"]) == sorted(PLANTED.anchors)
+    assert load("out").relative_error_ < 1e-6
+
+
 def test_names_stay_text_in_the_report_and_in_tables(factorize):
     names = ["<script>alert(1)</script>", "=cmd|x", "@SUM(A1)", "\x1b[2J$x$", "+1", "-a"]
     write_matrix("a.npz", np.eye(6) + 1, row_names=names, column_names=names)
@@ -141,6 +150,8 @@ def test_convert_then_inspect_and_fit(factorize):
         ("separable a.csv -r 13", "a.csv: --rank is 13"),
         ("separable a.csv -r 2 --memory lots", "memory is 'lots'"),
         ("separable a.csv -r 2 --candidates few", "candidates is 'few'"),
+        ("separable a.csv -r 2 --noise 0.1", "--noise does not apply to --method hottopixx"),
+        ("separable a.csv -r 2 --method lp --noise 0", "--noise 0.0 or --rank 2 is too small"),
         ("separable bad.csv -r 1 --log", "bad.csv: the entry in row 2 ('y'), column 1 ('a') is -3"),
         (
             "separable bad.csv -r 1 --transpose",
@@ -231,7 +242,12 @@ def test_a_terminal_gets_a_bar_and_a_pipe_gets_none(factorize):
 
 
 def test_help_imports_nothing_heavy():
-    script = "import sys; from factorizations.cli import run; run(['separable', '--help']); print(*sys.modules)"
+    script = """
+import sys
+from factorizations.cli import run
+run(["separable", "--help"])
+print(*sys.modules)
+"""
     loaded = subprocess.run(
         [sys.executable, "-Pc", script], capture_output=True, text=True
     ).stdout.split()

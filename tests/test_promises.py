@@ -12,20 +12,19 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import threadpoolctl
-from estimators import SUBJECTS
+from estimators import EVERY, ITERATIVE, SCALABLE
 from references import dense
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
 from hottopixx.datasets import make_separable, make_sparse_separable
 
-pytestmark = pytest.mark.parametrize("subject", SUBJECTS, ids=lambda subject: subject.name)
 FORMS = pytest.mark.parametrize("form", [np.asarray, sp.csr_array], ids=["dense", "sparse"])
 
 
 @pytest.fixture
 def X():
-    return make_separable(120, 30, 4, noise=0.05, random_state=0).X
+    return make_separable(40, 14, 4, noise=0.05, random_state=0).X
 
 
 def error_of(subject, model, X):
@@ -39,10 +38,12 @@ def with_indices(X, index_type):
 
 
 @pytest.mark.filterwarnings("ignore")
+@EVERY
 def test_scikit_learns_checks(subject):
     check_estimator(subject(2))
 
 
+@EVERY
 def test_pickling_keeps_the_fit(subject, X):
     model = subject().fit(X)
     copy = pickle.loads(pickle.dumps(model))
@@ -54,28 +55,32 @@ def test_pickling_keeps_the_fit(subject, X):
 @pytest.mark.parametrize(
     ("given", "kept"), [(np.float32, np.float32), (np.float64, np.float64), (np.uint16, np.float64)]
 )
+@EVERY
 def test_precision_is_kept(subject, X, form, given, kept):
     data = form((X * 10_000).astype(given))
     model = subject().fit(data)
     assert model.components_.dtype == model.transform(data).dtype == kept
 
 
+@EVERY
 def test_both_index_widths_give_one_result(subject, X):
     narrow, wide = (subject().fit(with_indices(X, width)) for width in (np.int32, np.int64))
     assert np.array_equal(narrow.components_, wide.components_)
 
 
+@EVERY
 def test_any_dense_layout_gives_one_result(subject, X):
     expected = subject().fit(X).components_
     layouts = [np.asfortranarray(X), X.repeat(2, 1)[:, ::2], X[::-1].copy()[::-1], X.astype(">f8")]
-    for layout in [*layouts, np.hstack([X, X])[:, :30], X.tolist()]:
+    for layout in [*layouts, np.hstack([X, X])[:, :14], X.tolist()]:
         assert np.array_equal(subject().fit(layout).components_, expected)
 
 
+@EVERY
 def test_unsorted_and_repeated_entries_are_summed_without_touching_the_input(subject, X):
     X = np.round(X * 4096)
     halves = sp.csr_array(np.hstack([X, X]) / 2)
-    messy = sp.csr_array((halves.data, halves.indices % 30, halves.indptr), X.shape)
+    messy = sp.csr_array((halves.data, halves.indices % 14, halves.indptr), X.shape)
     before = messy.data.copy(), messy.indices.copy()
     assert np.array_equal(
         subject().fit(messy).components_, subject().fit(sp.csr_array(X)).components_
@@ -83,14 +88,16 @@ def test_unsorted_and_repeated_entries_are_summed_without_touching_the_input(sub
     assert np.array_equal(messy.data, before[0]) and np.array_equal(messy.indices, before[1])
 
 
+@EVERY
 def test_a_corrupt_sparse_matrix_is_refused(subject, X):
     broken = sp.csr_array(X)
-    broken.indices[75] = 30
-    with pytest.raises(ValueError, match=r"row 2 .* column 30"):
+    broken.indices[35] = 14
+    with pytest.raises(ValueError, match=r"row 2 .* column 14"):
         subject().fit(broken)
 
 
 @FORMS
+@SCALABLE
 def test_input_is_neither_changed_nor_copied(subject, form):
     data = form(make_separable(4000, 100, 4, noise=0.05, random_state=0).X)
     values = data.data if sp.issparse(data) else data
@@ -105,6 +112,7 @@ def test_input_is_neither_changed_nor_copied(subject, form):
     assert np.array_equal(values, before)
 
 
+@SCALABLE
 def test_sparse_input_is_never_made_dense(subject):
     small = make_sparse_separable(300, 60, 3, density=0.2, random_state=0).X.tocoo()
     places = small.row * 3000, small.col * 4000  # Dense, this would take nearly two terabytes.
@@ -121,6 +129,7 @@ def test_sparse_input_is_never_made_dense(subject):
     ids=["dense", "sparse"],
 )
 @pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+@SCALABLE
 def test_one_seed_gives_one_result_on_any_number_of_threads(subject, data):
     first, *others = (subject(5, n_threads=n, max_iter=20).fit(data) for n in (1, 2, 5))
     for other in others:
@@ -132,6 +141,7 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(subject, data):
 @pytest.mark.parametrize(
     ("kind", "scale"), [("f8", 1e-200), ("f8", 1e6), ("f8", 1e200), ("f4", 1e-30), ("f4", 1e35)]
 )
+@EVERY
 def test_the_scale_of_the_data_does_not_matter(subject, X, form, kind, scale):
     expected = error_of(subject, subject().fit(X), X)
     data = form((X * scale).astype(kind))
@@ -142,6 +152,7 @@ def test_the_scale_of_the_data_does_not_matter(subject, X, form, kind, scale):
 
 
 @FORMS
+@EVERY
 def test_zero_rows_zero_columns_copies_and_excess_rank_still_fit(subject, form):
     X = make_separable(60, 12, 3, duplicates=2, random_state=0).X
     X = np.pad(X, [(2, 3), (1, 2)])
@@ -153,6 +164,7 @@ def test_zero_rows_zero_columns_copies_and_excess_rank_still_fit(subject, form):
 
 @FORMS
 @pytest.mark.parametrize("tiny", [np.zeros((5, 4)), np.ones((1, 4)), np.ones((5, 1)), np.eye(1)])
+@EVERY
 def test_trivial_matrices_are_fitted_exactly(subject, form, tiny):
     model = subject(1).fit(form(tiny))
     assert subject.reconstruct(model, form(tiny)) == pytest.approx(tiny)
@@ -160,9 +172,10 @@ def test_trivial_matrices_are_fitted_exactly(subject, form, tiny):
 
 @FORMS
 @pytest.mark.parametrize("value", [np.nan, np.inf, -np.inf, -2.5])
+@EVERY
 def test_a_bad_value_is_named_with_its_position(subject, X, form, value):
-    X[77, 13] = X[110, 2] = value
-    with pytest.raises(ValueError, match=rf"X\[77, 13\] is {value}"):
+    X[27, 13] = X[31, 2] = value
+    with pytest.raises(ValueError, match=rf"X\[27, 13\] is {value}"):
         subject().fit(form(X))
 
 
@@ -177,11 +190,15 @@ def test_a_bad_value_is_named_with_its_position(subject, X, form, value):
         ("callback", "print"),
     ],
 )
+@EVERY
 def test_an_impossible_option_is_named_with_its_value(subject, X, option, value):
+    if option not in subject().get_params():
+        option, value = "n_components", -1
     with pytest.raises(ValueError, match=f"{option} is {value!r}"):
-        subject().set_params(**{option: value}).fit(X)
+        subject(**{option: value}).fit(X)
 
 
+@ITERATIVE
 def test_the_callback_sees_each_iteration_and_may_stop_the_run(subject, X):
     records = []
 
@@ -195,24 +212,28 @@ def test_the_callback_sees_each_iteration_and_may_stop_the_run(subject, X):
     assert np.isfinite(subject.reconstruct(model, X)).all()
 
 
+@EVERY
 def test_an_exception_in_the_callback_reaches_the_caller(subject, X):
     with pytest.raises(ZeroDivisionError):
-        subject(callback=lambda record: record.iteration == 2 and 1 / 0).fit(X)
+        subject(callback=lambda record: record.iteration == 1 and 1 / 0).fit(X)
 
 
+@EVERY
 def test_verbose_writes_to_standard_error(subject, X, capsys):
     subject(verbose=True).fit(X)
     printed = capsys.readouterr()
     assert "objective" in printed.err and not printed.out
 
 
+@ITERATIVE
 def test_not_converging_warns(subject, X):
     with pytest.warns(ConvergenceWarning, match="max_iter"):
-        assert subject(**subject.hasty).fit(X).summary_.stop_reason == "max_iter"
+        assert subject(max_iter=1).fit(X).summary_.stop_reason == "max_iter"
     with pytest.warns(ConvergenceWarning, match="max_seconds"):
         assert subject(**subject.endless, max_seconds=0.05).fit(X).summary_.seconds >= 0.05
 
 
+@ITERATIVE
 def test_other_threads_run_during_a_fit_and_ctrl_c_ends_it(subject, X):
     sent = []
 
@@ -226,12 +247,14 @@ def test_other_threads_run_during_a_fit_and_ctrl_c_ends_it(subject, X):
     assert time.monotonic() - sent[0] < 1
 
 
+@SCALABLE
 def test_a_job_too_large_for_memory_is_refused_with_its_size(subject):
     with pytest.raises(MemoryError, match=r"needs about [\d.]+ [TP]iB"):
         subject(1_000_000).fit(sp.eye_array(2_000_000, format="csr"))
 
 
 @pytest.mark.filterwarnings("ignore:.*fork:DeprecationWarning")
+@SCALABLE
 def test_a_forked_child_can_fit_on_several_threads(subject):
     X = make_separable(700, 40, 4, noise=0.05, random_state=0).X
     expected = subject(n_threads=2).fit(X).components_
@@ -245,6 +268,7 @@ def test_a_forked_child_can_fit_on_several_threads(subject):
     assert child.exitcode == 0
 
 
+@EVERY
 def test_overlapping_fits_agree_and_leave_the_process_as_it_was(subject, X):
     pools = threadpoolctl.threadpool_info()
     with ThreadPoolExecutor(3) as pool:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from estimators import SUBJECTS
+from estimators import EVERY
 from references import dense
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.pipeline import make_pipeline
@@ -17,14 +17,13 @@ from hottopixx import Hottopixx
 from hottopixx.datasets import make_separable, make_sparse_separable
 from hottopixx.io import open_matrix, write_matrix
 
-EVERY_ESTIMATOR = pytest.mark.parametrize("subject", SUBJECTS, ids=lambda subject: subject.name)
 COUNTS = np.random.default_rng(0).poisson(0.4, (60, 15)).astype(np.float64)
 
 
-@EVERY_ESTIMATOR
+@EVERY
 @pytest.mark.parametrize("form", [np.asarray, sp.csr_array])
 def test_a_streamed_fit_is_the_fit_in_memory(tmp_path, subject, form):
-    X = form(make_separable(200, 30, 4, noise=0.1, random_state=0).X)
+    X = form(make_separable(50, 14, 4, noise=0.1, random_state=0).X)
     write_matrix(tmp_path / "a.blocks", X)
     with open_matrix(tmp_path / "a.blocks") as streamed:
         model = subject().fit(streamed)
@@ -62,7 +61,7 @@ def test_scaling_passes_scikit_learns_checks():
     check_estimator(Scaling(log=True, tfidf=True))
 
 
-@EVERY_ESTIMATOR
+@EVERY
 def test_a_saved_model_comes_back_whole(tmp_path, subject):
     table = pd.DataFrame(COUNTS, columns=[f"wörd {j}" for j in range(15)])
     model = subject().fit(table)

@@ -172,6 +172,21 @@ def test_tables_from_spreadsheets_and_people(write, text):
     assert (read.row_names, read.column_names) == (["x", "y"], ["a", "b"])
 
 
+def test_other_columns_of_text_and_a_row_of_totals_are_pointed_out(write):
+    assert read_matrix(write("a\tb b\tname\n1\t2\tx y\n3\t4\tz\n")).row_names == ["x y", "z"]
+    with pytest.warns(FormatWarning, match="left out: 'kind'"):
+        read = read_matrix(write("id,a,kind,b\nx,1,cat,2\ny,3,dog,4\n"))
+    assert (read.matrix.tolist(), read.column_names) == ([[1, 2], [3, 4]], ["a", "b"])
+    with pytest.warns(FormatWarning, match="'Total', looks like a total"):
+        read_matrix(write("id,a,b\nx,1,2\ny,3,4\nTotal,4,6\n"))
+    assert read_matrix(write("Report,,,\n1,2,3,4\n5,6,7,8\n")).column_names is None
+
+
+def test_the_first_triplet_may_lack_its_value(write):
+    read = read_matrix(write("user,item,rating\nann,tea,\nbob,tea,1\n"))
+    assert np.array_equal(read.matrix.data, [np.nan, 1], equal_nan=True)
+
+
 def test_a_legacy_code_page_is_guessed_aloud_or_named(write):
     with pytest.warns(FormatWarning, match="--encoding"):
         assert read_matrix(write("é,b\n1,2\n".encode("cp1252"))).column_names == ["é", "b"]
@@ -240,7 +255,7 @@ def test_an_ambiguous_file_names_the_flag_that_settles_it(
         ("a.csv", "a,b\n1,2\n1,2,3\n1,2\n", "line 3: the row has more than the 2"),
         ("a.csv", "1,2\n3\n4,5\n", "line 2: the row has 1 values"),
         ("a.csv", "a,b\n1,oops\n3,4\n", "line 2: 'oops' is not a number"),
-        ("a.csv", "a,b\n1,cat\n3,dog\n", "line 2: column 2 holds text"),
+        ("a.csv", "x1.5,3,2\n1.5,3,1.5\n4.5,5,6.5\n", "line 1: 'x1.5' is not a number"),
         ("a.csv", "a,b\n", "header and no numbers"),
         ("a.bin", "\0\0\0\1", "neither text nor"),
     ],

@@ -14,6 +14,8 @@ namespace hottopixx::bindings {
 
 namespace py = pybind11;
 
+using DoubleArray = py::array_t<double, py::array::c_style | py::array::forcecast>;
+
 /// A source of either precision, and the Python object whose memory it reads.
 struct Source {
   std::variant<Blocks<float>, Blocks<double>> blocks;

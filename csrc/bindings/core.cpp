@@ -2,6 +2,7 @@
 #include "core/blas.hpp"
 #include "core/blocks.hpp"
 #include "core/feature_stats.hpp"
+#include "core/nnls.hpp"
 #include "hottopixx/errors.hpp"
 #include "hottopixx/scaling.hpp"
 
@@ -90,6 +91,23 @@ py::array count_nonzeros(const Source& source, const py::dict& run_options) {
   }));
 }
 
+py::array nnls(const DoubleArray& gram, const DoubleArray& products, const py::dict& run_options) {
+  const RunOptions options = run_options_from(run_options);
+  const MatrixView<const double> g = view_of<double>(gram), b = view_of<double>(products);
+  if (g.rows == 0 || g.rows != g.cols || g.rows != b.rows)
+    throw py::value_error("the shapes do not match");
+  return to_array(released([&] {
+    Run run(options);
+    Matrix<double> x(b.rows, b.cols);
+    Nnls(g, 1e-12).for_tiles(run, b.cols, [&](Nnls::Tile& tile, Range targets) {
+      copy_entries(b.slice_cols(targets), tile.b);
+      tile.solve();
+      copy_entries(tile.x, x.slice_cols(targets));
+    });
+    return x;
+  }));
+}
+
 void set_blas_from(const py::dict& addresses) {
   const auto fill = [&]<class Routine>(Routine*& routine, const char* name) {
     routine = reinterpret_cast<Routine*>(addresses[name].cast<std::uintptr_t>());
@@ -171,6 +189,7 @@ void bind_core(py::module_& module) {
   module.def("count_nonzeros", count_nonzeros);
   module.def("dense_source", dense_source);
   module.def("sparse_source", sparse_source);
+  module.def("nnls", nnls);
   module.def("set_blas", set_blas_from);
   module.def("simd_level", simd_level);
   module.def("available_memory", available_memory);

@@ -42,6 +42,7 @@ TextOptions text_options_from(const py::dict& text) {
           .delimiter = text["delimiter"].cast<std::string>(),
           .named_rows = text["named_rows"].cast<bool>(),
           .named_cols = text["named_cols"].cast<bool>(),
+          .text_cells = text["text_cells"].cast<std::vector<Index>>(),
           .cols = text["cols"].cast<Index>()};
 }
 

@@ -16,10 +16,15 @@ Weights weights_from(std::string_view name) {
   return name == "uniform" ? Weights::uniform : Weights::mass;
 }
 
-py::dict to_dict(const HottopixxSummary& summary) {
-  const LpSummary& lp = summary.lp;
+py::dict to_dict(const SeparableSummary& summary) {
   py::dict fields = bindings::to_dict(summary);
   fields["loss"] = summary.loss == Loss::l1 ? "l1" : "l2";
+  return fields;
+}
+
+py::dict to_dict(const HottopixxSummary& summary) {
+  const LpSummary& lp = summary.lp;
+  py::dict fields = to_dict(static_cast<const SeparableSummary&>(summary));
   fields["swaps"] = summary.swaps;
   fields["lp"] = py::dict(
       "objective"_a = lp.objective, "trace"_a = lp.trace, "max_violation"_a = lp.max_violation,
@@ -34,35 +39,54 @@ py::dict to_dict(const HottopixxSummary& summary) {
   return fields;
 }
 
-template <class T>
-py::dict to_dict(SeparableFit<T>& fit) {
-  return py::dict("anchors"_a = to_array(fit.anchors),
-                  "components"_a = to_array(std::move(fit.components)),
-                  "relative_error"_a = fit.relative_error, "objective"_a = fit.objective,
-                  "rank_errors"_a = to_array(fit.rank_errors));
-}
-
-py::dict hottopixx(const Source& source, Index n_components, std::string_view loss,
-                   std::string_view weights, Index candidates, bool polish, Index max_iter,
-                   std::vector<bool> anchor_mask, Index min_nonzeros, const py::dict& run) {
-  const HottopixxOptions options = {.n_components = n_components,
-                                    .loss = loss_from(loss),
-                                    .weights = weights_from(weights),
-                                    .candidates = candidates,
-                                    .polish = polish,
-                                    .max_iter = max_iter,
-                                    .anchor_mask = std::move(anchor_mask),
-                                    .min_nonzeros = min_nonzeros,
-                                    .run = run_options_from(run)};
+/// Runs `solve` on the source's blocks, and converts its result.
+template <class Solve>
+py::dict solved(const Source& source, Solve solve) {
   return std::visit(
       [&](const auto& blocks) {
-        auto result = released([&] { return fit_hottopixx(*blocks, options); });
-        py::dict fields = to_dict(result);
-        fields["diagonal"] = to_array(result.diagonal);
-        fields["summary"] = to_dict(result.summary);
+        auto result = released([&] { return solve(*blocks); });
+        py::dict fields(
+            "anchors"_a = to_array(result.anchors),
+            "components"_a = to_array(std::move(result.components)),
+            "relative_error"_a = result.relative_error, "objective"_a = result.objective,
+            "rank_errors"_a = to_array(result.rank_errors), "summary"_a = to_dict(result.summary));
+        if constexpr (requires { result.diagonal; }) fields["diagonal"] = to_array(result.diagonal);
         return fields;
       },
       source.blocks);
+}
+
+/// The options that Hottopixx and SPA have in common.
+template <class Options>
+Options options_from(const py::dict& given, const py::dict& run) {
+  return {.n_components = given["n_components"].cast<Index>(),
+          .loss = loss_from(given["loss"].cast<std::string>()),
+          .weights = weights_from(given["weights"].cast<std::string>()),
+          .anchor_mask = given["anchor_mask"].cast<std::vector<bool>>(),
+          .min_nonzeros = given["min_nonzeros"].cast<Index>(),
+          .run = run_options_from(run)};
+}
+
+py::dict hottopixx(const Source& source, const py::dict& given, const py::dict& run) {
+  auto options = options_from<HottopixxOptions>(given, run);
+  options.minimize =
+      given["minimize"].cast<std::string>() == "worst" ? Minimize::worst : Minimize::mean;
+  options.candidates = given["candidates"].cast<Index>();
+  options.polish = given["polish"].cast<bool>();
+  options.max_iter = given["max_iter"].cast<Index>();
+  return solved(source, [&](const auto& blocks) { return fit_hottopixx(blocks, options); });
+}
+
+py::dict spa(const Source& source, const py::dict& given, const py::dict& run) {
+  const auto options = options_from<SpaOptions>(given, run);
+  return solved(source, [&](const auto& blocks) { return fit_spa(blocks, options); });
+}
+
+py::dict to_anchors(const Source& source, const std::vector<Index>& anchors, const py::dict& run) {
+  const RunOptions options = run_options_from(run);
+  return solved(source, [&](const auto& blocks) {
+    return fit_to_anchors(blocks, anchors, Loss::l2, Weights::mass, options);
+  });
 }
 
 /// For the tests, which hold it against a general solver.
@@ -80,9 +104,9 @@ py::array project(const py::array_t<float, py::array::c_style | py::array::force
 
 void bind_separable(py::module_& module) {
   module.attr("ALL_CANDIDATES") = all_candidates;
-  module.def("hottopixx", hottopixx, "source"_a, py::kw_only(), "n_components"_a, "loss"_a,
-             "weights"_a, "candidates"_a, "polish"_a, "max_iter"_a, "anchor_mask"_a,
-             "min_nonzeros"_a, "run"_a);
+  module.def("hottopixx", hottopixx);
+  module.def("spa", spa);
+  module.def("fit_to_anchors", to_anchors);
   module.def("project", project);
 }
 

@@ -9,7 +9,7 @@ namespace hottopixx {
 ParseError::ParseError(Index at_line, const std::string& why)
     : std::invalid_argument(concat("line ", at_line, ": ", why)), line(at_line), cause(why) {}
 
-std::string quoted(std::string_view text) {
+std::string in_quotes(std::string_view text) {
   constexpr std::size_t longest = 40;
   std::string shown(text.substr(0, longest));
   std::ranges::replace_if(shown, [](char c) { return static_cast<unsigned char>(c) < ' '; }, '?');
@@ -30,9 +30,10 @@ std::string_view Cursor::field() {
   if (*at_ == '"') {
     unquoted_.clear();
     for (++at_; *at_ != '"' || *++at_ == '"'; unquoted_ += *at_++) {
-      if (at_line_end()) fail("the quote before ", quoted(unquoted_), " is not closed on its line");
+      if (at_line_end())
+        fail("the quote before ", in_quotes(unquoted_), " is not closed on its line");
     }
-    if (!ends_field(at_)) fail("text follows the closing quote of ", quoted(unquoted_));
+    if (!ends_field(at_)) fail("text follows the closing quote of ", in_quotes(unquoted_));
     return unquoted_;
   }
   const char* const start = at_;
@@ -49,10 +50,10 @@ Index Cursor::slow_index(const char* what) {
   if (text.empty()) fail(what, " is missing");
   const double value = parse_number(text, options_.decimal, options_.digit_groups).value_or(-1);
   if (!(value >= 0) || value != std::floor(value)) {
-    fail(what, " is ", quoted(text), ", which is not a whole number from 0 up",
+    fail(what, " is ", in_quotes(text), ", which is not a whole number from 0 up",
          options_.format == TextFormat::triplets ? "; if ids are names, pass --ids text" : "");
   }
-  if (value > 0x1p62) fail(what, " is ", quoted(text), ", which is too large");
+  if (value > 0x1p62) fail(what, " is ", in_quotes(text), ", which is too large");
   return static_cast<Index>(value);
 }
 
@@ -63,10 +64,10 @@ double Cursor::slow_number(bool may_be_missing) {
   if (text.empty()) fail("a value is missing");
   const char other_mark = options_.decimal == '.' ? ',' : '.';
   if (parse_number(text, other_mark, true)) {
-    fail(quoted(text), " is not a number; if its decimal mark is '", other_mark,
+    fail(in_quotes(text), " is not a number; if its decimal mark is '", other_mark,
          "', pass --decimal '", other_mark, "'");
   }
-  fail(quoted(text), " is not a number");
+  fail(in_quotes(text), " is not a number");
 }
 
 }  // namespace hottopixx

@@ -16,7 +16,7 @@ namespace hottopixx {
 inline constexpr Index longest_side = INT_MAX;
 
 /// Quoted for a message, and cut short if it is long.
-std::string quoted(std::string_view text);
+std::string in_quotes(std::string_view text);
 
 /// A place in text that ends with a line feed. It rests at the start of a field or a line's end.
 class Cursor {
@@ -53,7 +53,7 @@ class Cursor {
   /// Passes the delimiters that are left, and throws if there is anything else.
   void expect_line_end(const char* after) {
     if (!at_line_end() && *at_ != '#' && *at_ != '%' && !is_empty_line())
-      fail("unexpected ", quoted(field()), " after ", after);
+      fail("unexpected ", in_quotes(field()), " after ", after);
   }
 
   /// True if the line has another field, which after a delimiter may be empty.

@@ -108,7 +108,7 @@ class MatrixMarket final : public DeclaredMatrix {
       if (found == "complex")
         cursor.fail("the matrix is complex, and only real ones can be factored");
       if (std::ranges::count(known, found) == 0)
-        cursor.fail("the banner has the unknown ", what, " ", quoted(found));
+        cursor.fail("the banner has the unknown ", what, " ", in_quotes(found));
       return found;
     };
     is_vector_ = word("object", {"matrix", "vector"}) == "vector";

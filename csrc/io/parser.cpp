@@ -18,7 +18,7 @@ void check_options(const TextOptions& text, const LoadOptions& load) {
   const std::string& mark = text.delimiter;
   require(mark.empty() || (mark.find_first_not_of(mark[0]) == mark.npos &&
                            mark.find_first_of("\r\n\"0123456789") == mark.npos),
-          "the delimiter is ", quoted(mark),
+          "the delimiter is ", in_quotes(mark),
           ", but must be one character, or a run of one, and no quote, digit or line end");
 }
 

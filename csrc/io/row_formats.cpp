@@ -24,13 +24,17 @@ class RowPerLine : public Grammar {
         {static_cast<std::int32_t>(piece.records - 1), static_cast<std::int32_t>(col), value});
   }
 
-  /// Reads `cols` values, and keeps those that are not zero.
-  static void read_dense_row(Cursor& cursor, Piece& piece, Index cols, bool may_be_missing) {
-    for (Index col = 0; col < cols; ++col) {
+  /// Reads some of a dense row's `cols` values, and keeps those that are not zero.
+  static void read_values(Cursor& cursor, Piece& piece, Range some, Index cols,
+                          bool may_be_missing) {
+    for (Index col = some.begin; col < some.end; ++col) {
       if (!cursor.has_field())
         cursor.fail("the row has ", col, " values, but ", cols, " are expected");
       if (const double value = cursor.number(may_be_missing); value != 0) add(piece, col, value);
     }
+  }
+
+  static void expect_row_end(Cursor& cursor, Index cols) {
     if (!cursor.is_empty_line() && cursor.peek() != '#')
       cursor.fail("the row has more than the ", cols, " values that are expected");
   }
@@ -53,7 +57,7 @@ class Svmlight final : public RowPerLine {
         const std::string_view word = cursor.field();
         const bool is_label = is_first && word.find(':') == word.npos;
         if (!is_label && !word.starts_with("qid:"))
-          cursor.fail(quoted(word), " is not of the form index:value");
+          cursor.fail(in_quotes(word), " is not of the form index:value");
       }
     });
   }
@@ -95,7 +99,10 @@ class Cluto final : public RowPerLine {
       if (cursor.peek() == '%' || (is_empty && (!declared_entries_ || piece.records == most)))
         continue;
       count_record(cursor, piece, most, "rows");
-      if (!declared_entries_) read_dense_row(cursor, piece, cols_, false);
+      if (!declared_entries_) {
+        read_values(cursor, piece, {0, cols_}, cols_, false);
+        expect_row_end(cursor, cols_);
+      }
       while (declared_entries_ && !cursor.at_line_end()) {
         const Index col = read_index(cursor, "the column index", cols_);
         add(piece, col, cursor.number());
@@ -123,30 +130,32 @@ class Cluto final : public RowPerLine {
 class Table final : public RowPerLine {
  public:
   explicit Table(const TextOptions& options)
-      : RowPerLine(options), cols_(options.cols), comment_marks_(options.named_rows ? "" : "#%") {}
+      : RowPerLine(options),
+        cols_(options.cols),
+        starts_with_name_(std::ranges::count(options.text_cells, 0)) {}
 
   /// Counts the first row's values, and leaves the row to `parse`.
   bool read_header_line(Cursor& cursor) override {
-    if (cursor.is_empty_line() || comment_marks_.find(cursor.peek()) != comment_marks_.npos)
-      return true;
+    if (cursor.is_empty_line() || is_comment(cursor)) return true;
     if (cols_ > 0) return false;
-    Cursor ahead = cursor;
-    if (options_.named_rows) ahead.field();
-    for (; ahead.has_field(); ++cols_) ahead.field();
+    for (Cursor ahead = cursor; ahead.has_field(); ++cols_) ahead.field();
+    cols_ = std::max<Index>(0, cols_ - std::ssize(options_.text_cells));
     return false;
   }
 
   void parse(Cursor& cursor, Piece& piece, Index most) const override {
-    for_records(cursor, comment_marks_, [&] {
-      if (options_.named_rows) {
-        const bool may_be_comment = cursor.peek() == '#';
-        const std::string_view name = cursor.field();
-        if (may_be_comment && (options_.delimiter.empty() ? name == "#" : !cursor.has_field()))
-          return;
-        piece.row_names.emplace_back(name);
-      }
+    for_records(cursor, "", [&] {
+      if (is_comment(cursor)) return;
       count_record(cursor, piece, most, "rows");
-      read_dense_row(cursor, piece, cols_, true);
+      Index col = 0, texts = 0;
+      for (const Index place : options_.text_cells) {
+        const Index end = std::clamp(place - texts, col, cols_);
+        read_values(cursor, piece, {std::exchange(col, end), end}, cols_, true);
+        const std::string_view text = cursor.field();
+        if (texts++ == 0) piece.row_names.emplace_back(text);
+      }
+      read_values(cursor, piece, {col, cols_}, cols_, true);
+      expect_row_end(cursor, cols_);
     });
   }
 
@@ -160,8 +169,17 @@ class Table final : public RowPerLine {
   }
 
  private:
+  /// A name may start with # too, but then more cells follow it.
+  bool is_comment(const Cursor& cursor) const {
+    if (cursor.peek() != '#' && cursor.peek() != '%') return false;
+    if (!starts_with_name_) return true;
+    Cursor ahead = cursor;
+    const bool is_mark_alone = ahead.field().size() == 1;
+    return options_.delimiter.empty() ? is_mark_alone : !ahead.has_field();
+  }
+
   Index cols_;
-  std::string_view comment_marks_;
+  bool starts_with_name_;
   std::vector<std::string> names_;
 };
 

@@ -32,7 +32,7 @@ class Triplets final : public Grammar {
   bool read_header_line(Cursor& cursor) override {
     if (cursor.is_empty_line() || cursor.peek() == '#' || cursor.peek() == '%') return true;
     Cursor ahead = cursor;
-    for (; !ahead.is_empty_line() && (fields_ < 2 || ahead.peek() != '#'); ++fields_) ahead.field();
+    for (; ahead.has_field() && (fields_ < 2 || ahead.peek() != '#'); ++fields_) ahead.field();
     if (options_.format == TextFormat::tns && fields_ != 3) {
       cursor.fail("this is a tensor of order ", fields_ - 1, ", and not a matrix");
     }

@@ -3,50 +3,51 @@
 #include "core/memory.hpp"
 #include "core/text.hpp"
 #include "separable/cost.hpp"
+#include "separable/final_fit.hpp"
 #include "separable/working_set.hpp"
 
 namespace hottopixx {
 
-void check_options(const HottopixxOptions& options, Index samples, Index features) {
-  const Index rank = options.n_components;
+void AnchorRules::check(Index samples, Index features) const {
   require(samples > 0 && features > 0, "the matrix is empty: its shape is ", samples, " x ",
           features);
-  require(rank >= 1, "n_components is ", rank, ", but must be at least 1");
-  require(rank <= features, "n_components is ", rank,
+  require(n_components >= 1, "n_components is ", n_components, ", but must be at least 1");
+  require(n_components <= features, "n_components is ", n_components,
           ", but anchors are features, and the data has only ", features, " feature(s)");
-  require(options.candidates == 0 || options.candidates >= rank, "candidates is ",
-          options.candidates, ", but must be at least n_components, which is ", rank);
-  require(options.max_iter >= 0, "max_iter is ", options.max_iter, ", but must not be negative");
-  require(options.min_nonzeros >= 0, "min_nonzeros is ", options.min_nonzeros,
-          ", but must not be negative");
-  require(options.anchor_mask.empty() || std::ssize(options.anchor_mask) == features,
-          "anchor_mask has ", options.anchor_mask.size(), " entries, but the data has ", features,
-          " features");
+  require(min_nonzeros >= 0, "min_nonzeros is ", min_nonzeros, ", but must not be negative");
+  require(anchor_mask.empty() || std::ssize(anchor_mask) == features, "anchor_mask has ",
+          anchor_mask.size(), " entries, but the data has ", features, " features");
 }
 
-std::vector<bool> allowed_anchors(const HottopixxOptions& options, const FeatureStats& stats) {
-  std::vector<bool> allowed = options.anchor_mask;
-  allowed.resize(stats.nonzeros.size(), true);
-  for (std::size_t i = 0; i < allowed.size(); ++i) {
-    if (stats.nonzeros[i] < static_cast<double>(options.min_nonzeros)) allowed[i] = false;
+std::vector<bool> AnchorRules::allowed(const FeatureStats& stats) const {
+  std::vector<bool> may = anchor_mask;
+  may.resize(stats.nonzeros.size(), true);
+  for (std::size_t i = 0; i < may.size(); ++i) {
+    if (stats.nonzeros[i] < static_cast<double>(min_nonzeros)) may[i] = false;
   }
-  const Index count = std::count(allowed.begin(), allowed.end(), true);
-  require(count >= options.n_components, "n_components is ", options.n_components, ", but only ",
-          count, " features may be anchors under ",
-          options.anchor_mask.empty() ? "" : "anchor_mask and ",
-          "min_nonzeros=", options.min_nonzeros);
-  return allowed;
+  const Index count = std::count(may.begin(), may.end(), true);
+  require(count >= n_components, "n_components is ", n_components, ", but only ", count,
+          " features may be anchors under ", anchor_mask.empty() ? "" : "anchor_mask and ",
+          "min_nonzeros=", min_nonzeros);
+  return may;
+}
+
+void check_search_options(const HottopixxOptions& options) {
+  require(options.candidates == 0 || options.candidates >= options.n_components, "candidates is ",
+          options.candidates, ", but must be at least n_components, which is ",
+          options.n_components);
+  require(options.max_iter >= 0, "max_iter is ", options.max_iter, ", but must not be negative");
 }
 
 void check_memory(const HottopixxOptions& options, Index samples, Index features, double density,
                   Index value_bytes) {
   const Index columns =
       std::min(features, working_set_size(options.candidates, options.n_components));
-  const Index rows = options.candidates == all_candidates
+  const Index rows = options.candidates == all_candidates || options.minimize == Minimize::worst
                          ? features
                          : std::min(features, columns + features_to_judge(columns));
   const auto f = static_cast<double>(features), r = static_cast<double>(options.n_components);
-  const auto m = static_cast<double>(columns), value = static_cast<double>(value_bytes);
+  const auto m = static_cast<double>(columns);
   const auto drawn = static_cast<double>(
       sample_size(samples, features, density, options.n_components, options.run.memory_bytes));
   const double copies = options.loss == Loss::l2 ? 1 : 2;
@@ -55,7 +56,7 @@ void check_memory(const HottopixxOptions& options, Index samples, Index features
   const double seed = 8 * f * (r + std::min(64.0, 2 * r + 8));
   const double lp = 24 * m * static_cast<double>(rows) + 8 * m * m + 12 * r * f;
   const double polish = 16 * r * f + (density > 0 ? 4 * r * drawn : 0);
-  const double fit = r * f * (8 + (2 * copies - 1) * value) + 40 * r * r;
+  const double fit = final_fit_bytes(options.n_components, features, options.loss, value_bytes);
   const double bytes = 200 * f + std::max(copies * sample + std::max({seed, lp, polish}), fit);
   require_memory(
       bytes, options.run.memory_bytes,

@@ -6,11 +6,20 @@
 
 namespace hottopixx {
 
-/// Throws `std::invalid_argument` for options that no data of this shape could satisfy.
-void check_options(const HottopixxOptions& options, Index samples, Index features);
+/// What any method is asked for.
+struct AnchorRules {
+  /// These two throw `std::invalid_argument`: if no data of this shape could do, and if too few
+  /// features may be anchors.
+  void check(Index samples, Index features) const;
+  std::vector<bool> allowed(const FeatureStats& stats) const;
 
-/// Which features may be anchors. Throws `std::invalid_argument` if they are too few.
-std::vector<bool> allowed_anchors(const HottopixxOptions& options, const FeatureStats& stats);
+  Index n_components;
+  const std::vector<bool>& anchor_mask;
+  Index min_nonzeros;
+};
+
+/// The options that only Hottopixx has.
+void check_search_options(const HottopixxOptions& options);
 
 /// Throws `OutOfMemory` if the fit would not stay within the memory that it may use.
 /// A `density` of 0 gives a lower bound, for a first check before the data is read.

@@ -53,7 +53,7 @@ std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows, const Nnls&
 
 template <class T>
 SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
-                          Loss loss, Weights weights) {
+                          Loss loss, Weights weights, Minimize minimize) {
   const FeatureStats& stats = data.stats();
   const Index rank = std::ssize(anchors);
   const Matrix<double> gram = gram_rows<T>(run, data, anchors);
@@ -82,7 +82,9 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
 
   for (Index i = 0; i < data.features(); ++i) {
     const double scale = weights == Weights::mass ? data.factor() : stats.mass[i];
-    if (scale > 0) result.objective += fit.losses[i] / scale / (loss == Loss::l2 ? scale : 1);
+    const double error = scale > 0 ? fit.losses[i] / scale / (loss == Loss::l2 ? scale : 1) : 0;
+    result.objective =
+        minimize == Minimize::worst ? std::max(result.objective, error) : result.objective + error;
   }
   result.anchors = rows.anchors;
   result.components = std::move(fit.h);
@@ -90,8 +92,8 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
 }
 
 template SeparableFit<float> final_fit(Run&, const RescaledBlocks<float>&, std::span<const Index>,
-                                       Loss, Weights);
+                                       Loss, Weights, Minimize);
 template SeparableFit<double> final_fit(Run&, const RescaledBlocks<double>&, std::span<const Index>,
-                                        Loss, Weights);
+                                        Loss, Weights, Minimize);
 
 }  // namespace hottopixx

@@ -12,6 +12,12 @@ namespace hottopixx {
 /// rank. `loss` is not `automatic`.
 template <class T>
 SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
-                          Loss loss, Weights weights);
+                          Loss loss, Weights weights, Minimize minimize = Minimize::mean);
+
+inline double final_fit_bytes(Index rank, Index features, Loss loss, Index value_bytes) {
+  const auto per_entry = static_cast<double>(8 + (loss == Loss::l2 ? 1 : 3) * value_bytes);
+  return static_cast<double>(rank) *
+         (static_cast<double>(features) * per_entry + 40 * static_cast<double>(rank));
+}
 
 }  // namespace hottopixx

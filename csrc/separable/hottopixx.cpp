@@ -1,6 +1,5 @@
 // The engine from end to end: scan, seed, LP, polish, fit.
 #include "separable/checks.hpp"
-#include "separable/cost.hpp"
 #include "separable/final_fit.hpp"
 #include "separable/polish.hpp"
 #include "separable/working_set.hpp"
@@ -48,15 +47,17 @@ Choice choose_anchors(Run& run, const Problem& problem, const HottopixxOptions& 
 template <class T>
 HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOptions& given) {
   HottopixxOptions options = given;
-  check_options(options, input.samples(), input.features());
+  const AnchorRules rules = {options.n_components, options.anchor_mask, options.min_nonzeros};
+  rules.check(input.samples(), input.features());
+  check_search_options(options);
   Run run(options.run);
   check_memory(options, input.samples(), input.features(), 0, sizeof(T));
 
   run.begin("scan");
   const RescaledBlocks<T> data(run, input);
   const double density = density_of(data.stats(), data.samples());
-  if (options.loss == Loss::automatic) options.loss = density < sparse_below ? Loss::l2 : Loss::l1;
-  const std::vector<bool> allowed = allowed_anchors(options, data.stats());
+  options.loss = resolve_loss(options.loss, density);
+  const std::vector<bool> allowed = rules.allowed(data.stats());
   check_memory(options, data.samples(), data.features(), density, sizeof(T));
 
   HottopixxSummary summary;
@@ -79,7 +80,8 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
   std::ranges::sort(choice.anchors);
 
   run.begin("fit");
-  SeparableFit<T> fit = final_fit(run, data, choice.anchors, options.loss, options.weights);
+  SeparableFit<T> fit =
+      final_fit(run, data, choice.anchors, options.loss, options.weights, options.minimize);
   end_stage(run, summary, "fit", fit.anchors);
   run.summarize(summary, choice.settled);
   return {std::move(fit), std::move(diagonal), std::move(summary)};

@@ -6,6 +6,7 @@
 #include "kernels/kernels.hpp"
 #include "separable/absolute_loss.hpp"
 #include "separable/cost.hpp"
+#include "separable/multipliers.hpp"
 #include "separable/projection.hpp"
 
 namespace hottopixx {
@@ -20,9 +21,9 @@ class Descent {
   virtual std::vector<double> metric() const = 0;
   virtual double step_cost() const = 0;
 
-  /// Step number `t` of `steps`. Returns the objective before it.
-  virtual double step(Run& run, MatrixView<float> c, Index t, Index steps) = 0;
-  virtual double objective(Run& run, MatrixView<const float> c) = 0;
+  /// Step number `t` of `steps`. Returns each feature's loss before it, or an estimate.
+  virtual std::span<const double> step(Run& run, MatrixView<float> c, Index t, Index steps) = 0;
+  virtual std::span<const double> losses(Run& run, MatrixView<const float> c) = 0;
   virtual double gflops() const { return 0; }
 };
 
@@ -47,7 +48,7 @@ class IncrementalDescent final : public Descent {
            100 * static_cast<double>(sub_.candidates * sub_.size());
   }
 
-  double step(Run& run, MatrixView<float> c, Index t, Index steps) override {
+  std::span<const double> step(Run& run, MatrixView<float> c, Index t, Index steps) override {
     constexpr float momentum = 0.8f;
     const Index samples = sub_.sample->samples();
     const Range batch = Range{0, samples}.piece(t % batches_, batches_);
@@ -79,12 +80,14 @@ class IncrementalDescent final : public Descent {
                              &c(j, cols.begin));
       }
     });
-    return to_all_samples * sub_.weighted_sum(loss_.losses());
+    estimates_.assign(loss_.losses().begin(), loss_.losses().end());
+    for (double& estimate : estimates_) estimate *= to_all_samples;
+    return estimates_;
   }
 
-  double objective(Run& run, MatrixView<const float> c) override {
+  std::span<const double> losses(Run& run, MatrixView<const float> c) override {
     loss_.measure(run, *sub_.sample, c, false);
-    return sub_.weighted_sum(loss_.losses());
+    return loss_.losses();
   }
 
   double gflops() const override { return flops_ > 0 ? flops_ / seconds_ / 1e9 : 0; }
@@ -95,6 +98,7 @@ class IncrementalDescent final : public Descent {
   Index batches_;
   AbsoluteLoss<float> loss_;
   Matrix<float> velocity_;
+  std::vector<double> estimates_;
   double flops_ = 0;
   double seconds_ = 0;
 };
@@ -125,8 +129,8 @@ class GramDescent final : public Descent {
 
   /// The gradient is affine, so the step from the extrapolated point is the extrapolation of the
   /// steps from the last two points. Taking it that way keeps the objective at feasible points.
-  double step(Run& run, MatrixView<float> c, Index t, Index) override {
-    const double before = objective(run, c);
+  std::span<const double> step(Run& run, MatrixView<float> c, Index t, Index) override {
+    losses(run, c);
     const float momentum = static_cast<float>(t) / static_cast<float>(t + 3);
     run.for_ranges(c.rows, (1 << 15) / c.cols, [&](Range rows) {
       for (Index e = rows.begin * c.cols; e < rows.end * c.cols; ++e) {
@@ -134,11 +138,11 @@ class GramDescent final : public Descent {
         c.data[e] = reached + momentum * (reached - std::exchange(reached_.data[e], reached));
       }
     });
-    return before;
+    return losses_;
   }
 
   /// Also leaves the scaled negative gradient in `direction_`.
-  double objective(Run& run, MatrixView<const float> c) override {
+  std::span<const double> losses(Run& run, MatrixView<const float> c) override {
     run.for_ranges(c.cols, 256, [&](Range cols) {
       for (Index j = 0; j < c.rows; ++j)
         std::copy_n(&scaled_(j, cols.begin), cols.size(), &direction_(j, cols.begin));
@@ -152,7 +156,8 @@ class GramDescent final : public Descent {
           losses_[i] -= energy * (coefficients[i] * (products[i] + rest[i]));
       }
     });
-    return std::max(0.0, sub_.weighted_sum(losses_));
+    for (double& loss : losses_) loss = std::max(loss, 0.0);
+    return losses_;
   }
 
  private:
@@ -216,6 +221,7 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
   if (steps == 0) steps = affordable(spare_cost, descent->step_cost(), 40, 300);
 
   Projection project(descent->metric(), sub.weights, sub.problem.rank);
+  Multipliers multipliers(sub.weights);
   Matrix<float> c(sub.candidates, sub.size());
   const float start = 1 / static_cast<float>(c.rows);
   if (sub.problem.density >= sparse_below) std::fill_n(c.data, c.rows * c.cols, start);
@@ -224,12 +230,15 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
   const std::size_t earlier = history.size();
   run.begin("lp", steps);
   for (Index t = 0; t < steps && !run.stopped(); ++t) {
-    history.push_back(unit * descent->step(run, c, t, steps));
+    const std::span<const double> losses = descent->step(run, c, t, steps);
+    history.push_back(unit * sub.objective_of(losses));
+    if (sub.problem.minimize == Minimize::worst)
+      project.set_feature_weights(multipliers.ascend(losses, t, steps));
     project(run, c);
     run.advance(history.back());
   }
 
-  const double objective = unit * descent->objective(run, c);
+  const double objective = unit * sub.objective_of(descent->losses(run, c));
   double trace = 0;
   for (Index j = 0; j < c.rows; ++j) trace += c(j, j);
   return {.diagonal = project.diagonal(),

@@ -1,6 +1,8 @@
 // The factorization-localising program on a working set:
 //
-//   minimise  Σ_i w_i loss(x_i - Σ_j C_ij x_j)  over  0 <= C_ij <= C_jj <= 1,  trace C = rank.
+//   minimise  Σ_i w_i loss(x_i - Σ_j C_ij x_j)  over  0 <= C_ij <= C_jj <= 1,  trace C = rank,
+//
+// or the largest of those terms in place of their sum.
 #pragma once
 
 #include "separable/subproblem.hpp"

@@ -61,6 +61,7 @@ template <class T>
 Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_stats,
                  const HottopixxOptions& options, const std::vector<bool>& allowed)
     : loss(options.loss),
+      minimize(options.minimize),
       density(density_of(data_stats, data.samples())),
       sample(data.features(), indices_below(data.features()), reciprocals(data_stats.mass)) {
   const Index count =

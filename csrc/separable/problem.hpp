@@ -5,6 +5,7 @@
 #include "core/feature_stats.hpp"
 #include "hottopixx/separable.hpp"
 #include "separable/anchor_fit.hpp"
+#include "separable/cost.hpp"
 
 namespace hottopixx {
 
@@ -14,6 +15,10 @@ using GramRows =
 
 /// The power of a feature's mass that its loss grows with.
 constexpr int power_of(Loss loss) { return loss == Loss::l2 ? 2 : 1; }
+
+inline Loss resolve_loss(Loss loss, double density) {
+  return loss != Loss::automatic ? loss : density < sparse_below ? Loss::l2 : Loss::l1;
+}
 
 /// The share of the data's entries that are not zero.
 double density_of(const FeatureStats& stats, Index samples);
@@ -53,6 +58,7 @@ struct Problem {
   std::vector<double> where_eligible(std::vector<double> scores) const;
 
   Loss loss;
+  Minimize minimize;
   double density;
   Index rank = 0;  ///< n_components, or the number of eligible features if that is less.
 

@@ -19,6 +19,10 @@ class Projection {
   /// Replaces `c` with the nearest feasible matrix.
   void operator()(Run& run, MatrixView<float> c);
 
+  void set_feature_weights(std::span<const double> weights) {
+    feature_weights_.assign(weights.begin(), weights.end());
+  }
+
   /// That of the last result.
   const std::vector<double>& diagonal() const { return diagonal_; }
 

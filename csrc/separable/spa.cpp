@@ -7,7 +7,8 @@ namespace hottopixx {
 
 Projections successive_projection(
     Run& run, std::span<const double> energy, std::span<const double> weights, Index count,
-    const std::function<Matrix<double>(std::span<const Index>)>& gram_rows) {
+    const std::function<Matrix<double>(std::span<const Index>)>& gram_rows,
+    const std::function<bool(std::span<const double>)>& after_pick) {
   constexpr double spanned = 1e-12;  // The share of a feature's energy that is rounding error.
   constexpr Index smallest_batch = 8, largest_batch = 64;
   const Index features = std::ssize(energy);
@@ -60,6 +61,7 @@ Projections successive_projection(
     });
     residuals[pick] = scores[pick] = 0;
     picks.push_back(pick);
+    if (after_pick && !after_pick(residuals)) break;
   }
   return {std::move(picks), std::move(factor), std::move(residuals)};
 }

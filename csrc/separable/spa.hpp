@@ -18,8 +18,10 @@ struct Projections {
 ///
 /// This is Cholesky's method with pivoting on a Gram matrix that is never formed. Each call to
 /// `gram_rows` asks for a batch of likely picks, so a few passes over the data give them all.
+/// `after_pick` may end the picking early, by returning false.
 Projections successive_projection(
     Run& run, std::span<const double> energy, std::span<const double> weights, Index count,
-    const std::function<Matrix<double>(std::span<const Index>)>& gram_rows);
+    const std::function<Matrix<double>(std::span<const Index>)>& gram_rows,
+    const std::function<bool(std::span<const double> residuals)>& after_pick = {});
 
 }  // namespace hottopixx

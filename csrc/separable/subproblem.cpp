@@ -40,6 +40,7 @@ Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> ch
       candidates(std::ssize(chosen)),
       features(chosen.begin(), chosen.end()),
       weights(take(whole.weights, chosen)) {
+  if (problem.minimize == Minimize::worst) others = problem.features();
   std::vector<double> sizes = influences(run, problem, chosen, others);
   for (const Index i : chosen) sizes[i] = 0;
   const Draw draw = draw_by_size(sizes, others, run.random());
@@ -63,11 +64,15 @@ Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> ch
 
 double Subproblem::objective(Run& run, std::span<const Index> picks, bool thoroughly) const {
   const Excerpt<float>& data = sample ? *sample : problem.sample;  // The l2 loss reads neither.
-  return weighted_sum(problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly).losses);
+  return objective_of(problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly).losses);
 }
 
-double Subproblem::weighted_sum(std::span<const double> losses) const {
-  return std::inner_product(weights.begin(), weights.end(), losses.begin(), 0.0);
+double Subproblem::objective_of(std::span<const double> losses) const {
+  if (problem.minimize == Minimize::mean)
+    return std::inner_product(weights.begin(), weights.end(), losses.begin(), 0.0);
+  const auto larger = [](double a, double b) { return std::max(a, b); };
+  return std::inner_product(weights.begin(), weights.end(), losses.begin(), 0.0, larger,
+                            std::multiplies());
 }
 
 }  // namespace hottopixx

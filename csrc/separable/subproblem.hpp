@@ -7,7 +7,8 @@ namespace hottopixx {
 
 /// Its features are numbered afresh. The candidates come first, in the order given; the rest are
 /// all other nonempty features, or a weighted draw of about `others` of them. So its cost does not
-/// grow with the width of the data.
+/// grow with the width of the data. No draw can stand in for the worst feature, so that objective
+/// takes them all.
 struct Subproblem {
   Subproblem(Run& run, const Problem& problem, std::span<const Index> candidates, Index others);
 
@@ -17,7 +18,7 @@ struct Subproblem {
   double objective(Run& run, std::span<const Index> picks, bool thoroughly = false) const;
 
   /// The objective, given each feature's loss.
-  double weighted_sum(std::span<const double> losses) const;
+  double objective_of(std::span<const double> losses) const;
 
   const Problem& problem;
   Index candidates;

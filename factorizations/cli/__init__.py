@@ -13,9 +13,10 @@ from .apply import apply
 from .convert import convert
 from .inspect import inspect
 from .separable import separable
+from .unmix import unmix
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (separable, apply, inspect, convert):
+for command in (separable, unmix, apply, inspect, convert):
     app.command()(command)
 
 

@@ -11,6 +11,8 @@ _ACTIVITIES = {
     "scan": "Scanning",
     "seed": "Seeding candidates",
     "lp": "Solving the linear program",
+    "pick": "Picking anchors",
+    "hulls": "Measuring to hulls",
     "polish": "Polishing",
     "fit": "Fitting",
 }

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 from ._console import printable, progress_bar
-from ._input import Reading, keep_input, label_of, naming_the_file
+from ._input import Reading, keep_input, label_of, in_terms_of
 
 Rank = Annotated[int, typer.Option("--rank", "-r", min=1, help="The number of components.")]
 Output = Annotated[Path | None, typer.Option("--output", "-o", help="The results folder to write.")]
@@ -39,7 +39,7 @@ def fit_and_save(
     with progress_bar() as show, reading.open(file, show) as raw:
         model = estimator.set_params(n_threads=reading.threads, callback=show)
         X = raw
-        with naming_the_file(file, raw):
+        with in_terms_of(file, raw):
             if log or tfidf:
                 scaling = Scaling(log, tfidf, n_threads=reading.threads)
                 X, model = scaling.fit_transform(raw), make_pipeline(scaling, estimator)
@@ -64,9 +64,8 @@ def _print_components(model: Any, shape: tuple[int, int], output: Path | None) -
     labels = [printable(component.label) for component in components]
     width = min(24, max(map(len, labels)))
     for label, component in zip(labels, components, strict=True):
-        print(
-            f"{label:<{width}}  {', '.join(printable(name) for _, name, _ in component.features)}".rstrip()
-        )
+        followers = ", ".join(printable(name) for _, name, _ in component.features)
+        print(f"{label:<{width}}  {followers}".rstrip())
     print(
         f"\n{shape[0]:,} samples x {shape[1]:,} features, rank {len(labels)}:"
         f" relative error {model.relative_error_:.4g} in {model.summary_.seconds:.2f} s"

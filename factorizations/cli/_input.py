@@ -2,6 +2,7 @@
 
 import functools
 import inspect
+import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -9,6 +10,14 @@ from pathlib import Path
 from typing import Annotated, Any
 
 import typer
+
+_FLAGS = {
+    "n_components=": "--rank ",
+    "n_components": "--rank",
+    "min_nonzeros=": "--min-nonzeros ",
+    "noise=": "--noise ",
+    "use Hottopixx": "use --method hottopixx",
+}
 
 File = Annotated[
     str,
@@ -27,7 +36,7 @@ class Reading:
     format: Annotated[
         str | None,
         typer.Option(
-            help="mtx, svmlight, uci, cluto, triplets, tns, table, npy, npz, mat, h5, 10x or blocks."
+            help="mtx, svmlight, uci, cluto, triplets, tns, table, npy, npz, mat, h5, 10x, blocks"
         ),
     ] = None
     variable: Annotated[
@@ -63,7 +72,7 @@ class Reading:
     def open(self, file: str, callback: Callable[[Any], None] | None) -> Any:
         from hottopixx.io import open_matrix
 
-        options = vars(self) | {"transpose": bool(self.transpose), "callback": callback}
+        options = dict(vars(self), transpose=bool(self.transpose), callback=callback)
         return open_matrix(file, n_threads=options.pop("threads"), **options)
 
 
@@ -93,8 +102,8 @@ def keep_input(file: str | Path, output: Path) -> None:
 
 
 @contextmanager
-def naming_the_file(file: str, X: Any) -> Iterator[None]:
-    """Restates a solver's complaints about X in the terms of the file and the command line."""
+def in_terms_of(file: str, X: Any = None) -> Iterator[None]:
+    """Restates a solver's complaints in the terms of the file, which X is from, and of flags."""
     from hottopixx import InvalidEntryError
 
     try:
@@ -105,14 +114,14 @@ def naming_the_file(file: str, X: Any) -> Iterator[None]:
             for index, names in ((error.sample, X.row_names), (error.feature, X.column_names))
         ]
         row, column = places[:: -1 if X.reading["transpose"] else 1]
-        value = "missing" if error.value != error.value else f"{error.value:g}"
+        value = "missing" if math.isnan(error.value) else f"{error.value:g}"
         raise ValueError(
             f"{label_of(file)}: the entry in row {row}, column {column} is {value}, but all entries"
             " must be finite and not negative"
         ) from None
     except (ValueError, MemoryError) as error:
-        message = (
-            str(error).replace("n_components", "--rank").replace("min_nonzeros=", "--min-nonzeros ")
-        )
+        message = str(error)
+        for name, flag in _FLAGS.items():
+            message = message.replace(name, flag)
         kind = MemoryError if isinstance(error, MemoryError) else ValueError
         raise kind(f"{label_of(file)}: {message}") from None

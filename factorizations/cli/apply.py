@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ._console import progress_bar
-from ._input import File, Force, Reading, keep_input, label_of, naming_the_file, with_reading
+from ._input import File, Force, Reading, keep_input, label_of, in_terms_of, with_reading
 
 
 @with_reading
@@ -34,6 +34,8 @@ def apply(
     from .._components import component_labels
 
     scaling, model = _results.split_model(_results.load(folder))
+    if not hasattr(model, "components_"):
+        raise ValueError(f"{folder}: this model is not for matrices; use factorizations.load")
     fitted_to = _results.read_summary(folder).get("input", {})
     if reading.transpose is None:
         reading.transpose = fitted_to.get("transpose", False)
@@ -42,7 +44,7 @@ def apply(
         keep_input(folder, output)
         (check_writable if is_matrix_name(output) else _results.check_destination)(output, force)
 
-    with progress_bar() as show, reading.open(file, show) as X, naming_the_file(file, X):
+    with progress_bar() as show, reading.open(file, show) as X, in_terms_of(file, X):
         application = Application(
             scaling, model, X, fitted_to if reading.index_base is None else {}
         )

@@ -22,9 +22,10 @@ def inspect(
         return
 
     rows, columns = facts["shape"]
+    density = facts["nonzeros"] / max(1, rows * columns)
     lines = {
         "shape": f"{rows} x {columns} (samples x features)",
-        "nonzeros": f"{facts['nonzeros']} ({100 * facts['nonzeros'] / max(1, rows * columns):.3g}%)",
+        "nonzeros": f"{facts['nonzeros']} ({100 * density:.3g}%)",
         "range": "none" if facts["min"] is None else f"{facts['min']:g} to {facts['max']:g}",
         "sum": f"{facts['sum']:.12g}",
     }

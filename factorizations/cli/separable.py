@@ -1,35 +1,57 @@
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
-from ._fitting import Log, Output, Rank, Seed, Tfidf, fit_and_save
+from ._fitting import Log, Output, Seed, Tfidf, fit_and_save
 from ._input import File, Force, Reading, with_reading
+
+_ESTIMATORS = {"hottopixx": "Hottopixx", "spa": "SPA", "lp": "SeparableLP", "agkm": "AGKM"}
 
 
 @with_reading
 def separable(
     file: File,
     reading: Reading,
-    rank: Rank,
+    rank: Annotated[
+        int | None,
+        typer.Option(
+            "--rank", "-r", min=1, help="The number of anchors. Only agkm can do without."
+        ),
+    ] = None,
     output: Output = None,
     force: Force = False,
     log: Log = False,
     tfidf: Tfidf = False,
+    method: Annotated[
+        Literal["hottopixx", "spa", "lp", "agkm"],
+        typer.Option(help="lp and agkm are exact, for small matrices."),
+    ] = "hottopixx",
     loss: Annotated[
-        Literal["auto", "l1", "l2"],
+        Literal["auto", "l1", "l2"] | None,
         typer.Option(help="auto is l2 if most entries are zero, else l1."),
-    ] = "auto",
+    ] = None,
     weights: Annotated[
-        Literal["mass", "uniform"],
+        Literal["mass", "uniform"] | None,
         typer.Option(help="uniform counts all features alike, however light."),
-    ] = "mass",
+    ] = None,
+    minimize: Annotated[
+        Literal["mean", "worst"] | None, typer.Option(help="Which of the features' errors.")
+    ] = None,
     candidates: Annotated[
-        str, typer.Option(help="Columns in the working set: auto, all or a number.")
-    ] = "auto",
-    polish: Annotated[bool, typer.Option(help="Swap anchors while the error falls.")] = True,
-    min_nonzeros: Annotated[int, typer.Option(min=0, help="The fewest nonzeros in an anchor.")] = 0,
+        str | None, typer.Option(help="Columns in the working set: auto, all or a number.")
+    ] = None,
+    polish: Annotated[bool | None, typer.Option(help="Swap anchors while the error falls.")] = None,
+    min_nonzeros: Annotated[
+        int | None, typer.Option(min=0, help="The fewest nonzeros in an anchor.")
+    ] = None,
     max_iter: Annotated[
         int | None, typer.Option(min=1, help="Gradient steps per working set.")
+    ] = None,
+    noise: Annotated[
+        float | None, typer.Option(min=0, help="For lp and agkm: the l1 noise in a unit column.")
+    ] = None,
+    alpha: Annotated[
+        float | None, typer.Option(min=0, help="For agkm: the anchors' robustness.")
     ] = None,
     seed: Seed = 0,
 ) -> None:
@@ -37,17 +59,31 @@ def separable(
 
     Prints each anchor with the features that follow it most, the most important anchor first.
     """
-    from hottopixx import Hottopixx
-
-    estimator = Hottopixx(
-        rank,
-        loss,
-        weights,
-        int(candidates) if candidates.isdecimal() else candidates,
-        polish,
-        min_nonzeros=min_nonzeros,
-        max_iter=max_iter,
-        random_state=seed,
-    )
-    estimator._engine_options(rank)  # A slip in an option should not wait for a long read.
+    if rank is None and method != "agkm":
+        raise ValueError("the option --rank is missing")
+    if candidates is not None and candidates not in ("auto", "all") and not candidates.isdecimal():
+        raise ValueError(f"--candidates is {candidates!r}, but must be auto, all or a number")
+    options = {
+        "loss": loss,
+        "weights": weights,
+        "minimize": minimize,
+        "candidates": int(candidates) if candidates and candidates.isdecimal() else candidates,
+        "polish": polish,
+        "min_nonzeros": min_nonzeros,
+        "max_iter": max_iter,
+        "noise": noise,
+        "alpha": alpha,
+    }
+    estimator = _estimator(method, rank, seed, {k: v for k, v in options.items() if v is not None})
     fit_and_save(estimator, file, reading, output, force=force, log=log, tfidf=tfidf)
+
+
+def _estimator(method: str, rank: int | None, seed: int, options: dict[str, Any]) -> Any:
+    import hottopixx
+
+    estimator = getattr(hottopixx, _ESTIMATORS[method])(rank)
+    for name in options.keys() - estimator.get_params().keys():
+        raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {method}")
+    if "random_state" in estimator.get_params():
+        options["random_state"] = seed
+    return estimator.set_params(**options)

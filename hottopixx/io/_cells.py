@@ -74,15 +74,16 @@ def find_delimiter(lines: list[str], start: int) -> str:
         if not rows or (width := usual_width(rows)) == 1:
             return False, 0
         cells = [c for row in rows if len(row.cells) == width for c in row.cells[1:50]]
-        return True, sum(not is_text(cell) for cell in cells) / len(cells)
+        return True, sum(not is_text(c) for c in cells) / sum(len(r.cells[1:50]) or 1 for r in rows)
 
     best = max(_DELIMITERS, key=merit)
     return best if merit(best)[0] else ","
 
 
-def find_decimal(rows: list[Row], columns: slice, delimiter: str) -> tuple[str, bool]:
+def find_decimal(rows: list[Row], columns: list[int], delimiter: str) -> tuple[str, bool]:
     """The decimal mark, and whether digits are grouped in threes."""
-    cells = [(cell, row) for row in rows for cell in row.cells[columns] if is_number(cell)]
+    cells = [(row.cells[k], row) for row in rows for k in columns if k < len(row.cells)]
+    cells = [(cell, row) for cell, row in cells if is_number(cell)]
     reads = {
         mark: [_core.parse_number(as_bytes(cell), mark, True) for cell, _ in cells] for mark in ".,"
     }

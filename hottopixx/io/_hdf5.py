@@ -37,6 +37,11 @@ def _is_group(node: Any) -> bool:
     return hasattr(node, "keys")
 
 
+def _is_numeric(node: Any) -> bool:
+    is_text = node.attrs.get("MATLAB_class") == b"char"
+    return node.dtype.kind in "biufcV" and bool(getattr(node, "shape", None)) and not is_text
+
+
 def _sparse_shape(group: Any) -> Any:
     """None if the group is no sparse matrix."""
     if "MATLAB_sparse" in group.attrs:
@@ -60,9 +65,8 @@ def _matrices(group: Any, depth: int = 0) -> Any:
             yield node.name[1:], tuple(map(int, shape))
         elif _is_group(node):
             yield from _matrices(node, depth + 1) if depth < 8 else ()
-        elif node.dtype.kind in "biufcV" and getattr(node, "shape", None):
-            if node.attrs.get("MATLAB_class") != b"char":
-                yield node.name[1:], node.shape[:: -1 if "MATLAB_class" in node.attrs else 1]
+        elif _is_numeric(node):
+            yield node.name[1:], node.shape[:: -1 if "MATLAB_class" in node.attrs else 1]
 
 
 def _open_matrix(node: Any) -> Stored:

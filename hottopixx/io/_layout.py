@@ -26,6 +26,7 @@ class Layout:
     delimiter: str = ""
     named_rows: bool = False
     named_cols: bool = False
+    text_cells: list[int] = field(default_factory=list)
     cols: int = 0
     header: list[str] | None = field(default=None, repr=False)
 
@@ -75,10 +76,10 @@ def delimited_layout(
     layout.delimiter, layout.skip_lines = delimiter, body[0].first_line
     if layout.format == "triplets":
         layout.named_rows, layout.named_cols = (_ids_are_names(body, k, options) for k in (0, 1))
-        values = slice(2, 3)
+        values = [2]
     else:
         _name_table(layout, header, body, options)
-        values = slice(layout.named_rows, 200)
+        values = [k for k in range(min(width, 200)) if k not in layout.text_cells]
     if options.decimal is None:
         layout.decimal, layout.digit_groups = find_decimal(body[:500], values, delimiter)
     else:
@@ -109,7 +110,11 @@ def _without_titles(rows: list[Row], width: int) -> list[Row]:
         has_words_below = (
             all(map(is_text, filter(None, rows[k + 1].cells))) and rows[k + 1].filled >= width - 1
         )
-        is_narrow = row.filled == 1 and width > 1 and (len(row.cells) == 1 or has_words_below)
+        is_narrow = (
+            row.filled == 1
+            and width > 1
+            and (len(row.cells) == 1 or has_words_below or is_number(rows[k + 1].cells[0]))
+        )
         names_all_but_first = len(row.cells) == width - 1 and is_text(rows[k + 1].cells[0])
         is_off_width = len(row.cells) != width and row.filled != width
         is_title = has_words_below if names_all_but_first else is_narrow or is_off_width
@@ -121,7 +126,7 @@ def _without_titles(rows: list[Row], width: int) -> list[Row]:
             return rows[k:]
         if any(map(is_number, row.cells[1:])):
             warn_of_guess(
-                f"line {row.first_line + 1} was taken for a title; if it is data, pass --skip-lines 0"
+                f"line {row.first_line + 1} was taken for a title; --skip-lines 0 keeps it"
             )
     return rows[-1:]
 
@@ -145,7 +150,11 @@ def _starts_with_header(rows: list[Row], width: int, name: str | None) -> bool:
         return all(_ID_HEADING.fullmatch(cell.lower()) for cell in first)
     if is_number(first[0]) and any(map(is_number, first[1:])) and any(map(is_text, first)):
         return False  # Data with a slip in it, which the parser will report.
-    if any(is_text(cell) and not is_text_below(k) for k, cell in enumerate(first[:200])):
+    unlike = [k for k, cell in enumerate(first[:200]) if is_text(cell) and not is_text_below(k)]
+    if unlike == [0] and len(first) > 2 and all(map(is_number, first[1:])):
+        is_ordered = len(first) > 3 and (_rises(first[1:]) or _rises(first[:0:-1]))
+        return is_ordered or bool(_INDEX_HEADING.fullmatch(first[0].lower()))
+    if unlike:
         return True
     if name == "triplets" or not below:
         return False
@@ -164,12 +173,12 @@ def _starts_with_header(rows: list[Row], width: int, name: str | None) -> bool:
         first[0].lower()
     ):
         warn_of_guess(
-            "the first row's rising numbers were taken for a header; if they are data, pass --no-header"
+            "the first row's rising numbers were taken for names; --no-header makes them data"
         )
         return True
     if len(headings) >= 6:
         warn_of_guess(
-            "the first row's rising numbers were taken for data; if they are a header, pass --header"
+            "the first row's rising numbers were taken for data; --header makes them names"
         )
     return False
 
@@ -189,6 +198,8 @@ def _choose_format(
         return "table"
     if 2 * sum(is_text(cells[1]) for cells in rows) > len(rows):
         return "triplets"
+    if 2 * sum(is_text(cells[2]) for cells in rows) > len(rows):
+        return "table"
     if not all(
         cells[1].isdecimal() and (cells[0].isdecimal() or is_text(cells[0])) for cells in rows
     ):
@@ -228,22 +239,26 @@ def _name_table(
     width = max(row.filled for row in body if len(row.cells) == usual)
     if header is not None:
         header = header[: max(Row(header, 0, 0).filled, min(width, len(header)))]
-    lacks_corner = header is not None and len(header) == width - 1  # As R writes it.
-    texts = sum(is_text(row.cells[0]) for row in body)
+    if lacks_corner := header is not None and len(header) == width - 1:  # As R writes it.
+        header = ["", *(header or [])]
+    width = len(header) if header else width
 
-    if options.index_column is not None:
-        layout.named_rows = options.index_column
-    elif width > 1:
+    def texts_in(column: int) -> int:
+        return sum(is_text(cell) for row in body[:50] for cell in row.cells[column : column + 1])
+
+    seen = min(len(body), 50)
+    is_named = options.index_column
+    if is_named is None and width > 1:
         is_headed_so = header is not None and bool(_INDEX_HEADING.fullmatch(header[0].lower()))
-        layout.named_rows = lacks_corner or is_headed_so or 2 * texts > len(body) or texts > 2
+        is_named = lacks_corner or is_headed_so or 2 * texts_in(0) > seen or texts_in(0) > 2
+    others = [k for k, cell in enumerate(body[0].cells[:width]) if k and is_text(cell)]
+    others = [k for k in others if texts_in(k) == seen > 1]
+    layout.text_cells = [0] * bool(is_named) + others
+    layout.cols = width - len(layout.text_cells)
+    if layout.cols == 0:
+        raise ValueError(f"line {body[0].first_line + 1}: the table has no column of numbers")
     if header is not None:
-        layout.header = header[layout.named_rows and not lacks_corner :]
-    layout.cols = width - layout.named_rows if layout.header is None else len(layout.header)
-
-    for k in range(layout.named_rows, min(width, 200)):
-        cells = [cell for row in body for cell in row.cells[k : k + 1]]
-        if len(cells) > 1 and all(map(is_text, cells)):
-            raise ValueError(
-                f"line {body[0].first_line + 1}: column {k + 1} holds text, such as"
-                f" {cells[0][:40]!r}, but only the first may hold names"
-            )
+        layout.header = [name for k, name in enumerate(header) if k not in layout.text_cells]
+    if left_out := layout.text_cells[1:]:
+        listed = ", ".join(repr(header[k]) if header else str(k + 1) for k in left_out[:5])
+        warn_of_guess(f"columns of text were left out: {listed}")

@@ -24,7 +24,14 @@ def decode_names(names: Iterable[bytes | str], encoding: str | None) -> Names:
         f"names such as {example!r} are not UTF-8, and were read as Windows-1252;"
         " if they look wrong, pass --encoding"
     )
-    return [name.decode("cp1252", "replace") for name in raw]
+    return [_utf8_or_western(name) for name in raw]
+
+
+def _utf8_or_western(name: bytes) -> str:
+    try:
+        return name.decode()
+    except UnicodeDecodeError:
+        return name.decode("cp1252", "replace")
 
 
 def read_names(path: StrPath, count: int, axis: str, encoding: str | None) -> Names:

@@ -29,7 +29,7 @@ class NpyArray:
             raise ValueError("the array holds pickled objects, which are not loaded")
         count = len(range(*rows.indices(math.prod(self.shape[:1]))))
         array = np.empty((count, *self.shape[1:]), self.dtype)
-        unread = memoryview(array.reshape(-1).view(np.uint8))
+        unread = array.reshape(-1).view(np.uint8).data
         while len(unread):
             if not (size := self._stream.readinto(unread[: 1 << 22])):
                 raise ValueError("the file ends before the array that its header declares does")

@@ -21,11 +21,12 @@ from ._input import Input
 from ._layout import Layout, declared_layout, delimited_layout
 from ._matlab import open_mat
 from ._numpy import NpyArray, open_npz
-from ._options import TEXT_FORMATS, ReadError, ReadOptions, StrPath, parse_size
+from ._options import TEXT_FORMATS, ReadError, ReadOptions, StrPath, parse_size, warn_of_guess
 from ._stored import Stored
 
 _PROCESS_BYTES = 320 << 20  # The interpreter, its libraries, and the blocks being read.
 _LEAST_SOLVER_BYTES = 256 << 20
+_TOTALS = ("total", "totals", "sum", "grand total")
 
 
 @dataclass(frozen=True, eq=False)
@@ -214,7 +215,10 @@ class _Reader:
             self.reading |= {"delimiter": layout.delimiter or "space", "decimal": layout.decimal}
             self.reading["first_data_line"] = layout.skip_lines + 1
         if layout.format == "table":
-            self.reading |= {"header": layout.header is not None, "index_column": layout.named_rows}
+            self.reading |= {
+                "header": layout.header is not None,
+                "index_column": bool(layout.text_cells),
+            }
         data = found["data"]
         return (
             csr_from(data[0], data[1], data[2], found["shape"][1])
@@ -223,7 +227,7 @@ class _Reader:
         )
 
     def names(self, shape: tuple[int, int]) -> tuple[_names.Names, _names.Names]:
-        """Names from a file that the caller gave, else from the matrix's own, else from beside it."""
+        """From a file that the caller named, else the matrix's own, else a file beside it."""
         options = self.options
         files = self._oriented(_names.name_files(self.input, str(self.format), options))
         given = self._oriented((options.row_names, options.column_names))
@@ -237,5 +241,9 @@ class _Reader:
                 self.reading[f"{axis}_names"] = Path(files[k]).name
             if names is not None and len(names) != shape[k]:
                 raise ValueError(f"the file has {len(names)} names for its {shape[k]} {axis}s")
+            if self.format == "table" and names and names[-1].lower() in _TOTALS:
+                warn_of_guess(
+                    f"the last {axis}, {names[-1]!r}, looks like a total, and was read as data"
+                )
             found.append(names)
         return found[0], found[1]

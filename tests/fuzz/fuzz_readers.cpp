@@ -23,6 +23,7 @@ TextOptions options_from(const std::uint8_t* choices) {
       .skip_lines = flags >> 2 & 1,
       .named_rows = (flags & 8) != 0,
       .named_cols = (flags & 16) != 0};
+  if (flags & 8) options.text_cells = {flags >> 4 & 1, 3};
   if (flags & 32) options.index_base = 0;
   constexpr const char* delimiters[] = {"", ",", "\t", "::"};
   if (options.format == TextFormat::table || options.format == TextFormat::triplets)

@@ -45,8 +45,11 @@ struct TextOptions {
   bool digit_groups = false;   ///< The other of the two marks may set off thousands.
   Index skip_lines = 0;        ///< Titles and headings.
   std::string delimiter = {};  ///< Of triplets and tables. Empty means any run of blanks.
-  bool named_rows = false;     ///< A table's first cell, or a triplet's first id, is a name.
+  bool named_rows = false;     ///< A triplet's first id is a name.
   bool named_cols = false;     ///< A triplet's second id is a name.
+  /// The places, from 0 and rising, of a table's cells that hold text. The first names the row,
+  /// and the others are left out.
+  std::vector<Index> text_cells = {};
   /// The number of columns, for a format that does not declare it; 0 is as many as appear.
   Index cols = 0;
 };

@@ -22,12 +22,19 @@ enum class Weights {
   uniform,  ///< Errors count after each feature is scaled to sum to one, as in the paper.
 };
 
+/// Which of the features' weighted errors to make small.
+enum class Minimize {
+  mean,
+  worst,  ///< By the paper's dual update of the features' weights.
+};
+
 inline constexpr Index all_candidates = std::numeric_limits<Index>::max();
 
 struct HottopixxOptions {
   Index n_components = 0;
   Loss loss = Loss::automatic;
   Weights weights = Weights::mass;
+  Minimize minimize = Minimize::mean;
   Index candidates = 0;  ///< Columns in the LP's working set; 0 chooses a few times the rank.
   bool polish = true;    ///< Swap anchors after rounding, while the objective falls.
   Index max_iter = 0;    ///< Gradient steps per working set; 0 chooses by the cost of a step.
@@ -56,8 +63,11 @@ struct StageSummary {
   std::vector<Index> anchors = {};  ///< The choice after this stage.
 };
 
-struct HottopixxSummary : Summary {
+struct SeparableSummary : Summary {
   Loss loss = Loss::automatic;  ///< The one that was used.
+};
+
+struct HottopixxSummary : SeparableSummary {
   LpSummary lp;
   Index swaps = 0;  ///< Anchors of the rounded LP that the polish replaced.
   std::vector<StageSummary> stages;
@@ -68,7 +78,7 @@ struct SeparableFit {
   std::vector<Index> anchors;  ///< n_components features, the most important first.
   Matrix<T> components;        ///< n_components x features.
   double relative_error = 0;   ///< In the Frobenius norm, on all the data.
-  double objective = 0;        ///< The weighted loss, on all the data.
+  double objective = 0;        ///< The sum, or the worst, of the features' weighted losses.
   /// Entry k is the least relative error that the first k + 1 anchors reach.
   std::vector<double> rank_errors;
 };
@@ -83,5 +93,30 @@ struct HottopixxResult : SeparableFit<T> {
 /// Bittorf, Recht, Ré and Tropp (2012), and fits every feature to them. `T` is float or double.
 template <class T>
 HottopixxResult<T> fit_hottopixx(const BlockSource<T>& data, const HottopixxOptions& options);
+
+struct SpaOptions {
+  Index n_components = 0;
+  Loss loss = Loss::automatic;         ///< Of the fit. The picks go by Euclidean length.
+  Weights weights = Weights::uniform;  ///< `mass` picks among the features as they are.
+  std::vector<bool> anchor_mask = {};
+  Index min_nonzeros = 0;
+  RunOptions run = {};
+};
+
+template <class T>
+struct SeparableResult : SeparableFit<T> {
+  SeparableSummary summary;
+};
+
+/// The successive projection algorithm, on all the data. Its history is the weighted squared error
+/// left after each pick, with the signs of coefficients free.
+template <class T>
+SeparableResult<T> fit_spa(const BlockSource<T>& data, const SpaOptions& options);
+
+/// Orders anchors that were chosen elsewhere, and fits every feature to them.
+template <class T>
+SeparableResult<T> fit_to_anchors(const BlockSource<T>& data, std::vector<Index> anchors,
+                                  Loss loss = Loss::automatic, Weights weights = Weights::mass,
+                                  const RunOptions& run = {});
 
 }  // namespace hottopixx

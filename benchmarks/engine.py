@@ -1,0 +1,164 @@
+"""Hottopixx with its defaults: speed beside NumPy and SciPy, and the quality of its anchors."""
+
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from harness import SHARED, added_memory, best_times, main, mib, span, table, workloads
+from sklearn.svm import LinearSVC
+
+from hottopixx import Hottopixx
+
+W = workloads()
+
+
+def fit(X: Any, rank: int, seed: int = 0, threads: int = 2, **options: Any) -> Hottopixx:
+    return Hottopixx(rank, random_state=seed, n_threads=threads, **options).fit(X)
+
+
+def refit(X: Any, anchors: Any, loss: str) -> Hottopixx:
+    """The engine's final fit to given anchors."""
+    return fit(X, len(anchors), loss=loss, anchor_mask=np.isin(np.arange(X.shape[1]), anchors))
+
+
+def speed_on(planted: Any, loss: str) -> list[str]:
+    X = planted.X
+    D = np.random.default_rng(0).random((X.shape[1], 100), np.float32)
+    models: list[Hottopixx] = []
+    extra = added_memory(lambda: fit(X, 100, loss=loss))
+    peer, two, one = best_times(
+        3,
+        lambda: X @ D if sp.issparse(X) else X.T @ X,
+        lambda: models.append(fit(X, 100, len(models), loss=loss)),
+        lambda: fit(X, 100, len(models) - 1, threads=1, loss=loss),
+    )
+    size = X.data.nbytes + X.indices.nbytes if sp.issparse(X) else X.nbytes
+    found = span((100 * planted.recovered(model.anchors_) for model in models), ".0f")
+    return [
+        found,
+        f"{two:.2f} s",
+        f"{peer:.2f} s",
+        f"{two / peer:.2f}",
+        f"{one / two:.2f}",
+        f"{mib(extra)} of {mib(size)}",
+    ]
+
+
+def speed() -> None:
+    row = table(
+        "Input",
+        "Anchors found",
+        "Fit",
+        "Peer",
+        "Ratio",
+        "Gain from 2 threads",
+        "Memory beyond the input",
+    )
+    for (name, loss), seed in itertools.product(
+        [("jumbo", "auto"), ("corpus", "auto"), ("sparse_separable", "l1")], range(2)
+    ):
+        row(f"`{name}(seed={seed})`", *speed_on(getattr(W, name)(seed=seed), loss))
+
+
+def step_rate() -> None:
+    X, A = W.jumbo().X, np.random.default_rng(0).random((3000, 3000), np.float32)
+    rates = [
+        (fit(X, 100, polish=False).summary_.lp.step_gflops, 54 / best_times(2, lambda: A @ A)[0])
+        for _ in range(4)
+    ]
+    ours, sgemm = np.max(rates, axis=0)
+    table("Dense step", "SGEMM", "Share")(
+        f"{ours:.0f} GFLOP/s", f"{sgemm:.0f} GFLOP/s", f"{ours / sgemm:.0%}"
+    )
+
+
+def spiky() -> None:
+    row = table("Spiky noise", "Planted", "Ours", "Ratio of means", "Worst of 10 seeds")
+    for (n, f), rank in itertools.product([(400, 40), (800, 160)], [3, 10]):
+        losses = []
+        for seed in range(10):
+            X, topic_of = W.separable(n, f, rank, noise=0.15, spiky=True, seed=seed)
+            losses.append(
+                [
+                    refit(X, np.flatnonzero(topic_of >= 0), "l1").objective_,
+                    fit(X, rank, seed).objective_,
+                ]
+            )
+        planted, ours = np.transpose(losses) / f
+        ratios = f"{ours.mean() / planted.mean():.2f}", f"{max(ours / planted):.2f}"
+        row(f"{n} x {f}, rank {rank}", f"{planted.mean():.3f}", f"{ours.mean():.3f}", *ratios)
+
+
+def newsgroups() -> tuple[Any, Callable[[Any], float]]:
+    """The matrix, and the test accuracy of a linear SVM on some of its columns."""
+    X, _, labels, is_train = W.newsgroups()
+
+    def accuracy(columns: Any) -> float:
+        classifier = LinearSVC().fit(X[is_train][:, columns], labels[is_train])
+        return classifier.score(X[~is_train][:, columns], labels[~is_train])
+
+    return X, accuracy
+
+
+def samson() -> tuple[Any, Callable[[Any], float]]:
+    """The matrix, and the mean angle in degrees from some of its columns to the references."""
+    data = np.load(SHARED / "data" / "hsi_samson.npz")
+    X, truth = data["X"].astype(np.float64), data["endmembers"]
+
+    def angle(columns: Any) -> float:
+        found = X[:, columns] / np.linalg.norm(X[:, columns], axis=0)
+        angles = np.degrees(np.arccos(found.T @ truth / np.linalg.norm(truth, axis=0)))
+        return min(angles[range(3), order].mean() for order in itertools.permutations(range(3)))
+
+    return X, angle
+
+
+def real_data() -> None:
+    row = table("Input, 10 seeds", "Quality", "Relative error", "Fit")
+    for name, (X, quality), rank, form in [
+        ("20 Newsgroups, rank 100: SVM accuracy", newsgroups(), 100, ".3f"),
+        ("Samson, rank 3, l2: mean angle in degrees", samson(), 3, ".2f"),
+    ]:
+        models = [fit(X, rank, seed, loss="l2") for seed in range(10)]
+        errors = span((model.relative_error_ for model in models), ".4f")
+        seconds = np.median([model.summary_.seconds for model in models])
+        row(
+            name,
+            span((quality(model.anchors_) for model in models), form),
+            errors,
+            f"{seconds:.1f} s",
+        )
+
+
+def stages() -> None:
+    row = table("Input: measure", "Scan", "Seed", "LP", "Polish", "Final fit")
+
+    def add(name: str, X: Any, rank: int, loss: str, quality: Callable[[Any], float]) -> None:
+        done = fit(X, rank, loss=loss).summary_.stages
+        judged = [
+            f"{quality(done[s].anchors):.3g} in {done[s].seconds:.2f} s"
+            for s in ("seed", "lp", "polish")
+        ]
+        row(name, f"{done['scan'].seconds:.2f} s", *judged, f"{done['fit'].seconds:.2f} s")
+
+    for name in ("jumbo", "corpus"):
+        planted = getattr(W, name)()
+        add(f"`{name}()`: share of anchors", planted.X, 100, "auto", planted.recovered)
+    X = W.separable(800, 160, 3, noise=0.15, spiky=True).X
+    add(
+        "Spiky 800 x 160, rank 3: l1 residual",
+        X,
+        3,
+        "l1",
+        lambda a: refit(X, a, "l1").objective_ / 160,
+    )
+    text, accuracy = newsgroups()
+    add("20 Newsgroups: SVM accuracy", text, 100, "l2", accuracy)
+    cube, angle = samson()
+    add("Samson: mean angle", cube, 3, "l2", angle)
+
+
+if __name__ == "__main__":
+    main(speed, step_rate, spiky, real_data, stages)

@@ -1,0 +1,97 @@
+"""What the benchmarks share: reference inputs, timing beside a peer, and tables of results."""
+
+import argparse
+import json
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Iterable
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+SHARED = Path(__file__).resolve().parents[2] / "shared"
+FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
+
+
+def workloads() -> Any:
+    """The reference inputs, which may not be redistributed and lie beside the checkout."""
+    if not SHARED.is_dir():
+        print("skipped: the reference inputs in ../shared are absent")
+        sys.exit(0)
+    sys.dont_write_bytecode = True
+    sys.path.append(str(SHARED))
+    return import_module("workloads")
+
+
+def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
+    start = time.perf_counter()
+    result = work(*arguments)
+    return time.perf_counter() - start, result
+
+
+def best_times(repeats: int, *works: Callable[[], Any]) -> list[float]:
+    """The least time of each. They take turns, so that a slow spell of the machine hits all."""
+    rounds = [[timed(work)[0] for work in works] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
+def _resident(field: str) -> int:
+    status = dict(line.split(":", 1) for line in Path("/proc/self/status").read_text().splitlines())
+    return 1024 * int(status[field].split()[0])
+
+
+def added_memory(work: Callable[[], Any]) -> int:
+    """How far resident memory rises during the work, in bytes. Linux only."""
+    import_module("ctypes").CDLL(None).malloc_trim(0)
+    Path("/proc/self/clear_refs").write_text("5")
+    before = _resident("VmRSS")
+    work()
+    return _resident("VmHWM") - before
+
+
+def in_own_process(*command: object) -> tuple[float, int]:
+    """Seconds and peak resident bytes. A small parent measures, since a child inherits a peak."""
+    script = (
+        "import resource, subprocess, sys, time; start = time.perf_counter();"
+        "subprocess.run(sys.argv[1:], check=True, stdout=subprocess.DEVNULL);"
+        "usage = resource.getrusage(resource.RUSAGE_CHILDREN);"
+        "print([time.perf_counter() - start, usage.ru_maxrss])"
+    )
+    seconds, kib = json.loads(
+        subprocess.check_output([sys.executable, "-c", script, *map(str, command)])
+    )
+    return seconds, 1024 * kib
+
+
+def mib(size: float) -> str:
+    return f"{size / 2**20:,.0f} MiB"
+
+
+def table(*header: str) -> Callable[..., None]:
+    """Prints the head of a Markdown table, and returns the function that prints a row."""
+
+    def row(*cells: object) -> None:
+        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+
+    print()
+    row(*header)
+    print("|" + "---|" * len(header))
+    return row
+
+
+def span(values: Iterable[float], form: str) -> str:
+    values = list(values)
+    low, high = format(min(values), form), format(max(values), form)
+    return low if low == high else f"{low} to {high}"
+
+
+def main(*parts: Callable[[], None], on_request: Iterable[Callable[[], None]] = ()) -> None:
+    """Runs the parts that the command line names, or else all but those on request."""
+    by_name = {part.__name__: part for part in (*parts, *on_request)}
+    parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
+    parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(by_name)}")
+    for name in parser.parse_args().parts or [part.__name__ for part in parts]:
+        if name not in by_name:
+            parser.error(f"there is no part {name!r}")
+        by_name[name]()
