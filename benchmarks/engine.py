@@ -29,7 +29,7 @@ def speed_on(planted: Any, loss: str) -> list[str]:
     models: list[Hottopixx] = []
     extra = added_memory(lambda: fit(X, 100, loss=loss))
     peer, two, one = best_times(
-        3,
+        2,
         lambda: X @ D if sp.issparse(X) else X.T @ X,
         lambda: models.append(fit(X, 100, len(models), loss=loss)),
         lambda: fit(X, 100, len(models) - 1, threads=1, loss=loss),

@@ -5,15 +5,12 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import scipy.io
-from harness import best_times, in_own_process, main, mib, table, workloads
-
-from hottopixx.io import read_matrix
+from harness import in_own_process, main, mib, table, workloads
 
 W = workloads()
 READERS = {
@@ -32,18 +29,14 @@ def corpus_file(documents: int) -> Iterator[tuple[Path, Any]]:
         yield Path(folder, "corpus.mtx"), W.Planted(None, topic_of)
 
 
-def read_with_scipy(path: Path) -> Any:
-    return scipy.io.mmread(path).tocsr()
-
-
-def factorize(path: Path, planted: Any) -> tuple[float, list[str]]:
+def factorize(path: Path, planted: Any) -> list[str]:
     output = path.with_name("out")
     options = "--rank", 100, "--memory", "1G", "--output", output, "--force"
     seconds, peak = in_own_process(
         sys.executable, "-Pm", "factorizations", "separable", path, *options
     )
     found = planted.recovered(json.loads((output / "summary.json").read_text())["anchors"])
-    return seconds, [
+    return [
         f"{path.stat().st_size / 1e9:.2f} GB",
         f"{seconds:.1f} s",
         mib(peak),
@@ -52,23 +45,17 @@ def factorize(path: Path, planted: Any) -> tuple[float, list[str]]:
 
 
 def command() -> None:
-    row = table("Documents", "File", "Command", "Peak", "Anchors found", "SciPy's read", "Ratio")
+    """Each figure is of a process of its own, with its imports."""
+    row = table("Documents", "File", "Command", "Peak", "Anchors found", *READERS)
     for documents in (200_000, 2_000_000):
         with corpus_file(documents) as (path, planted):
-            seconds, cells = factorize(path, planted)
-            [peer] = best_times(2, partial(read_with_scipy, path))
-            row(f"{documents:,}", *cells, f"{peer:.1f} s", f"{seconds / peer:.2f}")
-
-
-def reader() -> None:
-    row = table("Reader, 2,000,000 documents", "Time", "Peak")
-    with corpus_file(2_000_000) as (path, _):
-        times = best_times(2, partial(read_matrix, path), partial(read_with_scipy, path))
-        for (name, script), seconds in zip(READERS.items(), times, strict=True):
+            reads = [
+                in_own_process(sys.executable, "-Pc", s.format(str(path))) for s in READERS.values()
+            ]
             row(
-                name,
-                f"{seconds:.1f} s",
-                mib(in_own_process(sys.executable, "-Pc", script.format(str(path)))[1]),
+                f"{documents:,}",
+                *factorize(path, planted),
+                *(f"{s:.1f} s, {mib(peak)}" for s, peak in reads),
             )
 
 
@@ -76,9 +63,9 @@ def ten_gigabytes() -> None:
     """Needs about 16 GB of memory to make the file, and 30 GB of disk."""
     with corpus_file(8_600_000) as (path, planted):
         table("Documents", "File", "Command", "Peak", "Anchors found")(
-            "8,600,000", *factorize(path, planted)[1]
+            "8,600,000", *factorize(path, planted)
         )
 
 
 if __name__ == "__main__":
-    main(command, reader, on_request=[ten_gigabytes])
+    main(command, on_request=[ten_gigabytes])

@@ -1,8 +1,19 @@
 add_library(hottopixx
+  completion/adm.cpp
+  completion/fitting.cpp
+  completion/fpca.cpp
+  completion/line_solver.cpp
+  completion/lmafit.cpp
+  completion/nonnegative.cpp
+  completion/observations.cpp
+  completion/partial_svd.cpp
+  completion/residual.cpp
+  completion/selection.cpp
   core/active_set.cpp
   core/blas.cpp
   core/errors.cpp
   core/excerpt.cpp
+  core/factor.cpp
   core/feature_stats.cpp
   core/memory.cpp
   core/memory_blocks.cpp
@@ -11,7 +22,9 @@ add_library(hottopixx
   core/ranking.cpp
   core/run.cpp
   core/scaling.cpp
+  core/singular_vectors.cpp
   core/threads.cpp
+  core/two_way_blocks.cpp
   io/block_builder.cpp
   io/block_file.cpp
   io/chunks.cpp
@@ -30,6 +43,12 @@ add_library(hottopixx
   io/triplets.cpp
   io/utf8_stream.cpp
   kernels/dispatch.cpp
+  nmf/divergence.cpp
+  nmf/least_squares.cpp
+  nmf/multiplicative.cpp
+  nmf/nmf.cpp
+  nmf/row_update.cpp
+  nmf/start.cpp
   separable/absolute_loss.cpp
   separable/anchor_fit.cpp
   separable/checks.cpp
@@ -64,7 +83,7 @@ if(NOT HOTTOPIXX_PYTHON)
     find_package(${package})
     if(${package}_FOUND)
       string(TOUPPER ${package} name)
-      target_compile_definitions(hottopixx PRIVATE HOTTOPIXX_${name})
+      set_property(SOURCE io/open_bytes.cpp APPEND PROPERTY COMPILE_DEFINITIONS HOTTOPIXX_${name})
       target_link_libraries(hottopixx PRIVATE ${package}::${package})
       list(APPEND decompressors ${package})
     endif()

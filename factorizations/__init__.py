@@ -5,6 +5,12 @@ from typing import TYPE_CHECKING
 from hottopixx._lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from ._completion import FPCA as FPCA
+    from ._completion import LMaFit as LMaFit
+    from ._completion import NonnegativeCompletion as NonnegativeCompletion
+    from ._nmf import NMF as NMF
+    from ._ranks import RankComparison as RankComparison
+    from ._ranks import compare_ranks as compare_ranks
     from ._results import load as load
     from ._results import save as save
     from ._scaling import Scaling as Scaling
@@ -13,6 +19,9 @@ if TYPE_CHECKING:
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
+        "._completion": ["FPCA", "LMaFit", "NonnegativeCompletion"],
+        "._nmf": ["NMF"],
+        "._ranks": ["RankComparison", "compare_ranks"],
         "._results": ["load", "save"],
         "._scaling": ["Scaling"],
         "._unmixing": ["Unmixing"],

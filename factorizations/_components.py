@@ -10,7 +10,7 @@ from hottopixx._data import known_names
 
 class Component(NamedTuple):
     label: str
-    """The anchor's name."""
+    """The anchor's name, if it has or had one."""
     features: list[tuple[int, str, float]]
     """The heaviest other features: column, name and weight."""
 
@@ -20,7 +20,9 @@ def feature_names(model: Any) -> list[str]:
 
 
 def component_labels(model: Any) -> list[str]:
-    return [str(name) for name in model.get_feature_names_out()]
+    if hasattr(model, "W_"):  # An imputer's output is the features again.
+        return [f"component{k}" for k in range(len(model.components_))]
+    return [str(name) for name in getattr(model, "component_names_", model.get_feature_names_out())]
 
 
 def describe_components(model: Any, count: int) -> Iterator[Component]:

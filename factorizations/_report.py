@@ -30,7 +30,7 @@ def report(model: Any, title: str) -> str:
         "Components": f"{len(model.components_):,}",
         "Features": f"{model.n_features_in_:,}",
         "Relative error": f"{model.relative_error_:.4g}",
-        "Loss": str(getattr(summary, "loss", "l2")),
+        "Loss": str(getattr(summary, "loss", getattr(model, "beta_loss", "l2"))),
         "Time": f"{summary.seconds:.2f} s",
         "Stop reason": summary.stop_reason,
     }

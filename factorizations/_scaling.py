@@ -9,7 +9,7 @@ from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
 from hottopixx import _core
-from hottopixx._data import source_of, validate
+from hottopixx._data import nonnegative_tags, source_of, validate
 from hottopixx._engine import engine_run, thread_count
 from hottopixx._options import check_flag
 from hottopixx._streamed import StreamedMatrix
@@ -73,7 +73,4 @@ class Scaling(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             return _core.count_nonzeros(source_of(X, run["threads"]), run)
 
     def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = tags.input_tags.positive_only = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+        return nonnegative_tags(super().__sklearn_tags__())

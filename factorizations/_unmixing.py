@@ -47,8 +47,8 @@ class Unmixing(BaseEstimator):
     >>> from factorizations import Unmixing
     >>> share = np.linspace(0, 1, 20).reshape(4, 5, 1)
     >>> cube = share * [1, 2, 6] + (1 - share) * [3, 1, 1]
-    >>> Unmixing(2, random_state=0).fit(cube).pixels_.tolist() in ([[0, 0], [3, 4]], [[3, 4], [0, 0]])
-    True
+    >>> sorted(Unmixing(2).fit(cube).pixels_.tolist())
+    [[0, 0], [3, 4]]
     """
 
     def __init__(

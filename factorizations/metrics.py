@@ -9,7 +9,30 @@ from sklearn.utils import check_array
 
 from hottopixx.metrics import inf_one_norm, robustness
 
-__all__ = ["inf_one_norm", "matched_cosines", "robustness", "spectral_angles"]
+__all__ = ["inf_one_norm", "matched_cosines", "mse", "psnr", "robustness", "spectral_angles"]
+
+
+def mse(truth: ArrayLike, estimate: ArrayLike) -> float:
+    """The mean squared difference of two arrays of one shape."""
+    truth, estimate = np.asarray(truth, np.float64), np.asarray(estimate, np.float64)
+    if truth.shape != estimate.shape or not truth.size:
+        raise ValueError(
+            f"the shapes {truth.shape} and {estimate.shape} must be equal and not empty"
+        )
+    return float(np.mean((truth - estimate) ** 2))
+
+
+def psnr(truth: ArrayLike, estimate: ArrayLike, peak: float | None = None) -> float:
+    """The peak signal-to-noise ratio in decibels, which is infinite for an exact estimate.
+
+    `peak` is by default 255 for 8-bit data, and otherwise the largest size of a true value.
+    """
+    truth, error = np.asarray(truth), mse(truth, estimate)
+    if peak is None:
+        peak = 255 if truth.dtype == np.uint8 else float(np.abs(truth.astype(np.float64)).max())
+    if not peak > 0:
+        raise ValueError(f"peak is {peak}, but must be positive")
+    return float(10 * np.log10(float(peak) ** 2 / error)) if error else np.inf
 
 
 def _unit_rows(rows: ArrayLike) -> Any:

@@ -8,13 +8,31 @@ from numpy.typing import ArrayLike
 
 from hottopixx._extras import require_extra
 
-__all__ = ["plot_unmixing"]
+__all__ = ["plot_ranks", "plot_unmixing"]
 
 
 def _figure(width: float, height: float) -> Any:
     return require_extra("matplotlib.figure", "plotting").Figure(
         (width, height), layout="constrained"
     )
+
+
+def plot_ranks(comparison: Any) -> Any:
+    """The errors and the stability that `compare_ranks` found."""
+    figure = _figure(9, 3.4)
+    errors, stability = figure.subplots(1, 2, sharex=True)
+    errors.plot(comparison.ranks, comparison.errors, ".", color="0.7")
+    errors.plot(comparison.ranks, comparison.errors.min(axis=1), "o-")
+    errors.set(title="Error: each start, and the best", ylabel="Relative error")
+    stability.plot(comparison.ranks, comparison.stability, "o-")
+    stability.set(
+        title="Stability across starts", ylabel="Cosine of the worst match", ylim=(0, 1.05)
+    )
+    for axes in (errors, stability):
+        axes.set_xlabel("Rank")
+        axes.locator_params("x", integer=True)
+        axes.spines[["top", "right"]].set_visible(False)
+    return figure
 
 
 def plot_unmixing(model: Any, wavelengths: ArrayLike | None = None) -> Any:

@@ -48,6 +48,13 @@ def _validate_streamed(estimator: Any, X: StreamedMatrix, reset: bool) -> None:
         raise ValueError("the columns' names, or their order, differ from those of the fitted data")
 
 
+def nonnegative_tags(tags: Any) -> Any:
+    """scikit-learn's tags for a transformer of nonnegative, dense or sparse data."""
+    tags.input_tags.sparse = tags.input_tags.positive_only = True
+    tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+    return tags
+
+
 def known_names(estimator: Any) -> list[str] | None:
     """The names of the features that an estimator was fitted to, if they had any."""
     names = getattr(estimator, "feature_names_in_", getattr(estimator, "column_names_", None))

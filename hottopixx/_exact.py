@@ -118,8 +118,8 @@ class ExactModel(SeparableModel):
             if size > check_real("max_size", self.max_size):
                 raise ValueError(
                     f"{type(self).__name__} would need linear programs with {size:.2g} coefficients"
-                    f" for this {X.shape[0]} x {X.shape[1]} matrix, above max_size={self.max_size:g};"
-                    " use Hottopixx, which is made for large problems"
+                    f" for this {X.shape[0]} x {X.shape[1]} matrix, and the limit, max_size, is"
+                    f" {self.max_size:g}; use Hottopixx, which is made for large problems"
                 )
             whole = X.map_blocks(lambda block: block) if isinstance(X, StreamedMatrix) else X
             yield ExactProblem(self, whole, run)

@@ -11,11 +11,10 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
 
-from ._data import FLOATS, known_names, validate
+from ._data import FLOATS, known_names, nonnegative_tags, validate
 from ._options import check_choice, check_integer
 from ._run import Summary
 from ._streamed import StreamedMatrix
-
 
 DEFAULT_RANK = 10
 
@@ -111,8 +110,4 @@ class SeparableModel(TransformerMixin, BaseEstimator):
         return hasattr(self, "anchors_")
 
     def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = True
-        tags.input_tags.positive_only = True
-        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
-        return tags
+        return nonnegative_tags(super().__sklearn_tags__())

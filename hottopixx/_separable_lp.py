@@ -92,8 +92,8 @@ class SeparableLP(ExactModel):
                 )
                 if answer is None:
                     raise ValueError(
-                        f"the program is infeasible: noise={self.noise} or n_components={rank} is too"
-                        " small for this data; raise either, or leave noise unset"
+                        f"the program is infeasible: noise={self.noise} or n_components={rank}"
+                        " is too small for this data; raise either, or leave noise unset"
                     )
                 diagonal, objective = answer
                 reached = objective if tolerance is None else tolerance
@@ -168,7 +168,8 @@ def _round(problem: ExactProblem, diagonal: Vector, rank: int) -> list[int]:
     distances = cdist(columns, columns, "cityblock")
 
     def gathered(radius: float) -> list[int]:
-        left, picks = diagonal[support], []
+        left = diagonal[support]
+        picks: list[int] = []
         for _ in range(rank):
             near = distances <= radius
             held = near @ left + 1e-6 * diagonal[support]

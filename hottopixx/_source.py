@@ -21,18 +21,21 @@ def with_values(X: Any, values: Any) -> Any:
     return shared
 
 
-def array_source(X: Any, threads: int = 0) -> _core.Source:
-    """The blocks of a float array or CSR matrix."""
+def view_of(X: Any) -> Any:
+    """A float array or CSR matrix as the extension takes it."""
     if not sp.issparse(X):
-        return _core.dense_source(np.require(X, X.dtype.newbyteorder("="), "A"))
+        return np.require(X, X.dtype.newbyteorder("="), "A")
     index_type = np.result_type(X.indptr, X.indices, np.int32)
-    return _core.sparse_source(
+    return (
         np.require(X.indptr, index_type, ["C", "A"]),
         np.require(X.indices, index_type, ["C", "A"]),
         np.require(X.data, X.dtype.newbyteorder("="), ["C", "A"]),
         X.shape[1],
-        threads,
     )
+
+
+def array_source(X: Any, threads: int = 0) -> _core.Source:
+    return _core.array_source(view_of(X), threads)
 
 
 def csr_from(values: Any, indices: Any, offsets: Any, n_columns: int) -> sp.csr_array:

@@ -29,5 +29,5 @@ def robustness(X: Any, anchors: ArrayLike | None = None) -> float:
     if not len(mass) or not mass.all():
         raise ValueError("there must be anchors, and none may be all zeros")
     places = np.arange(len(mass))
-    hulls = ((unit[:, places != k], column(unit, k)) for k in places if len(mass) > 1)
+    hulls = ((unit[:, places != k], column(unit, k)) for k in places.tolist() if len(mass) > 1)
     return min((l1_fit(others, anchor, convex=True)[1] for others, anchor in hulls), default=2.0)

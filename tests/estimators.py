@@ -4,6 +4,7 @@ from dataclasses import dataclass, field
 
 import pytest
 
+from factorizations import FPCA, NMF, LMaFit, NonnegativeCompletion
 from hottopixx import AGKM, SPA, Hottopixx, SeparableLP
 
 
@@ -17,6 +18,10 @@ class Subject:
     #: False for the exact methods, which refuse large matrices.
     scales: bool = True
 
+    @property
+    def imputes(self):
+        return hasattr(self.kind, "predict_entries")
+
     def __call__(self, rank=4, **options):
         """The estimator, with a seed and those of the options that it has."""
         estimator = self.kind(rank, **self.options)
@@ -26,13 +31,18 @@ class Subject:
         )
 
     def reconstruct(self, model, X):
-        return model.inverse_transform(model.transform(X))
+        return model.reconstruct() if self.imputes else model.inverse_transform(model.transform(X))
 
 
 FOREVER = {"max_iter": 10**8}
 SUBJECTS = [
     Subject("Hottopixx l1", Hottopixx, {"loss": "l1"}, FOREVER),
     Subject("Hottopixx l2", Hottopixx, {"loss": "l2"}, FOREVER),
+    Subject("NMF", NMF, {"max_iter": 2000}, FOREVER | {"tol": 0}),
+    Subject("NMF KL", NMF, {"beta_loss": 1, "max_iter": 5000}, FOREVER | {"tol": 0}),
+    Subject("NonnegativeCompletion", NonnegativeCompletion, {}, FOREVER | {"tol": 0}),
+    Subject("LMaFit", LMaFit, {}, FOREVER | {"tol": 0}),
+    Subject("FPCA", FPCA, {}, FOREVER | {"tol": 0}),
     Subject("SPA", SPA),
     Subject("SeparableLP", SeparableLP, scales=False),
     Subject("AGKM", AGKM, scales=False),

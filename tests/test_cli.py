@@ -89,6 +89,22 @@ def test_each_method_gives_the_same_kind_of_folder(factorize, options):
     assert load("out").relative_error_ < 1e-6
 
 
+def test_nmf_and_its_application(factorize):
+    assert factorize("nmf a.csv -r 3 --beta-loss 1 --max-iter 2000 -o out").startswith("nmf0  f")
+    W, H = np.load("out/W.npy"), np.load("out/components.npy")
+    assert summary_of("out")["relative_error"] == pytest.approx(relative_error(PLANTED.X, W, H))
+    factorize("apply out a.csv -o again")
+    assert np.load("again/W.npy") == pytest.approx(W)
+
+
+def test_refining_lowers_the_error_and_keeps_the_anchors_names(factorize):
+    printed = factorize(f"separable {EXAMPLE} -r 8 --tfidf --refine -o out")
+    summary = summary_of("out")
+    assert summary["relative_error"] < summary["separable_error"] and len(summary["anchors"]) == 8
+    assert any(line.startswith("file ") for line in printed.splitlines())
+    assert type(load("out")[-1]).__name__ == "NMF"
+
+
 def test_names_stay_text_in_the_report_and_in_tables(factorize):
     names = ["<script>alert(1)</script>", "=cmd|x", "@SUM(A1)", "\x1b[2J$x$", "+1", "-a"]
     write_matrix("a.npz", np.eye(6) + 1, row_names=names, column_names=names)

@@ -24,5 +24,15 @@ cdef void dposv(char* uplo, int* n, int* nrhs, double* a, int* lda, double* b, i
     cython_lapack.dposv(uplo, n, nrhs, a, lda, b, ldb, info)
 
 
+cdef void dsyev(char* jobz, char* uplo, int* n, double* a, int* lda, double* w, double* work,
+                int* lwork, int* info) noexcept nogil:
+    cython_lapack.dsyev(jobz, uplo, n, a, lda, w, work, lwork, info)
+
+
 def addresses():
-    return {"sgemm": <uintptr_t>&sgemm, "dgemm": <uintptr_t>&dgemm, "dposv": <uintptr_t>&dposv}
+    return {
+        "sgemm": <uintptr_t>&sgemm,
+        "dgemm": <uintptr_t>&dgemm,
+        "dposv": <uintptr_t>&dposv,
+        "dsyev": <uintptr_t>&dsyev,
+    }

@@ -29,6 +29,54 @@ MatrixView<const T> view_of(const py::array& array) {
           array.strides(0) / size, array.strides(1) / size};
 }
 
+/// Empty for None.
+template <class T>
+MatrixView<const T> factor_from(const py::object& factor) {
+  if (factor.is_none()) return {};
+  if (!py::array_t<T>::check_(factor)) throw py::type_error("a factor must have the data's type");
+  return view_of<T>(factor);
+}
+
+/// Calls `make` with a zero of the array's own type, which is one of the two given.
+template <class A, class B, class Make>
+auto with_type_of(const py::array& array, Make make) {
+  if (array.dtype().equal(py::dtype::of<A>())) return make(A{});
+  if (array.dtype().equal(py::dtype::of<B>())) return make(B{});
+  throw py::type_error("unexpected array type " + std::string(py::str(array.dtype())));
+}
+
+/// Calls `use` with the view of an array, or of sparse rows given as (offsets, indices, values,
+/// number of columns).
+template <class Use>
+auto with_view(const py::object& matrix, Use use) {
+  if (!py::isinstance<py::tuple>(matrix)) {
+    return with_type_of<float, double>(
+        matrix, [&]<class T>(T) { return use(Block<T>(view_of<T>(matrix))); });
+  }
+  const py::tuple parts = matrix;
+  const py::array offsets = parts[0], indices = parts[1], values = parts[2];
+  return with_type_of<float, double>(values, [&]<class T>(T) {
+    return with_type_of<std::int32_t, std::int64_t>(indices, [&]<class I>(I) {
+      const SparseView<T, I> x = {
+          static_cast<const I*>(offsets.data()), static_cast<const I*>(indices.data()),
+          static_cast<const T*>(values.data()), offsets.size() - 1, parts[3].cast<Index>()};
+      if (x.rows < 0 || !offsets.dtype().equal(indices.dtype()) ||
+          x.entries().end > std::min(indices.size(), values.size())) {
+        throw py::value_error("the sparse matrix's indptr does not match its indices and data");
+      }
+      return use(Block<T>(x));
+    });
+  });
+}
+
+/// The enumerator in the place of that name among `names`.
+template <class Enum>
+Enum choice(py::handle name, std::initializer_list<std::string_view> names) {
+  const auto found = std::ranges::find(names, name.cast<std::string>());
+  if (found == names.end()) throw py::value_error("unknown choice " + name.cast<std::string>());
+  return static_cast<Enum>(found - names.begin());
+}
+
 /// An array that takes over `owner`, whose entries are at `data`.
 template <class T, class Owner>
 py::array_t<T> adopt(Owner owner, const T* data, std::vector<py::ssize_t> shape) {
@@ -64,8 +112,10 @@ RunOptions run_options_from(const py::dict& options);
 
 py::dict to_dict(const Summary& summary);
 
+void bind_completion(py::module_& module);
 void bind_core(py::module_& module);
 void bind_io(py::module_& module);
+void bind_nmf(py::module_& module);
 void bind_separable(py::module_& module);
 
 }  // namespace hottopixx::bindings

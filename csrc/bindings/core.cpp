@@ -15,33 +15,11 @@ namespace {
 
 using namespace py::literals;
 
-/// Calls `make` with a zero of the array's own type, which is one of the two given.
-template <class A, class B, class Make>
-auto with_type_of(const py::array& array, Make make) {
-  if (array.dtype().equal(py::dtype::of<A>())) return make(A{});
-  if (array.dtype().equal(py::dtype::of<B>())) return make(B{});
-  throw py::type_error("unexpected array type " + std::string(py::str(array.dtype())));
-}
-
-Source dense_source(const py::array& x) {
-  return with_type_of<float, double>(
-      x, [&]<class T>(T) { return Source{blocks_of(view_of<T>(x)), x}; });
-}
-
-Source sparse_source(const py::array& offsets, const py::array& indices, const py::array& values,
-                     Index cols, int threads) {
-  return with_type_of<float, double>(values, [&]<class T>(T) {
-    return with_type_of<std::int32_t, std::int64_t>(indices, [&]<class I>(I) {
-      const SparseView<T, I> x = {static_cast<const I*>(offsets.data()),
-                                  static_cast<const I*>(indices.data()),
-                                  static_cast<const T*>(values.data()), offsets.size() - 1, cols};
-      if (x.rows < 0 || !offsets.dtype().equal(indices.dtype()) ||
-          x.entries().end > std::min(indices.size(), values.size())) {
-        throw py::value_error("the sparse matrix's indptr does not match its indices and data");
-      }
-      return Source{released([&] { return blocks_of(x, threads); }),
-                    py::make_tuple(offsets, indices, values)};
-    });
+Source array_source(const py::object& matrix, int threads) {
+  return with_view(matrix, [&]<class T>(const Block<T>& view) {
+    const auto dense = [](const auto& x) { return blocks_of(x); };
+    const auto sparse = [&](const auto& x) { return blocks_of(x, threads); };
+    return Source{released([&] { return visit_block(view, dense, sparse); }), matrix};
   });
 }
 
@@ -116,6 +94,7 @@ void set_blas_from(const py::dict& addresses) {
   fill(table.sgemm, "sgemm");
   fill(table.dgemm, "dgemm");
   fill(table.dposv, "dposv");
+  fill(table.dsyev, "dsyev");
   set_blas(table);
 }
 
@@ -187,8 +166,7 @@ void bind_core(py::module_& module) {
       });
   module.def("scaled_source", scaled_source);
   module.def("count_nonzeros", count_nonzeros);
-  module.def("dense_source", dense_source);
-  module.def("sparse_source", sparse_source);
+  module.def("array_source", array_source);
   module.def("nnls", nnls);
   module.def("set_blas", set_blas_from);
   module.def("simd_level", simd_level);

@@ -29,12 +29,8 @@ class PythonStream final : public ByteStream {
 };
 
 TextOptions text_options_from(const py::dict& text) {
-  const std::map<std::string, TextFormat> formats = {
-      {"mtx", TextFormat::matrix_market}, {"svmlight", TextFormat::svmlight},
-      {"uci", TextFormat::uci},           {"cluto", TextFormat::cluto},
-      {"triplets", TextFormat::triplets}, {"tns", TextFormat::tns},
-      {"table", TextFormat::table}};
-  return {.format = formats.at(text["format"].cast<std::string>()),
+  return {.format = choice<TextFormat>(
+              text["format"], {"mtx", "svmlight", "uci", "cluto", "triplets", "tns", "table"}),
           .index_base = text["index_base"].cast<std::optional<int>>(),
           .decimal = text["decimal"].cast<char>(),
           .digit_groups = text["digit_groups"].cast<bool>(),

@@ -2,6 +2,8 @@
 
 PYBIND11_MODULE(_core, module) {
   hottopixx::bindings::bind_core(module);
+  hottopixx::bindings::bind_completion(module);
   hottopixx::bindings::bind_io(module);
+  hottopixx::bindings::bind_nmf(module);
   hottopixx::bindings::bind_separable(module);
 }

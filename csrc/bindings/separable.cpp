@@ -8,14 +8,6 @@ namespace {
 
 using namespace py::literals;
 
-Loss loss_from(std::string_view name) {
-  return name == "l1" ? Loss::l1 : name == "l2" ? Loss::l2 : Loss::automatic;
-}
-
-Weights weights_from(std::string_view name) {
-  return name == "uniform" ? Weights::uniform : Weights::mass;
-}
-
 py::dict to_dict(const SeparableSummary& summary) {
   py::dict fields = bindings::to_dict(summary);
   fields["loss"] = summary.loss == Loss::l1 ? "l1" : "l2";
@@ -60,8 +52,8 @@ py::dict solved(const Source& source, Solve solve) {
 template <class Options>
 Options options_from(const py::dict& given, const py::dict& run) {
   return {.n_components = given["n_components"].cast<Index>(),
-          .loss = loss_from(given["loss"].cast<std::string>()),
-          .weights = weights_from(given["weights"].cast<std::string>()),
+          .loss = choice<Loss>(given["loss"], {"auto", "l1", "l2"}),
+          .weights = choice<Weights>(given["weights"], {"mass", "uniform"}),
           .anchor_mask = given["anchor_mask"].cast<std::vector<bool>>(),
           .min_nonzeros = given["min_nonzeros"].cast<Index>(),
           .run = run_options_from(run)};
@@ -69,8 +61,7 @@ Options options_from(const py::dict& given, const py::dict& run) {
 
 py::dict hottopixx(const Source& source, const py::dict& given, const py::dict& run) {
   auto options = options_from<HottopixxOptions>(given, run);
-  options.minimize =
-      given["minimize"].cast<std::string>() == "worst" ? Minimize::worst : Minimize::mean;
+  options.minimize = choice<Minimize>(given["minimize"], {"mean", "worst"});
   options.candidates = given["candidates"].cast<Index>();
   options.polish = given["polish"].cast<bool>();
   options.max_iter = given["max_iter"].cast<Index>();

@@ -38,6 +38,16 @@ void ActiveSet::optimize(Index count) {
   }
 }
 
+void ActiveSet::solve_unconstrained(const double* b, double* x) {
+  b_ = b;
+  support_.clear();
+  for (Index j = 0; j < gram_.rows; ++j) append(j);
+  kernels<double>().solve_upper(std::ssize(support_), lower_.data, lower_.row_stride,
+                                solved_.data());
+  std::fill_n(x, gram_.rows, 0.0);
+  for (std::size_t k = 0; k < support_.size(); ++k) x[support_[k]] = solved_[k];
+}
+
 double ActiveSet::explained() const {
   return kernels<double>().dot(std::ssize(support_), solved_.data(), solved_.data());
 }

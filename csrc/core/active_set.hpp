@@ -22,6 +22,9 @@ class ActiveSet {
   /// Makes x optimal over its first `count` coordinates. `count` may grow from call to call.
   void optimize(Index count);
 
+  /// The minimum with no bounds, on its own. Coordinates in the span of earlier ones are zero.
+  void solve_unconstrained(const double* b, double* x);
+
   /// b'x, the part of the target's energy that x explains.
   double explained() const;
 

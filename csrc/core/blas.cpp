@@ -76,9 +76,36 @@ Matrix<double> invert_positive_definite(MatrixView<const double> matrix) {
   return info == 0 ? std::move(inverse) : Matrix<double>();
 }
 
+Eigenpairs eigenpairs(MatrixView<const double> matrix) {
+  int n = narrow(matrix.rows), room = 66 * n, info = 0;
+  Matrix<double> rising(n, n);
+  for (Index i = 0; i < n; ++i) std::copy_n(matrix.row(i), n, rising.row(i));
+  Eigenpairs pairs = {std::vector<double>(n), Matrix<double>(n, n)};
+  std::vector<double> work(room);
+  char job = 'V', triangle = 'L';
+  table().dsyev(&job, &triangle, &n, rising.data, &n, pairs.values.data(), work.data(), &room,
+                &info);
+  if (info != 0) throw std::runtime_error("LAPACK's dsyev did not converge");
+  std::ranges::reverse(pairs.values);
+  for (Index i = 0; i < n; ++i) {
+    for (Index k = 0; k < n; ++k) pairs.vectors(i, k) = rising(n - 1 - k, i);
+  }
+  return pairs;
+}
+
+Matrix<double> pseudo_inverse(MatrixView<const double> gram, double epsilon) {
+  const Eigenpairs pairs = eigenpairs(gram);
+  Matrix<double> scaled(gram.rows, gram.rows), inverse(gram.rows, gram.rows);
+  for (Index l = 0; l < gram.rows && pairs.values[l] > 16 * epsilon * pairs.values[0]; ++l) {
+    for (Index k = 0; k < gram.rows; ++k) scaled(k, l) = pairs.vectors(k, l) / pairs.values[l];
+  }
+  gemm(1.0, scaled, pairs.vectors.transposed(), 0.0, inverse);
+  return inverse;
+}
+
 SerialBlas::SerialBlas() {
   const BlasTable& blas = table();
-  if (!blas.sgemm || !blas.dgemm || !blas.dposv) {
+  if (!blas.sgemm || !blas.dgemm || !blas.dposv || !blas.dsyev) {
     throw std::logic_error("the BLAS table is incomplete: see hottopixx/blas.hpp");
   }
   const std::lock_guard lock(holders_mutex);

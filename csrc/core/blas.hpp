@@ -1,6 +1,8 @@
 // BLAS and LAPACK on views. These run on the calling thread alone.
 #pragma once
 
+#include <vector>
+
 #include "hottopixx/blas.hpp"
 #include "hottopixx/matrix.hpp"
 
@@ -18,6 +20,17 @@ void gemm(double alpha, MatrixView<const double> a, MatrixView<const double> b, 
 
 /// The inverse of a symmetric matrix, or an empty matrix if it is not positive definite.
 Matrix<double> invert_positive_definite(MatrixView<const double> matrix);
+
+struct Eigenpairs {
+  std::vector<double> values;  ///< Falling.
+  Matrix<double> vectors;      ///< A column each.
+};
+
+/// Of a symmetric matrix.
+Eigenpairs eigenpairs(MatrixView<const double> matrix);
+
+/// Of a semidefinite matrix whose entries have that relative error.
+Matrix<double> pseudo_inverse(MatrixView<const double> gram, double epsilon);
 
 /// Holds BLAS to one thread while any of these exists. Two pools would spin against each other.
 class SerialBlas {

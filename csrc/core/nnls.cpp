@@ -8,6 +8,8 @@
 namespace hottopixx {
 namespace {
 
+constexpr Index pivoted_up_to = 20;  // Above it, descent on a shared matrix is the quicker.
+
 /// `gram` scaled to a unit diagonal, and in `norms` the roots of its diagonal. Empty columns pad
 /// it to whole cache lines, so that no kernel meets a ragged or misaligned row.
 Matrix<double> correlations(MatrixView<const double> gram, std::vector<double>& norms) {
@@ -65,7 +67,7 @@ Nnls::Nnls(MatrixView<const double> gram, double tolerance)
   constexpr double alike = 0.1, largest_dual_norm = 30;
   const Range used = {0, size_};
   const double primal_coherence = coherence(gram_.slice(used, used));
-  if (size_ <= most_pivoted || primal_coherence < alike) return;
+  if (size_ <= pivoted_up_to || primal_coherence < alike) return;
   const Matrix<double> inverse = invert_positive_definite(gram_.slice(used, used));
   if (inverse.rows == 0) return;
   Matrix<double> dual = correlations(inverse, dual_norms_);
@@ -122,7 +124,7 @@ void Nnls::Tile::solve() {
   scale_rows(b, problem_.inverse_norms_, unit_b_);
   scale_rows(x, problem_.norms_, x);
   double* const solved = per_target_.data();
-  const bool pivots = n <= most_pivoted;
+  const bool pivots = n <= pivoted_up_to;
   if (pivots)
     kernels<double>().pivot(n, gram.data, gram.row_stride, x.cols, x.row_stride, unit_b_.data,
                             x.data, solved);

@@ -4,16 +4,20 @@
 #include <cmath>
 
 #include "core/feature_stats.hpp"
+#include "core/ranking.hpp"
 #include "hottopixx/scaling.hpp"
 
 namespace hottopixx {
 
 /// The data times a power of two, which is one for all but extreme data, and its statistics.
+/// With those known, it also suits the run's threads to the data.
 template <class T>
 class RescaledBlocks final : public BlockSource<T> {
  public:
   RescaledBlocks(Run& run, const BlockSource<T>& data)
       : data_(data), stats_(measure_features(run, data)) {
+    run.suit_threads_to(sum_of(stats_.nonzeros) +
+                        static_cast<double>(data.samples() + data.features()));
     constexpr int safe_exponent = 50, most_exponent = 1020;
     const double heaviest = std::ranges::max(stats_.mass);
     if (heaviest == 0 || std::abs(std::logb(heaviest)) <= safe_exponent) return;

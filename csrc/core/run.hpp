@@ -21,6 +21,13 @@ class Run {
   Random& random() { return random_; }
   double seconds() const;
 
+  /// Leaves idle the threads that so many entries could not keep busy. Waiting for them would cost
+  /// more than their work, and far more on a machine whose cores are all taken.
+  void suit_threads_to(double entries) {
+    constexpr double per_thread = 1 << 15;
+    threads_ = static_cast<int>(std::clamp<double>(entries / per_thread, 1, threads_));
+  }
+
   /// `stage` must outlive the run.
   void begin(std::string_view stage, Index total = 0);
 
@@ -61,7 +68,7 @@ class Run {
   void notify(bool is_heartbeat);
 
   const RunOptions options_;
-  const int threads_;
+  int threads_;
   const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
   const SerialBlas serial_blas_;
   Random random_;

@@ -7,12 +7,13 @@ extern "C" {
 hottopixx::BlasTable::Gemm<float> sgemm_;
 hottopixx::BlasTable::Gemm<double> dgemm_;
 hottopixx::BlasTable::Posv<double> dposv_;
+hottopixx::BlasTable::Syev<double> dsyev_;
 }
 
 namespace hottopixx {
 
 BlasTable default_blas() {
-  BlasTable table = {.sgemm = sgemm_, .dgemm = dgemm_, .dposv = dposv_};
+  BlasTable table = {.sgemm = sgemm_, .dgemm = dgemm_, .dposv = dposv_, .dsyev = dsyev_};
   // No standard covers thread control, so look for each vendor's own.
   for (const auto& [get, set] : {std::pair("openblas_get_num_threads", "openblas_set_num_threads"),
                                  std::pair("MKL_Get_Max_Threads", "MKL_Set_Num_Threads")}) {

@@ -3,6 +3,7 @@
 
 #include <cfloat>
 
+#include "kernels/factor_kernels.hpp"
 #include "kernels/simd.hpp"
 
 namespace hottopixx::HOTTOPIXX_LEVEL {
@@ -118,15 +119,15 @@ T descend(Index n, const T* gram, T* x, T* slope) {
 
 /// Solves G x = b on the coordinates where `free` is 1, with zeros where it is 0, by an LDL'
 /// factorization in which the fixed coordinates have no pivot. Returns the least pivot.
-template <class T, class V>
-V solve_on_face(Index n, const T* gram, Index stride, const V* free, const V* b, V* x) {
+template <class Gram, class V>
+V solve_on_face(Index n, Gram gram, const V* free, const V* b, V* x) {
   V lower[most_pivoted][most_pivoted], scaled[most_pivoted], inverse[most_pivoted];
   V least = V{} + 1;
   for (Index i = 0; i < n; ++i) {
     V pivot = V{} + 1;
     x[i] = b[i];
     for (Index j = 0; j < i; ++j) {
-      V entry = V{} + gram[i * stride + j];
+      V entry = gram(i, j);
       for (Index k = 0; k < j; ++k) entry -= scaled[k] * lower[j][k];
       scaled[j] = entry;
       lower[i][j] = entry * inverse[j];
@@ -144,7 +145,7 @@ V solve_on_face(Index n, const T* gram, Index stride, const V* free, const V* b,
   return least;
 }
 
-template <class T>
+template <class T, bool Shared>
 void pivot(Index n, const T* gram, Index gram_stride, Index count, Index stride, const T* b, T* x,
            T* solved) {
   constexpr T epsilon = sizeof(T) == sizeof(float) ? FLT_EPSILON : DBL_EPSILON;
@@ -152,6 +153,13 @@ void pivot(Index n, const T* gram, Index gram_stride, Index count, Index stride,
   for_lanes<width<T>>(count, [=]<int N>(Lanes<N> at) {
     using V = Vector<T, N>;
     const V zero = {}, one = zero + 1;
+    const auto entry = [=](Index i, Index j) {
+      if constexpr (Shared) {
+        return zero + gram[i * gram_stride + j];
+      } else {
+        return at(gram + (i * gram_stride + j) * stride);
+      }
+    };
     V rhs[most_pivoted], free[most_pivoted], point[most_pivoted], slack = zero, done = zero;
     for (Index i = 0; i < n; ++i) {
       rhs[i] = at(b + i * stride);
@@ -160,12 +168,13 @@ void pivot(Index n, const T* gram, Index gram_stride, Index count, Index stride,
     }
     // Exchanging all wrong coordinates at once can cycle, but seldom does.
     for (Index round = 0; round < 4 + n / 2; ++round) {
-      const V least_pivot = solve_on_face(n, gram, gram_stride, free, rhs, point);
+      const V least_pivot = solve_on_face(n, entry, free, rhs, point);
       done = least_pivot > singular ? one : zero;
       V changes = zero;
       for (Index i = 0; i < n; ++i) {
         V slope = rhs[i];
-        for (Index k = 0; k < n; ++k) slope -= gram[i * gram_stride + k] * point[k];
+        for (Index k = 0; k < i; ++k) slope -= entry(i, k) * point[k];
+        for (Index k = i + 1; k < n; ++k) slope -= entry(k, i) * point[k];
         const V wrong = (free[i] > 0 ? -point[i] : slope) > slack ? one : zero;
         free[i] = wrong > 0 ? 1 - free[i] : free[i];
         changes += wrong;
@@ -214,7 +223,13 @@ constexpr KernelsOf<T> table = {
     .clip = clip<T>,
     .momentum_step = momentum_step<T>,
     .descend = descend<T>,
-    .pivot = pivot<T>,
+    .pivot = pivot<T, true>,
+    .pivot_each = pivot<T, false>,
+    .hals = hals<T>,
+    .dots = dots<T>,
+    .outer_products = outer_products<T>,
+    .weigh = weigh<T>,
+    .beta_terms = beta_terms<T>,
     .solve_lower = solve_lower<T>,
     .solve_upper = solve_upper<T>,
 };

@@ -13,7 +13,23 @@ struct Excess {
   double weighted_sum;
 };
 
-inline constexpr Index most_pivoted = 20;
+inline constexpr Index most_pivoted = 32;
+
+/// The least-squares problem that all rows of a factor share, as coordinate descent wants it. The
+/// best value at a place is its scaled b, less the couplings times the values at the other places.
+template <class T>
+struct HalsSystem {
+  Index rank;
+  Index width;   ///< The rank, padded to whole cache lines: the length of each row and array here.
+  Index sweeps;  ///< The most. They end sooner once they move little.
+  const T* couplings;          ///< width x width, by place, with zeros in the padding.
+  const T* scales;             ///< By coordinate, the scaled b is (b - shift) * scale.
+  const std::int32_t* places;  ///< By coordinate, when it is taken in a sweep.
+  T shift;
+};
+
+/// `hals` needs this many entries, aligned to a cache line, per unit of width.
+inline constexpr Index hals_workspace = 128;
 
 /// Arrays have n entries unless said otherwise, need no alignment, and do not overlap.
 template <class T>
@@ -53,6 +69,29 @@ struct KernelsOf {
   /// `stride` apart, and n is at most `most_pivoted`. Where `solved` is 0, x is feasible only.
   void (*pivot)(Index n, const T* gram, Index gram_stride, Index count, Index stride, const T* b,
                 T* x, T* solved);
+
+  /// The same with a matrix per right-hand side. Their entries (i, j), for j < i, lie side by side
+  /// from `gram + (i * gram_stride + j) * stride` on.
+  decltype(pivot) pivot_each;
+
+  /// Sweeps of coordinate descent on `count` consecutive rows of x, each with its row of b.
+  void (*hals)(const HalsSystem<T>& system, Index count, const T* b, T* x, T* workspace);
+
+  /// products[k] = x'rows[k] for k < count, where n is a whole number of cache lines.
+  void (*dots)(Index n, Index count, const T* x, const T* const* rows, T* products);
+
+  /// Adds weights[k] * rows[k] * rows[k]' for k < count to the lower triangle of an n x n matrix,
+  /// and may touch the rest. All rows are `width` long, in whole cache lines. No weights are ones.
+  void (*outer_products)(Index n, Index width, Index count, const T* weights, const T* const* rows,
+                         T* sums);
+
+  /// With r = z + `shift`: z becomes weights * r, and the sum of z * r is returned. Null arrays
+  /// stand for zeros and ones.
+  double (*weigh)(Index n, const T* shift, const T* weights, T* z);
+
+  /// With p the fitted values, but at least `floor`: `ratios` becomes x * p^(β-2), and `fitted`
+  /// becomes p^(β-1). With `with_loss`, it returns the β-divergence of x from the fitted values.
+  double (*beta_terms)(Index n, T beta, T floor, bool with_loss, const T* x, T* fitted, T* ratios);
 
   /// Solves L x = y, or L'x = y, in place. Row i of the lower triangle L is at `lower + i *
   /// stride`, and holds the reciprocal of its diagonal entry.

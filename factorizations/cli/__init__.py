@@ -10,13 +10,15 @@ import typer
 
 from ._console import say
 from .apply import apply
+from .complete import complete
 from .convert import convert
 from .inspect import inspect
+from .nmf import nmf
 from .separable import separable
 from .unmix import unmix
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (separable, unmix, apply, inspect, convert):
+for command in (separable, nmf, complete, unmix, apply, inspect, convert):
     app.command()(command)
 
 

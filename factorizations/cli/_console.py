@@ -13,6 +13,10 @@ _ACTIVITIES = {
     "lp": "Solving the linear program",
     "pick": "Picking anchors",
     "hulls": "Measuring to hulls",
+    "start": "Finding a start",
+    "iterate": "Iterating",
+    "transform": "Weighting the samples",
+    "select": "Choosing rank and ridge",
     "polish": "Polishing",
     "fit": "Fitting",
 }

@@ -69,11 +69,21 @@ class Reading:
     threads: Annotated[int | None, typer.Option(min=1, help="By default, all cores.")] = None
     scratch: Annotated[Path | None, typer.Option(help="The folder for scratch files.")] = None
 
+    def options(self, callback: Callable[[Any], None] | None) -> dict[str, Any]:
+        """As the readers take them."""
+        options = {
+            name: value for name, value in vars(self).items() if name not in ("memory", "threads")
+        }
+        return options | {
+            "transpose": bool(self.transpose),
+            "n_threads": self.threads,
+            "callback": callback,
+        }
+
     def open(self, file: str, callback: Callable[[Any], None] | None) -> Any:
         from hottopixx.io import open_matrix
 
-        options = dict(vars(self), transpose=bool(self.transpose), callback=callback)
-        return open_matrix(file, n_threads=options.pop("threads"), **options)
+        return open_matrix(file, self.memory, **self.options(callback))
 
 
 def with_reading(command: Callable[..., None]) -> Callable[..., None]:
@@ -115,9 +125,10 @@ def in_terms_of(file: str, X: Any = None) -> Iterator[None]:
         ]
         row, column = places[:: -1 if X.reading["transpose"] else 1]
         value = "missing" if math.isnan(error.value) else f"{error.value:g}"
+        hint = "; `factorize complete` is for data with gaps" if value == "missing" else ""
         raise ValueError(
             f"{label_of(file)}: the entry in row {row}, column {column} is {value}, but all entries"
-            " must be finite and not negative"
+            f" must be finite and not negative{hint}"
         ) from None
     except (ValueError, MemoryError) as error:
         message = str(error)

@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from ._console import progress_bar
-from ._input import File, Force, Reading, keep_input, label_of, in_terms_of, with_reading
+from ._input import File, Force, Reading, in_terms_of, keep_input, label_of, with_reading
 
 
 @with_reading
@@ -34,8 +34,10 @@ def apply(
     from .._components import component_labels
 
     scaling, model = _results.split_model(_results.load(folder))
-    if not hasattr(model, "components_"):
-        raise ValueError(f"{folder}: this model is not for matrices; use factorizations.load")
+    if not hasattr(model, "_transform_block"):
+        raise ValueError(
+            f"{folder}: apply takes separable and nmf results; use this one from Python"
+        )
     fitted_to = _results.read_summary(folder).get("input", {})
     if reading.transpose is None:
         reading.transpose = fitted_to.get("transpose", False)

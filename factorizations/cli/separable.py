@@ -1,8 +1,8 @@
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
-from ._fitting import Log, Output, Seed, Tfidf, fit_and_save
+from ._fitting import Log, Output, Seed, Tfidf, configured, fit_and_save
 from ._input import File, Force, Reading, with_reading
 
 _ESTIMATORS = {"hottopixx": "Hottopixx", "spa": "SPA", "lp": "SeparableLP", "agkm": "AGKM"}
@@ -53,12 +53,17 @@ def separable(
     alpha: Annotated[
         float | None, typer.Option(min=0, help="For agkm: the anchors' robustness.")
     ] = None,
+    refine: Annotated[
+        bool, typer.Option("--refine", help="Go on from the anchors to a full NMF.")
+    ] = False,
     seed: Seed = 0,
 ) -> None:
     """Find the few columns (anchors) that explain all the others.
 
     Prints each anchor with the features that follow it most, the most important anchor first.
     """
+    import hottopixx
+
     if rank is None and method != "agkm":
         raise ValueError("the option --rank is missing")
     if candidates is not None and candidates not in ("auto", "all") and not candidates.isdecimal():
@@ -74,16 +79,5 @@ def separable(
         "noise": noise,
         "alpha": alpha,
     }
-    estimator = _estimator(method, rank, seed, {k: v for k, v in options.items() if v is not None})
-    fit_and_save(estimator, file, reading, output, force=force, log=log, tfidf=tfidf)
-
-
-def _estimator(method: str, rank: int | None, seed: int, options: dict[str, Any]) -> Any:
-    import hottopixx
-
-    estimator = getattr(hottopixx, _ESTIMATORS[method])(rank)
-    for name in options.keys() - estimator.get_params().keys():
-        raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {method}")
-    if "random_state" in estimator.get_params():
-        options["random_state"] = seed
-    return estimator.set_params(**options)
+    estimator = configured(getattr(hottopixx, _ESTIMATORS[method])(rank), method, seed, options)
+    fit_and_save(estimator, file, reading, output, force=force, log=log, tfidf=tfidf, refine=refine)

@@ -50,12 +50,10 @@ def unmix(
             summary["input"] = {"file": Path(label_of(file)).name, "shape": cube.shape}
             summary |= _results.write_model(draft, model)
 
+    means = model.abundances_.mean(axis=(0, 1))
     for k, (row, column) in enumerate(model.pixels_):
-        print(
-            f"endmember {k}: pixel ({row}, {column}), mean abundance {model.abundances_[..., k].mean():.3f}"
-        )
-    print(
-        f"\n{' x '.join(map(str, cube.shape))} cube, rank {rank}: relative error {model.relative_error_:.4g}"
-    )
+        print(f"endmember {k}: pixel ({row}, {column}), mean abundance {means[k]:.3f}")
+    shape = " x ".join(map(str, cube.shape))
+    print(f"\n{shape} cube, rank {rank}: relative error {model.relative_error_:.4g}")
     if output is not None:
         print(f"Results are in {output}")

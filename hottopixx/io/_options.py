@@ -23,6 +23,10 @@ class ReadError(ValueError):
     """A file that cannot be read as a matrix. The message names the file, place and cause."""
 
 
+class NotAMatrixError(ReadError):
+    """An array with other than two axes, which `read_tensor` reads."""
+
+
 class FormatWarning(UserWarning):
     """The file could be read in two ways, and the likelier one was taken."""
 

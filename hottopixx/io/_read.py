@@ -21,7 +21,15 @@ from ._input import Input
 from ._layout import Layout, declared_layout, delimited_layout
 from ._matlab import open_mat
 from ._numpy import NpyArray, open_npz
-from ._options import TEXT_FORMATS, ReadError, ReadOptions, StrPath, parse_size, warn_of_guess
+from ._options import (
+    TEXT_FORMATS,
+    NotAMatrixError,
+    ReadError,
+    ReadOptions,
+    StrPath,
+    parse_size,
+    warn_of_guess,
+)
 from ._stored import Stored
 
 _PROCESS_BYTES = 320 << 20  # The interpreter, its libraries, and the blocks being read.
@@ -87,7 +95,9 @@ def _reader(path: StrPath, options: ReadOptions, budget: int) -> Iterator["_Read
     except (ValueError, OverflowError, OSError) as error:
         if getattr(error, "errno", None) is not None:
             raise
-        raise ReadError(f"{label}: {error}") from None
+        raise (type(error) if isinstance(error, ReadError) else ReadError)(
+            f"{label}: {error}"
+        ) from None
 
 
 class _Reader:
@@ -154,7 +164,9 @@ class _Reader:
         else:
             blocks, stored = None, self._open_binary(is_tensor=False)
         if len(stored.shape) != 2:
-            raise ValueError(f"the array has the shape {stored.shape}, but a matrix has two axes")
+            raise NotAMatrixError(
+                f"the array has the shape {stored.shape}, but a matrix has two axes"
+            )
         self.is_dense = stored.is_dense
         self.own_names = self._oriented((stored.row_names, stored.column_names))
         self.reading |= stored.reading

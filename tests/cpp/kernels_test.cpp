@@ -166,7 +166,12 @@ TEST(pivot_reaches_the_limit_of_plain_sweeps) {
         constexpr Index count = 31;
         const auto gram = c.gram(), b = c.draw(c.n * count);
         auto x = c.draw(c.n * count, 0), solved = c.draw(count);
+        auto copies = c.draw(c.n * c.n * count), by_copies = x;
+        for (Index e = 0; e < std::ssize(copies); ++e) copies[e] = gram[e / count];
+        c.kernel.pivot_each(c.n, copies.data(), c.n, count, count, b.data(), by_copies.data(),
+                            solved.data());
         c.kernel.pivot(c.n, gram.data(), c.n, count, count, b.data(), x.data(), solved.data());
+        for (Index e = 0; e < std::ssize(x); ++e) check::near(by_copies[e], x[e], c.tolerance);
         for (Index t = 0; t < count; ++t) {
           auto column = c.draw(c.n);
           for (Index j = 0; j < c.n; ++j) column[j] = b[j * count + t];
@@ -179,6 +184,97 @@ TEST(pivot_reaches_the_limit_of_plain_sweeps) {
         }
       },
       most_pivoted);
+}
+
+TEST(dots_equal_plain_loops) {
+  for_cases([](auto c) {
+    constexpr Index length = 48;
+    const auto x = c.draw(length), matrix = c.draw(c.n * length);
+    auto products = c.draw(c.n);
+    std::vector<decltype(x.data())> rows;
+    for (Index k = 0; k < c.n; ++k) rows.push_back(&matrix[k * length]);
+    c.kernel.dots(length, c.n, x.data(), rows.data(), products.data());
+    for (Index k = 0; k < c.n; ++k)
+      check::near(products[k], std::inner_product(x.begin(), x.end(), rows[k], 0.0), c.tolerance);
+  });
+}
+
+TEST(outer_products_and_weigh_equal_plain_loops) {
+  for_cases(
+      [](auto c) {
+        const Index width = (c.n + 15) / 16 * 16;
+        const auto p = c.draw(width), q = c.draw(width), weights = c.draw(2 + c.n),
+                   before = c.draw(c.n * width);
+        const std::vector rows = {p.data(), q.data()};
+        auto sums = before, z = q;
+        c.kernel.outer_products(c.n, width, 2, weights.data(), rows.data(), sums.data());
+        const double found = c.kernel.weigh(c.n, p.data(), weights.data(), z.data());
+        double squares = 0;
+        for (Index i = 0; i < c.n; ++i) {
+          for (Index j = 0; j <= i; ++j) {
+            const double added = weights[0] * p[i] * p[j] + weights[1] * q[i] * q[j];
+            check::near(sums[i * width + j], before[i * width + j] + added, c.tolerance);
+          }
+          check::near(z[i], weights[i] * (p[i] + q[i]), c.tolerance);
+          squares += z[i] * (p[i] + q[i]);
+        }
+        check::near(found, squares, c.tolerance);
+      },
+      50);
+}
+
+TEST(beta_terms_equal_the_standard_librarys) {
+  for_cases([](auto c) {
+    for (const double beta : {0.0, 0.5, 1.0, 1.5, 2.0, 3.0, -1.0}) {
+      auto x = c.draw(c.n), p = c.draw(c.n), ratios = c.draw(c.n);
+      for (Index i = 0; i < c.n; ++i) {
+        x[i] = beta > 0 && i % 5 == 0 ? 0 : std::exp(6 * x[i]);
+        p[i] = std::exp(6 * p[i]);
+      }
+      auto powers = p;
+      const double found =
+          c.kernel.beta_terms(c.n, beta, 1e-20, true, x.data(), powers.data(), ratios.data());
+      double loss = 0;
+      for (Index i = 0; i < c.n; ++i) {
+        const double a = x[i], b = p[i], power = std::pow(b, beta - 1);
+        check::near(powers[i] / power, 1, c.tolerance / 20);
+        check::near(ratios[i], a * power / b, c.tolerance / 20);
+        loss += beta == 0   ? a / b - std::log(a / b) - 1
+                : beta == 1 ? (a > 0 ? a * std::log(a / b) : 0) - a + b
+                            : (std::pow(a, beta) + ((beta - 1) * b - beta * a) * power) /
+                                  (beta * (beta - 1));
+      }
+      check::near(found, loss, c.tolerance);
+    }
+  });
+}
+
+TEST(hals_equals_plain_sweeps) {
+  for_cases(
+      []<class T>(Case<T> c) {
+        const Index width = (c.n + 15) / 16 * 16, count = 1 + 3 * c.n;
+        const auto gram = c.gram();
+        std::vector<T> couplings(width * width), scales(width), b(count * width), x(count * width);
+        std::vector<std::int32_t> places(width);
+        std::iota(places.begin(), places.end(), 0);
+        for (Index k = 0; k < c.n; ++k) {
+          for (Index l = 0; l < c.n; ++l) couplings[k * width + l] = k == l ? 0 : gram[k * c.n + l];
+          scales[k] = 2;
+          for (Index i = 0; i < count; ++i) b[i * width + k] = c.draw(1)[0];
+        }
+        const Buffer<T> workspace(hals_workspace * width);
+        c.kernel.hals({c.n, width, 2, couplings.data(), scales.data(), places.data(), 0.125}, count,
+                      b.data(), x.data(), workspace.data());
+        for (Index i = 0; i < count; ++i) {
+          std::vector<T> scaled(c.n);
+          for (Index k = 0; k < c.n; ++k) scaled[k] = 2 * (b[i * width + k] - T{0.125});
+          std::vector<double> expected(c.n);
+          for (int sweep = 0; sweep < 2; ++sweep) plain_sweep(gram, scaled, expected);
+          for (Index k = 0; k < width; ++k)
+            check::near(x[i * width + k], k < c.n ? expected[k] : 0, c.tolerance);
+        }
+      },
+      40);
 }
 
 TEST(triangular_solves_undo_plain_products) {

@@ -13,9 +13,14 @@ struct BlasTable {
   template <class T>
   using Posv = void(char* uplo, int* n, int* nrhs, T* a, int* lda, T* b, int* ldb, int* info);
 
+  template <class T>
+  using Syev = void(char* jobz, char* uplo, int* n, T* a, int* lda, T* w, T* work, int* lwork,
+                    int* info);
+
   Gemm<float>* sgemm = nullptr;
   Gemm<double>* dgemm = nullptr;
   Posv<double>* dposv = nullptr;
+  Syev<double>* dsyev = nullptr;
 
   /// Optional. Solvers bring their own threads, and hold BLAS to one while they run.
   int (*get_threads)() = nullptr;

@@ -1,0 +1,84 @@
+"""NMF with its defaults, beside scikit-learn's with its own."""
+
+import json
+import sys
+import tempfile
+import warnings
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from harness import SHARED, in_own_process, main, mib, span, table, timed, workloads
+from sklearn import decomposition
+
+from factorizations import NMF
+from hottopixx.io import write_matrix
+
+W = workloads()
+warnings.simplefilter("ignore")
+
+
+def faces() -> Any:
+    """In 0 to 1. In 0 to 255, scikit-learn's rule ends it after two iterations, far from a fit."""
+    return np.load(SHARED / "data" / "faces_orl.npz")["images"].reshape(400, -1) / 255
+
+
+def cells() -> Any:
+    return sp.load_npz(SHARED / "data" / "sc_pbmc_facs.npz").astype(np.float64)
+
+
+def versus() -> None:
+    row = table(
+        "Input", "Rank", "Ours, 3 seeds", "scikit-learn", "Speed-up", "Our error", "Its error"
+    )
+    text = W.newsgroups()[0]
+    for name, X, rank, options in [
+        ("20 Newsgroups", text, 20, {}),
+        ("ORL faces", faces(), 40, {}),
+        ("PBMC counts, KL", cells(), 10, {"solver": "mu", "beta_loss": "kullback-leibler"}),
+        ("20 Newsgroups", text, 100, {}),
+    ]:
+        norm = np.linalg.norm(X.data if sp.issparse(X) else X)
+        peer_seconds, peer = timed(decomposition.NMF(rank, random_state=0, **options).fit, X)
+        runs = [timed(NMF(rank, random_state=seed, **options).fit, X) for seed in range(3)]
+        row(
+            name,
+            rank,
+            span((seconds for seconds, _ in runs), ".2f") + " s",
+            f"{peer_seconds:.1f} s",
+            span((peer_seconds / seconds for seconds, _ in runs), ".0f"),
+            span((model.reconstruction_err_ / norm for _, model in runs), ".5f"),
+            f"{peer.reconstruction_err_ / norm:.5f}",
+        )
+
+
+def starts() -> None:
+    inits = (None, "nndsvd", "nndsvda", "random", "anchors")
+    row = table("Error and time by start", "default", *inits[1:])
+    text, digits = W.newsgroups()[0], np.load(SHARED / "data" / "faces_cbcl.npz")["X"].T
+    for name, X, rank in [
+        ("20 Newsgroups", text, 20),
+        ("ORL", faces(), 40),
+        ("CBCL", digits, 49),
+        ("PBMC", cells(), 10),
+    ]:
+        runs = [timed(NMF(rank, init=init, random_state=0).fit, X) for init in inits]
+        row(f"{name}, rank {rank}", *(f"{m.relative_error_:.5f} in {s:.2f} s" for s, m in runs))
+
+
+def streamed() -> None:
+    with tempfile.TemporaryDirectory() as folder:
+        path, output = Path(folder, "corpus.mtx"), Path(folder, "out")
+        write_matrix(path, W.corpus().X)
+        options = "--rank", 100, "--memory", "2G", "--output", output
+        seconds, peak = in_own_process(
+            sys.executable, "-Pm", "factorizations", "nmf", path, *options
+        )
+        summary = json.loads((output / "summary.json").read_text())
+    row = table("`corpus()` from text, rank 100, `--memory 2G`", "Peak", "Iterations", "Error")
+    row(f"{seconds:.0f} s", mib(peak), summary["n_iter"], f"{summary['relative_error']:.4f}")
+
+
+if __name__ == "__main__":
+    main(versus, starts, streamed)

@@ -1,0 +1,88 @@
+// What the completion solvers have in common: the run's record, its end, and the result.
+#pragma once
+
+#include "completion/residual.hpp"
+#include "core/text.hpp"
+
+namespace hottopixx {
+
+/// The share of its mean row that the ridge pulls a nonnegative factor's rows toward.
+inline constexpr double pull_to_mean = 0.9;
+
+template <class T>
+RowModel nonnegative_model(const Factor<T>& factor, double ridge) {
+  RowModel model = {true, ridge, column_sums<T>(factor)};
+  for (double& entry : model.centre) entry *= pull_to_mean / static_cast<double>(factor.rows);
+  return model;
+}
+
+/// The ridge's part of the objective.
+template <class T>
+double ridge_penalty(const FactorPair<T>& factors, double ridge);
+
+/// With f the relative error, it ends when f <= tol, or when f has changed by no more than tol * √f
+/// four times in a row. The paper's rule has no root, and ends too soon on clean data.
+class Levelling {
+ public:
+  Levelling(double tol, double energy, int patience = 4)
+      : tol_(tol), energy_(energy), patience_(patience) {}
+
+  bool is_reached(double objective) {
+    const double error = energy_ > 0 ? std::sqrt(2 * objective / energy_) : 0;
+    quiet_ =
+        std::abs(std::exchange(last_, error) - error) <= tol_ * std::sqrt(error) ? quiet_ + 1 : 0;
+    return tol_ > 0 && (error <= tol_ || quiet_ >= patience_);
+  }
+
+ private:
+  double tol_, energy_;
+  int patience_;
+  double last_ = HUGE_VAL;
+  int quiet_ = 0;
+};
+
+template <class T>
+class Fitting {
+ public:
+  /// Checks the options that all the solvers have. A `rank` of 0 is one yet to be chosen.
+  template <class Options>
+  Fitting(const Incomplete<T>& data, const Options& options, int factor_copies)
+      : run(checked(options).run),
+        tol(options.tol),
+        max_iter(options.max_iter),
+        observed((run.begin("scan"), run), data, std::max<Index>(options.n_components, 1),
+                 factor_copies) {}
+
+  bool goes_on() const { return std::ssize(summary.history) < max_iter && !run.stopped(); }
+
+  /// Records an iteration's objective, in the caller's units.
+  void record(double objective) {
+    summary.history.push_back(objective * observed.weight_unit * observed.value_unit *
+                              observed.value_unit);
+    run.advance(summary.history.back());
+  }
+
+  /// A ridge, or a weight of the nuclear norm, here times this is the caller's.
+  double penalty_unit() const { return observed.value_unit * observed.weight_unit; }
+
+  Completion<T> finish(const Residual<T>& residual, FactorPair<T> factors, bool is_nonnegative,
+                       double ridge, bool converged);
+
+  Run run;
+  const double tol;
+  const Index max_iter;
+  const Observations<T> observed;
+  CompletionSummary summary;
+
+ private:
+  template <class Options>
+  static const Options& checked(const Options& options) {
+    require(options.n_components >= 0, "n_components is ", options.n_components,
+            ", but must not be negative");
+    require(options.tol >= 0, "tol is ", options.tol, ", but must not be negative");
+    require(options.max_iter >= 1, "max_iter is ", options.max_iter, ", but must be at least 1");
+    return options;
+  }
+};
+
+}  // namespace hottopixx

@@ -1,0 +1,151 @@
+// The two methods that shrink singular values: fixed-point continuation, and thresholding.
+#include "completion/fitting.hpp"
+#include "completion/partial_svd.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// An SVD that is kept a few directions wider than the values that survive shrinking.
+template <class T>
+class Shrinker {
+ public:
+  Shrinker(Fitting<T>& fitting, Index most_rank)
+      : most_rank_(most_rank),
+        widest_(std::min(
+            {most_rank + spare, fitting.observed.size(by_row), fitting.observed.size(by_column)})),
+        svd(fitting.run, fitting.observed.size(by_row), fitting.observed.size(by_column),
+            std::min(spare, widest_)) {}
+
+  void shrink(double kept, double step, const typename TrackedSvd<T>::Product& product,
+              double amount) {
+    svd.update(kept, step, product, [&](std::span<double> values) {
+      leading = values[0];
+      for (Index k = 0; k < std::ssize(values); ++k)
+        values[k] = k < most_rank_ ? std::max(0.0, values[k] - amount) : 0;
+    });
+    const Index size = std::ssize(svd.values()), wanted = std::min(widest_, svd.rank() + spare);
+    if (wanted > size + spare / 2 || wanted < size - spare || (wanted > size && wanted == widest_))
+      svd.resize(wanted);
+  }
+
+ private:
+  static constexpr Index spare = 6;
+  Index most_rank_, widest_;
+
+ public:
+  TrackedSvd<T> svd;
+  double leading = 0;  ///< The largest singular value before shrinking.
+};
+
+/// That of the observed entries with zeros between them. The shrinker is left zero, but aligned.
+template <class T>
+double spectral_norm(Shrinker<T>& shrinker, const Residual<T>& residual) {
+  for (int step = 0; step < 4; ++step) {
+    shrinker.shrink(
+        0, 1, [&](Side side, const Factor<T>& with) { return residual.times(side, {}, with); },
+        HUGE_VAL);
+  }
+  return shrinker.leading;
+}
+
+/// Proximal gradient steps on weight * ‖X‖_* + squares / 2, with the weight falling to `last`.
+template <class T>
+bool continuation(Fitting<T>& fitting, const Residual<T>& residual, Shrinker<T>& shrinker,
+                  double first, double last) {
+  constexpr double step = 1.5, falling = 0.25;
+  for (double weight = std::max(first, last);; weight = std::max(falling * weight, last)) {
+    for (double before = HUGE_VAL;;) {
+      if (!fitting.goes_on()) return false;
+      const double nuclear_norm = sum_of(shrinker.svd.values());
+      double squares = 0;
+      const auto product = [&](Side side, const Factor<T>& with) {
+        return residual.times(side, shrinker.svd.factors(), with, &squares);
+      };
+      shrinker.shrink(1, step, product, step * weight);
+      const double objective = squares / 2 + weight * nuclear_norm;
+      fitting.record(objective);
+      const double tol = std::max<double>(fitting.tol, 100 * std::numeric_limits<T>::epsilon());
+      if (fitting.tol > 0 &&
+          std::abs(std::exchange(before, objective) - objective) <= tol * objective)
+        break;
+    }
+    if (weight == last) return true;
+  }
+}
+
+/// Dual ascent on threshold * ‖X‖_* + ‖X‖² / 2 under the constraint that X fits the entries. The
+/// dual variable lives on those entries, so it is kept as their second list.
+template <class T>
+bool thresholding(Fitting<T>& fitting, Shrinker<T>& shrinker, double norm, double threshold) {
+  const Observations<T>& observed = fitting.observed;
+  Observations<T> dual(fitting.run, observed, [](Index, Index) { return true; });
+  const Residual<T> of_dual(fitting.run, dual, Path::sparse);
+  double step = 1.2 / observed.share();
+  // The first steps would leave X at zero, and only add the entries to the dual: skip them.
+  const auto skipped = static_cast<T>(norm > 0 ? step * std::ceil(threshold / (step * norm)) : 0);
+  for (Lines<T>& lines : dual.lines) {
+    for (T& value : std::span(lines.values.data(), dual.count())) value *= skipped;
+  }
+
+  for (double least = HUGE_VAL; fitting.goes_on();) {
+    shrinker.shrink(
+        0, 1, [&](Side side, const Factor<T>& with) { return of_dual.times(side, {}, with); },
+        threshold);
+    const FactorPair<T>& factors = shrinker.svd.factors();
+    std::vector<double> squares(observed.size(by_row));
+    for (const Side side : sides) {
+      fitting.run.for_ranges(observed.size(side), 64, [&](Range some) {
+        for (Index line = some.begin; line < some.end; ++line) {
+          for_residuals(observed.lines[side], line, factors[side], factors[other(side)],
+                        [&](Range entries, T* gaps, auto) {
+                          kernels<T>().axpy(entries.size(), static_cast<T>(step), gaps,
+                                            &dual.lines[side].values[entries.begin]);
+                          if (side == by_row)
+                            squares[line] += kernels<T>().dot(entries.size(), gaps, gaps);
+                        });
+        }
+      });
+    }
+    const double total = sum_of(squares);
+    fitting.record(total / 2);
+    if (fitting.tol > 0 && total <= fitting.tol / 10 * observed.energy) return true;
+    // The long step is safe only for incoherent matrices. One under two is safe for all.
+    if (total > 4 * least) step = std::max(step / 2, 1.0), least = total;
+    least = std::min(least, total);
+  }
+  return false;
+}
+
+}  // namespace
+
+template <class T>
+Completion<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& options) {
+  require(options.penalty.value_or(1) > 0 && std::isfinite(options.penalty.value_or(1)),
+          "penalty is ", options.penalty.value_or(1), ", but must be finite and positive");
+  require(!options.svt || !data.weights,
+          "singular value thresholding fits the entries exactly, so it takes no weights");
+  Fitting<T> fitting(data, options, 5);
+  const Observations<T>& observed = fitting.observed;
+  const Residual<T> residual(fitting.run, observed, options.path);
+  Shrinker<T> shrinker(
+      fitting, options.n_components > 0 ? options.n_components : observed.determined_rank());
+  const double norm = spectral_norm(shrinker, residual);
+
+  const double usual = options.svt
+                           ? 5 * std::sqrt(observed.energy / std::max(observed.share(), 1e-30))
+                           : 1e-5 * norm;
+  const double penalty = options.penalty ? *options.penalty / fitting.penalty_unit() : usual;
+  fitting.run.begin("iterate", options.max_iter);
+  const bool converged =
+      norm == 0 || (options.svt ? thresholding(fitting, shrinker, norm, penalty)
+                                : continuation(fitting, residual, shrinker, norm / 4, penalty));
+  fitting.summary.solver = options.svt ? "svt" : "fpca";
+  // With balanced factors, the nuclear norm is a ridge on each.
+  return fitting.finish(residual, shrinker.svd.balanced(), false, options.svt ? 0 : penalty,
+                        converged);
+}
+
+template Completion<float> fit_fpca(const Incomplete<float>&, const FpcaOptions&);
+template Completion<double> fit_fpca(const Incomplete<double>&, const FpcaOptions&);
+
+}  // namespace hottopixx

@@ -1,0 +1,98 @@
+// Nonnegative completion from end to end.
+#include "completion/adm.hpp"
+#include "completion/selection.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// Each entry is multiplied by the ratio of the gradient's two parts. Returns the objective before.
+template <class T>
+double multiply(Run& run, const Residual<T>& residual, double ridge, FactorPair<T>& factors) {
+  double objective = ridge_penalty(factors, ridge), squares = 0;
+  for (const Side side : sides) {
+    Factor<T>& own = factors[side];
+    const Factor<T> data = residual.times(side, {}, factors[other(side)]);
+    const Factor<T> gap =
+        residual.times(side, factors, factors[other(side)], side == by_row ? &squares : nullptr);
+    const std::vector<double> centre = nonnegative_model(own, ridge).centre;
+    own.for_rows(run, [&](Range rows) {
+      for (Index i = rows.begin; i < rows.end; ++i) {
+        for (Index k = 0; k < own.cols; ++k) {
+          const double above = data(i, k) + ridge * centre[k],
+                       below = data(i, k) - gap(i, k) + ridge * own(i, k);
+          if (below > 0) own(i, k) *= static_cast<T>(std::max(above, 0.0) / below);
+        }
+      }
+    });
+  }
+  return objective + squares / 2;
+}
+
+}  // namespace
+
+template <class T>
+Completion<T> fit_nonnegative_completion(const Incomplete<T>& data,
+                                         const NonnegativeCompletionOptions& options) {
+  require(options.ridge.value_or(0) >= 0 && std::isfinite(options.ridge.value_or(0)), "ridge is ",
+          options.ridge.value_or(0), ", but must be finite and not negative");
+  Fitting<T> fitting(data, options, 6);
+  const Observations<T>& observed = fitting.observed;
+  Run& run = fitting.run;
+
+  // The paper's step shrinks with the share of entries observed, and an exact one does not.
+  constexpr double thin = 0.05;
+  CompletionSolver solver = options.solver;
+  if (solver == CompletionSolver::automatic)
+    solver = observed.share() < thin ? CompletionSolver::als : CompletionSolver::adm;
+  std::optional<double> ridge = options.ridge;
+  if (ridge) *ridge /= fitting.penalty_unit();
+  constexpr Index enough_to_hold_out = 100;
+  if (!ridge && (observed.share() == 1 || observed.count() < enough_to_hold_out)) ridge = 0;
+
+  Index rank = options.n_components;
+  FactorPair<T> factors;
+  if (rank == 0 || !ridge) {
+    run.begin("select");
+    Selection<T> chosen = select_model(run, observed, rank, ridge);
+    fitting.summary.held_out_error = chosen.error;
+    ridge = chosen.ridge;
+    factors = std::move(chosen.factors);
+    rank = factors[by_row].cols;
+  }
+  if (!run.stopped() && solver == CompletionSolver::mu)
+    factors = {};  // Its zeros would never move.
+  const bool runs_adm = solver == CompletionSolver::adm && !run.stopped();
+  if (!runs_adm && factors[by_row].rows == 0)
+    factors = positive_start(run.random(), observed, rank);
+
+  const Residual<T> residual(run, observed,
+                             solver == CompletionSolver::als ? Path::sparse : options.path);
+  run.begin("iterate", options.max_iter);
+  bool converged = false;
+  if (runs_adm) {
+    converged = run_adm(fitting, residual, rank, *ridge, factors);
+  } else {
+    // A round of exact steps does the work of about as many of the paper's as there are entries
+    // per observed one, and may end at that much more of a change.
+    const bool is_exact = solver == CompletionSolver::als;
+    Levelling levelling(is_exact ? options.tol / std::max(observed.share(), 0.01) : options.tol,
+                        observed.energy, is_exact ? 1 : 4);
+    while (!converged && fitting.goes_on()) {
+      const double objective = is_exact ? alternate(run, observed, *ridge, factors)
+                                        : multiply(run, residual, *ridge, factors);
+      fitting.record(objective);
+      converged = levelling.is_reached(objective);
+    }
+  }
+  fitting.summary.solver = solver == CompletionSolver::adm   ? "adm"
+                           : solver == CompletionSolver::als ? "als"
+                                                             : "mu";
+  return fitting.finish(residual, std::move(factors), true, *ridge, converged);
+}
+
+template Completion<float> fit_nonnegative_completion(const Incomplete<float>&,
+                                                      const NonnegativeCompletionOptions&);
+template Completion<double> fit_nonnegative_completion(const Incomplete<double>&,
+                                                       const NonnegativeCompletionOptions&);
+
+}  // namespace hottopixx

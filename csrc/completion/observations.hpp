@@ -1,0 +1,72 @@
+// The observed entries of a matrix, listed by row and by column.
+#pragma once
+
+#include <array>
+
+#include "core/factor.hpp"
+#include "hottopixx/completion.hpp"
+
+namespace hottopixx {
+
+/// Whatever has a row's version and a column's is a pair, indexed by these.
+enum Side { by_row, by_column };
+inline constexpr Side sides[] = {by_row, by_column};
+constexpr Side other(Side side) { return side == by_row ? by_column : by_row; }
+
+/// The left and the right factor.
+template <class T>
+using FactorPair = std::array<Factor<T>, 2>;
+
+/// Rows or columns.
+template <class T>
+struct Lines {
+  Index count() const { return std::ssize(offsets) - 1; }
+  Range entries(Index line) const { return {offsets[line], offsets[line + 1]}; }
+  T weight(Index entry) const { return weights.size() > 0 ? weights[entry] : 1; }
+
+  /// Consecutive lines with about `size` entries in all, as the bounds of ranges.
+  Indices cuts(Index size) const;
+
+  Indices offsets;
+  Buffer<std::int32_t> indices;
+  Buffer<T> values;
+  Buffer<T> weights;  ///< Empty if all are one.
+};
+
+/// The values are scaled to a fixed norm, and the weights to at most one, so that solvers need not
+/// mind the data's units.
+template <class T>
+struct Observations {
+  static constexpr double norm = 2.5e5;  ///< The paper's, on which its parameter rule rests.
+
+  /// Throws `InvalidEntry` at an infinite value, and `OutOfMemory` if it would not fit with
+  /// `factor_copies` copies of the factors of that rank.
+  Observations(Run& run, const Incomplete<T>& data, Index rank, int factor_copies);
+
+  /// Those of another for which `keeps(row, column)` holds, in the same units.
+  Observations(Run& run, const Observations& all, const std::function<bool(Index, Index)>& keeps);
+
+  Index size(Side side) const { return lines[side].count(); }
+  Index count() const { return lines[by_row].offsets.back(); }
+  double share() const {
+    return static_cast<double>(count()) / static_cast<double>(size(by_row)) /
+           static_cast<double>(size(by_column));
+  }
+
+  /// The highest rank whose degrees of freedom are no more than the entries.
+  Index determined_rank() const;
+
+  std::array<Lines<T>, 2> lines;
+  double value_unit = 1;  ///< A value here times this is the caller's. Likewise for weights.
+  double weight_unit = 1;
+  double energy = 0;  ///< The weighted sum of squares.
+
+ private:
+  /// `for_row(i, visit)` calls `visit(column, value, weight)` on each entry of a row.
+  template <class ForRow>
+  void count_rows(Run& run, Index rows, ForRow for_row);
+  template <class ForRow>
+  void list(Run& run, Index cols, bool is_weighted, ForRow for_row);
+};
+
+}  // namespace hottopixx

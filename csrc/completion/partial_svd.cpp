@@ -1,0 +1,73 @@
+#include "completion/partial_svd.hpp"
+
+#include "core/blocks.hpp"
+
+namespace hottopixx {
+
+template <class T>
+TrackedSvd<T>::TrackedSvd(Run& run, Index rows, Index cols, Index size)
+    : run_(run), factors_{Factor<T>(rows, 0), Factor<T>(cols, 0)} {
+  resize(size);
+}
+
+template <class T>
+void TrackedSvd<T>::resize(Index size) {
+  const Index before = std::ssize(values_);
+  for (Factor<T>& factor : factors_) factor = copy_of(factor, size);
+  values_.resize(size);
+  if (size <= before) return;
+
+  Factor<T>& right = factors_[by_column];
+  Factor<T> fresh = random_factor<T>(run_.get().random(), right.rows, size - before, -1, 1);
+  add_product<T>(run_, -1, right, cross_gram<T>(run_, right, fresh), fresh);
+  copy_entries(orthonormalized(run_, fresh), right.slice_cols({before, size}));
+}
+
+template <class T>
+void TrackedSvd<T>::update(double kept, double step, const Product& product,
+                           const std::function<void(std::span<double>)>& map) {
+  const auto& [left, right] = factors_;
+  const Index size = left.cols;
+  // With Z the new matrix: Q spans Z V, and the SVD of the small Q'Z gives the rest.
+  Factor<T> image = product(by_row, right);
+  blend(run_, image, step, left, kept);
+  const Factor<T> q = orthonormalized(run_, image);
+  Factor<T> projected = product(by_column, q);
+  scale_entries(run_, projected, step);
+  if (kept != 0)
+    add_product<T>(run_, static_cast<T>(kept), right, cross_gram<T>(run_, left, q), projected);
+
+  const Eigenpairs pairs = eigenpairs(exact_gram(run_, projected));
+  const double least =
+      std::max(pairs.values[0] * std::pow(16 * std::numeric_limits<T>::epsilon(), 1.5), 1e-30);
+  std::vector<double> found(size);
+  for (Index k = 0; k < size; ++k) found[k] = std::sqrt(std::max(pairs.values[k], least));
+  for (Index k = 0; k < size; ++k) values_[k] = pairs.values[k] > least ? found[k] : 0;
+  map(values_);
+
+  Matrix<double> for_left(size, size), for_right(size, size);
+  for (Index l = 0; l < size; ++l) {
+    for (Index k = 0; k < size; ++k) {
+      for_left(l, k) = pairs.vectors(l, k) * values_[k];
+      for_right(l, k) = pairs.vectors(l, k) / found[k];
+    }
+  }
+  factors_ = {mixed(run_, q, for_left), mixed(run_, projected, for_right)};
+}
+
+template <class T>
+FactorPair<T> TrackedSvd<T>::balanced() const {
+  const Index kept = std::max<Index>(rank(), 1);
+  FactorPair<T> pair = {copy_of(factors_[by_row], kept), copy_of(factors_[by_column], kept)};
+  for (Index k = 0; k < kept; ++k) {
+    const auto root = static_cast<T>(std::sqrt(values_[k]));
+    for (Index i = 0; i < pair[by_row].rows && root > 0; ++i) pair[by_row](i, k) /= root;
+    for (Index j = 0; j < pair[by_column].rows; ++j) pair[by_column](j, k) *= root;
+  }
+  return pair;
+}
+
+template class TrackedSvd<float>;
+template class TrackedSvd<double>;
+
+}  // namespace hottopixx

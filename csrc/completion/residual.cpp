@@ -1,0 +1,101 @@
+#include "completion/residual.hpp"
+
+#include "core/memory.hpp"
+
+namespace hottopixx {
+
+template <class T>
+Residual<T>::Residual(Run& run, const Observations<T>& observed, Path path)
+    : run_(run), observed_(observed) {
+  constexpr double dense_from = 0.2;  // Where matrix products overtake the work entry by entry.
+  if (path == Path::sparse || (path == Path::automatic && observed.share() < dense_from)) {
+    for (const Side side : sides) cuts_[side] = observed.lines[side].cuts(1 << 13);
+    return;
+  }
+  const Index rows = observed.size(by_row), cols = observed.size(by_column);
+  require_memory(2.0 * sizeof(T) * static_cast<double>(rows) * static_cast<double>(cols),
+                 run.memory_bytes(), "the dense path", "take the sparse one");
+  values_ = Matrix<T>(rows, cols);
+  weights_ = Matrix<T>(rows, cols);
+  const Lines<T>& lines = observed.lines[by_row];
+  run.for_ranges(rows, 64, [&](Range some) {
+    for (Index i = some.begin; i < some.end; ++i) {
+      for (auto [e, end] = lines.entries(i); e < end; ++e) {
+        values_(i, lines.indices[e]) = lines.values[e];
+        weights_(i, lines.indices[e]) = lines.weight(e);
+      }
+    }
+  });
+  for (const Side side : sides) {
+    const Range all = {0, observed.size(side)};
+    const Index tasks = all.size() <= 32 ? 1 : 2 * ceil_div(all.size(), 256);
+    for (Index task = 0; task < tasks; ++task) cuts_[side].push_back(all.piece(task, tasks).begin);
+    cuts_[side].push_back(all.end);
+  }
+}
+
+template <class T>
+double Residual<T>::by_tiles(Side side, Range lines, const FactorPair<T>& at, MatrixView<T> with,
+                             MatrixView<T> sum) const {
+  const Range across = {0, observed_.size(other(side))};
+  const Index tiles = ceil_div(across.size(), 256);
+  double squares = 0;
+  for (Index t = 0; t < tiles; ++t) {
+    const Range part = across.piece(t, tiles), rows = side == by_row ? lines : part,
+                cols = side == by_row ? part : lines;
+    const MatrixView<T> tile = {scratch<T, struct ResidualTile>(rows.size() * cols.size()),
+                                rows.size(), cols.size()};
+    if (at[by_row].rows > 0) {
+      gemm(T{-1}, at[by_row].slice_rows(rows), at[by_column].slice_rows(cols).transposed(), T{0},
+           tile);
+    } else {
+      std::fill_n(tile.data, tile.rows * tile.cols, T{0});
+    }
+    for (Index i = 0; i < tile.rows; ++i) {
+      squares += kernels<T>().weigh(tile.cols, &values_(rows.begin + i, cols.begin),
+                                    &weights_(rows.begin + i, cols.begin), tile.row(i));
+    }
+    if (sum.data)
+      gemm(T{1}, side == by_row ? tile : tile.transposed(), with.slice_rows(part), T{1},
+           sum.slice_rows(lines));
+  }
+  return squares;
+}
+
+template <class T>
+double Residual<T>::by_entries(Side side, Range some, const FactorPair<T>& at, MatrixView<T> with,
+                               MatrixView<T> sum) const {
+  const Lines<T>& lines = observed_.lines[side];
+  double squares = 0;
+  for (Index line = some.begin; line < some.end; ++line) {
+    for_residuals(
+        lines, line, at[side], at[other(side)], [&](Range entries, T* residuals, const T** rows) {
+          const T* const weights =
+              lines.weights.size() > 0 ? &lines.weights[entries.begin] : nullptr;
+          squares += kernels<T>().weigh(entries.size(), nullptr, weights, residuals);
+          if (!sum.data) return;
+          for (Index k = 0; k < entries.size(); ++k)
+            rows[k] = with.row(lines.indices[entries.begin + k]);
+          kernels<T>().combine(sum.row_stride, entries.size(), residuals, rows, sum.row(line));
+        });
+  }
+  return squares;
+}
+
+template <class T>
+double Residual<T>::product(Side side, const FactorPair<T>& at, MatrixView<T> with,
+                            MatrixView<T> sum) const {
+  const Indices& cuts = cuts_[side];
+  std::vector<double> squares(cuts.size() - 1);
+  run_.for_each(std::ssize(squares), [&](Index task) {
+    const Range lines = {cuts[task], cuts[task + 1]};
+    squares[task] = values_.rows > 0 ? by_tiles(side, lines, at, with, sum)
+                                     : by_entries(side, lines, at, with, sum);
+  });
+  return sum_of(squares);
+}
+
+template class Residual<float>;
+template class Residual<double>;
+
+}  // namespace hottopixx

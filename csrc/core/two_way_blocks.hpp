@@ -1,0 +1,45 @@
+// Passes that need X · B and X' · A alike.
+#pragma once
+
+#include <vector>
+
+#include "core/factor.hpp"
+
+namespace hottopixx {
+
+/// Gives each block's transpose in a form that `add_product` takes, so that X' · A gathers rows of
+/// A into registers, as X · B does, and scatters nothing. Sparse transposes are kept between passes
+/// as far as an allowance goes, and the rest are made anew each time.
+template <class T>
+class TwoWayBlocks {
+ public:
+  TwoWayBlocks(Run& run, const BlockSource<T>& data, Index kept_bytes)
+      : run_(run), data_(data), room_(kept_bytes), kept_(data.block_count()) {}
+
+  /// Calls `visit(block, its samples)` on each block in order.
+  template <class Visit>
+  void pass(Visit visit) {
+    Index first = 0;
+    for (current_ = 0; current_ < data_.block_count(); ++current_) {
+      block_ = data_.read(current_, buffer_, run_.threads());
+      visit(block_, Range{first, first + row_count(block_)});
+      first += row_count(block_);
+      run_.heartbeat();
+    }
+  }
+
+  /// That of the block being visited. A dense one is a view whose columns are contiguous.
+  Block<T> transposed();
+
+ private:
+  Run& run_;
+  const BlockSource<T>& data_;
+  Index room_;
+  std::vector<BlockBuffer<T>> kept_;
+  BlockBuffer<T> buffer_, spare_;
+  Buffer<std::int32_t> places_;
+  Index current_ = 0;
+  Block<T> block_;
+};
+
+}  // namespace hottopixx

@@ -1,0 +1,117 @@
+// Matrix completion: a low-rank matrix, left · right', fitted to the entries that were observed.
+#pragma once
+
+#include <optional>
+#include <vector>
+
+#include "hottopixx/blocks.hpp"
+#include "hottopixx/errors.hpp"
+#include "hottopixx/run.hpp"
+
+namespace hottopixx {
+
+/// An entry is missing if it is NaN, or if sparse rows do not store it. Here a dense view may have
+/// any strides. The solvers list the observed entries by row and by column, in memory of their own.
+template <class T>
+struct Incomplete {
+  Block<T> entries;
+  const T* weights = nullptr;  ///< Laid out as the values are. A weight of 0 hides its entry.
+};
+
+/// How residuals are computed. The choice changes a result only by rounding.
+enum class Path {
+  automatic,
+  dense,   ///< By matrix products, on a copy of the whole matrix.
+  sparse,  ///< Entry by entry, in time and memory that follow the observed entries.
+};
+
+enum class CompletionSolver {
+  automatic,  ///< adm, or als if under a twentieth of the entries are observed.
+  adm,        ///< The alternating direction method of Xu, Yin, Wen and Zhang.
+  als,        ///< Exact nonnegative least squares, row by row and then column by column.
+  mu,         ///< Multiplicative updates on the observed entries.
+};
+
+/// The objective is half the weighted squared error, plus for each factor F with n rows and the
+/// mean row m, `ridge * (‖F‖² - 0.9 n ‖m‖²) / 2`. That pulls a row with few observations toward
+/// the typical row, where a plain ridge would pull it toward zero.
+struct NonnegativeCompletionOptions {
+  Index n_components = 0;  ///< 0 chooses it on held-out entries.
+  CompletionSolver solver = CompletionSolver::automatic;
+  std::optional<double> ridge = {};  ///< By default chosen likewise, or 0 if nothing is missing.
+  double tol = 2e-6;
+  Index max_iter = 10000;
+  Path path = Path::automatic;
+  RunOptions run = {};
+};
+
+enum class RankEstimation { none, increase, decrease };
+
+struct LmafitOptions {
+  Index n_components =
+      0;  ///< The rank, or the most if it is estimated. 0 is all that entries allow.
+  RankEstimation rank_estimation = RankEstimation::increase;
+  double tol = 1e-5;
+  Index max_iter = 5000;
+  Path path = Path::automatic;
+  RunOptions run = {};
+};
+
+struct FpcaOptions {
+  Index n_components = 0;  ///< The most singular values to keep. 0 is all that the entries allow.
+  bool svt = false;        ///< Singular value thresholding, in place of fixed-point continuation.
+  /// The last weight of the nuclear norm, by default 1e-5 of the observed entries' spectral norm.
+  /// For `svt` it is the threshold, by default five times the full matrix's estimated norm.
+  std::optional<double> penalty = {};
+  double tol = 1e-7;
+  Index max_iter = 10000;
+  Path path = Path::automatic;
+  RunOptions run = {};
+};
+
+/// How a row's coefficients follow from its observed entries: by least squares plus
+/// `ridge * ‖x - centre‖² / 2`.
+struct RowModel {
+  bool is_nonnegative = false;
+  double ridge = 0;
+  std::vector<double> centre;  ///< Also the coefficients of a row with no observation.
+};
+
+struct CompletionSummary : Summary {
+  std::string_view solver;
+  Index observed = 0;
+  Index empty_rows = 0;  ///< These and the empty columns are given the mean of the others.
+  Index empty_columns = 0;
+  /// The norm of the (projected) gradient, over that of the gradient's term from the data.
+  double kkt_residual = 0;
+  double held_out_error = std::numeric_limits<double>::quiet_NaN();  ///< Relative, if any were.
+};
+
+template <class T>
+struct Completion {
+  Matrix<T> left;             ///< samples x rank
+  Matrix<T> right;            ///< features x rank
+  double relative_error = 0;  ///< On the observed entries.
+  RowModel row_model;
+  CompletionSummary summary;
+};
+
+/// `T` is float or double. Both factors are exactly nonnegative; the data need not be.
+template <class T>
+Completion<T> fit_nonnegative_completion(const Incomplete<T>& data,
+                                         const NonnegativeCompletionOptions& options);
+
+/// Wen, Yin and Zhang's alternating least squares with over-relaxation.
+template <class T>
+Completion<T> fit_lmafit(const Incomplete<T>& data, const LmafitOptions& options);
+
+/// Ma, Goldfarb and Chen's nuclear-norm minimisation, or that of Cai, Candès and Shen.
+template <class T>
+Completion<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& options);
+
+/// The left factor for new rows.
+template <class T>
+Matrix<T> fit_rows(const Incomplete<T>& data, std::type_identity_t<MatrixView<const T>> right,
+                   const RowModel& model, const RunOptions& run = {});
+
+}  // namespace hottopixx

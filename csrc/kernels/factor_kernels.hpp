@@ -1,0 +1,248 @@
+// The kernels on rows of factors, for kernels.cpp.
+#pragma once
+
+#include "kernels/elementary.hpp"
+#include "kernels/kernels.hpp"
+
+namespace hottopixx::HOTTOPIXX_LEVEL {
+namespace {
+
+/// The lanes of a and b in turn, from place `From` of each on.
+template <int From, class V, int... Lane>
+V interleave(V a, V b, std::integer_sequence<int, Lane...>) {
+  return __builtin_shufflevector(a, b, (From + Lane / 2 + Lane % 2 * int{sizeof...(Lane)})...);
+}
+
+/// Each perfect shuffle of the rows rotates the bits of an entry's place by one.
+template <class V, int N>
+[[gnu::always_inline]] inline void transpose(V (&square)[N]) {
+  constexpr std::make_integer_sequence<int, N> lanes;
+#pragma GCC unroll 4
+  for (int round = 1; round < N; round *= 2) {
+    V next[N];
+#pragma GCC unroll 16
+    for (int i = 0; i < N / 2; ++i) {
+      next[2 * i] = interleave<0>(square[i], square[i + N / 2], lanes);
+      next[2 * i + 1] = interleave<N / 2>(square[i], square[i + N / 2], lanes);
+    }
+#pragma GCC unroll 16
+    for (int i = 0; i < N; ++i) square[i] = next[i];
+  }
+}
+
+/// A tile holds some rows of a factor transposed, a row per lane, so that all of them take the same
+/// coordinate at once. A step on four coordinates then fills the registers as a product's would.
+template <class T>
+class HalsTile {
+ public:
+  static constexpr int N = width<T>, vectors = vector_bytes == 64 ? 4 : 2, rows = N * vectors;
+  using V = Vector<T, N>;
+  using Line = V[vectors];
+
+  HalsTile(const HalsSystem<T>& system, T* workspace)
+      : system_(system), x_(reinterpret_cast<Line*>(workspace)), b_(x_ + system.width) {}
+
+  void load(Index count, const T* b, const T* x) {
+    for_squares(count, [&](int v, Index first, Index present) {
+      V from_x[N] = {}, from_b[N] = {};
+      for (Index i = 0; i < present; ++i) {
+        const Lanes<N> at = {(v * N + i) * system_.width + first};
+        from_x[i] = at(x);
+        from_b[i] = (at(b) - system_.shift) * Lanes<N>{first}(system_.scales);
+      }
+      transpose(from_x);
+      transpose(from_b);
+      for (int k = 0; k < N; ++k) {
+        x_[system_.places[first + k]][v] = from_x[k];
+        b_[system_.places[first + k]][v] = from_b[k];
+      }
+    });
+  }
+
+  void store(Index count, T* x) const {
+    for_squares(count, [&](int v, Index first, Index present) {
+      V square[N];
+      for (int k = 0; k < N; ++k) square[k] = x_[system_.places[first + k]][v];
+      transpose(square);
+      for (Index i = 0; i < present; ++i)
+        Lanes<N>{(v * N + i) * system_.width + first}.store(x, square[i]);
+    });
+  }
+
+  /// Returns the sum of the squared moves.
+  T sweep() {
+    Sum<T> moved;
+    for (Index first = 0; first < system_.rank; first += 4) {
+      const T* const couplings = system_.couplings + first * system_.width;
+      V best[4][vectors];
+      unrolled([&](int k, int v) { best[k][v] = b_[first + k][v]; });
+      for (Index l = 0; l < system_.rank; ++l) {
+        unrolled([&](int k, int v) { best[k][v] -= couplings[k * system_.width + l] * x_[l][v]; });
+      }
+      unrolled([&](int k, int v) {
+        const V reached = best[k][v] > 0 ? best[k][v] : V{}, move = reached - x_[first + k][v];
+        x_[first + k][v] = reached;
+        moved += move * move;
+#pragma GCC unroll 4
+        for (int later = k + 1; later < 4; ++later)
+          best[later][v] -= couplings[later * system_.width + first + k] * move;
+      });
+    }
+    return moved.total();
+  }
+
+ private:
+  template <class Body>
+  [[gnu::always_inline]] static void unrolled(Body body) {
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; ++k) {
+#pragma GCC unroll 4
+      for (int v = 0; v < vectors; ++v) body(k, v);
+    }
+  }
+
+  template <class Body>
+  void for_squares(Index count, Body body) const {
+    for (int v = 0; v < vectors; ++v) {
+      const Index present = count - v * N < N ? count - v * N : N;
+      for (Index first = 0; first < system_.width; first += N) body(v, first, present);
+    }
+  }
+
+  const HalsSystem<T>& system_;
+  Line* x_;
+  Line* b_;
+};
+
+template <class T>
+[[gnu::flatten]] void hals(const HalsSystem<T>& system, Index count, const T* b, T* x,
+                           T* workspace) {
+  constexpr T little = T(0.01);
+  HalsTile<T> tile(system, workspace);
+  for (Index first = 0; first < count; first += tile.rows) {
+    tile.load(count - first, b + first * system.width, x + first * system.width);
+    const T first_move = tile.sweep();
+    for (Index sweep = 1; sweep < system.sweeps && tile.sweep() > little * first_move; ++sweep) {
+    }
+    tile.store(count - first, x + first * system.width);
+  }
+}
+
+/// A vector of the totals of N vectors, by adding halves of ever fewer, fuller ones.
+template <class V, int N>
+[[gnu::always_inline]] inline V totals(V (&sums)[N]) {
+  constexpr std::make_integer_sequence<int, N> lanes;
+#pragma GCC unroll 4
+  for (int half = N / 2; half > 0; half /= 2) {
+#pragma GCC unroll 8
+    for (int i = 0; i < half; ++i) {
+      sums[i] = interleave<0>(sums[i], sums[i + half], lanes) +
+                interleave<N / 2>(sums[i], sums[i + half], lanes);
+    }
+  }
+  return sums[0];
+}
+
+template <class T>
+void dots(Index n, Index count, const T* x, const T* const* rows, T* products) {
+  constexpr int N = width<T>;
+  for (Index first = 0; first < count; first += N) {
+    Vector<T, N> sums[N];
+#pragma GCC unroll 16
+    for (int k = 0; k < N; ++k) {
+      const T* const row = rows[first + k < count ? first + k : first];
+      sums[k] = Lanes<N>{0}(x)*Lanes<N>{0}(row);
+#pragma GCC unroll 1
+      for (Lanes<N> at = {N}; at.at < n; at.at += N) sums[k] += at(x) * at(row);
+    }
+    const Vector<T, N> found = totals(sums);
+    if (first + N <= count) {
+      Lanes<N>{first}.store(products, found);
+    } else {
+      for (Index k = 0; first + k < count; ++k) products[first + k] = found[k];
+    }
+  }
+}
+
+/// `outer_products` on Rows x Vectors registers, from that row and column of the sums on.
+template <int Rows, int Vectors, class T>
+void outer_patch(Index top, Index left, Index n, Index stride, Index count, const T* weights,
+                 const T* const* rows, T* sums) {
+  constexpr int N = width<T>;
+  Vector<T, N> patch[Rows][Vectors] = {};
+  for (Index k = 0; k < count; ++k) {
+    Vector<T, N> across[Vectors];
+    for (int v = 0; v < Vectors; ++v)
+      across[v] = Lanes<N>{left + v * N}(rows[k]) * (weights ? weights[k] : 1);
+#pragma GCC unroll 8
+    for (int i = 0; i < Rows; ++i) {
+      for (int v = 0; v < Vectors; ++v) patch[i][v] += rows[k][top + i] * across[v];
+    }
+  }
+#pragma GCC unroll 8
+  for (int i = 0; i < Rows; ++i) {
+    for (int v = 0; v < Vectors && top + i < n; ++v) {
+      const Lanes<N> at = {(top + i) * stride + left + v * N};
+      at.store(sums, at(sums) + patch[i][v]);
+    }
+  }
+}
+
+template <class T>
+void outer_products(Index n, Index stride, Index count, const T* weights, const T* const* rows,
+                    T* sums) {
+  constexpr int N = width<T>, tall = vector_bytes == 64 ? 8 : 4;
+  for (Index top = 0; top < n; top += tall) {
+    const Index columns = top + tall < n ? top + tall : n;
+    Index left = 0;
+    for (; left + N < columns; left += 2 * N)
+      outer_patch<tall, 2>(top, left, n, stride, count, weights, rows, sums);
+    if (left < columns) outer_patch<tall, 1>(top, left, n, stride, count, weights, rows, sums);
+  }
+}
+
+template <class T>
+double weigh(Index n, const T* shift, const T* weights, T* z) {
+  Sum<T> squares;
+  for_lanes<width<T>>(n, [&](auto at) {
+    const auto residual = shift ? at(z) + at(shift) : at(z),
+               weighted = weights ? at(weights) * residual : residual;
+    squares += weighted * residual;
+    at.store(z, weighted);
+  });
+  return squares.total();
+}
+
+template <class T>
+double beta_terms(Index n, T beta, T floor, bool with_loss, const T* x, T* fitted, T* ratios) {
+  Sum<T> loss;
+  for_lanes<width<T>>(n, [&]<int N>(Lanes<N> at) {
+    using Math = Elementary<T, N>;
+    const Vector<T, N> zero = {}, data = at(x), exact = at(fitted);
+    const auto p = exact > floor ? exact : zero + floor, share = data / p;
+    const auto log_share = [&] { return Math::log(share > T(1e-37) ? share : zero + 1); };
+    auto power = zero + 1;
+    if (beta == 2) {
+      power = p;
+      loss += (data - exact) * (data - exact) / 2;
+    } else if (beta == 1) {
+      if (with_loss) loss += data * log_share() - data + exact;
+    } else if (beta == 0) {
+      power = 1 / p;
+      if (with_loss) loss += share - log_share() - 1;
+    } else {
+      power = Math::exp((beta - 1) * Math::log(p));
+      if (with_loss) {
+        const auto raised = share > T(1e-37) ? Math::exp(beta * log_share()) : zero;
+        const auto weight = exact > 0 || data > 0 ? power * p : zero;
+        loss += weight * (raised + (beta - 1) - beta * share) / (beta * (beta - 1));
+      }
+    }
+    at.store(ratios, share * power);
+    at.store(fitted, power);
+  });
+  return loss.total();
+}
+
+}  // namespace
+}  // namespace hottopixx::HOTTOPIXX_LEVEL

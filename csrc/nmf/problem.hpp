@@ -1,0 +1,113 @@
+// What the NMF solvers work on: the data at a safe scale, and the objective in those units.
+#pragma once
+
+#include "core/rescaled_blocks.hpp"
+#include "core/two_way_blocks.hpp"
+#include "hottopixx/nmf.hpp"
+
+namespace hottopixx {
+
+struct Penalty {
+  template <class T>
+  double of(const Factor<T>& factor) const {
+    if (l1 == 0 && l2 == 0) return 0;
+    double sum = 0;
+    for (const double x : std::span(factor.data, factor.rows * factor.row_stride))
+      sum += x * (l1 + l2 * x / 2);
+    return sum;
+  }
+
+  double l1 = 0;
+  double l2 = 0;
+};
+
+/// X ≈ w * h', so that both factors have a column per component.
+template <class T>
+struct Factors {
+  Factor<T> w;
+  Factor<T> h;
+};
+
+template <class T>
+struct NmfProblem {
+  NmfProblem(Run& active_run, const BlockSource<T>& input, const NmfOptions& given)
+      : run(active_run), options(given), data(run, input), blocks(run, data, kept_bytes()) {
+    const auto penalty = [&](double alpha, Index count) {
+      const double weight = alpha * static_cast<double>(count), beta = options.beta_loss;
+      if (weight == 0) return Penalty();
+      return Penalty{weight * options.l1_ratio * std::pow(data.factor(), beta - 0.5),
+                     weight * (1 - options.l1_ratio) * std::pow(data.factor(), beta - 1)};
+    };
+    on_w = penalty(options.alpha_w, data.features());
+    on_h = penalty(options.alpha_h, data.samples());
+  }
+
+  /// Records an iteration's objective, in the caller's units.
+  void record(double objective) {
+    history.push_back(objective / std::pow(data.factor(), options.beta_loss));
+    run.advance(history.back());
+  }
+
+  /// The size of a typical entry of a factor.
+  double typical_entry() const {
+    return std::sqrt(mean / static_cast<double>(options.n_components));
+  }
+
+  Index kept_bytes() const {
+    constexpr Index most = Index{1} << 28;
+    return run.memory_bytes() > 0 ? std::min(most, run.memory_bytes() / 8) : most;
+  }
+
+  Run& run;
+  const NmfOptions& options;
+  const RescaledBlocks<T> data;
+  TwoWayBlocks<T> blocks;
+  const double energy = sum_of(data.stats().energy);
+  const double mean = sum_of(data.stats().mass) / static_cast<double>(data.samples()) /
+                      static_cast<double>(data.features());
+  Penalty on_w, on_h;
+  std::vector<double> history;
+};
+
+/// scikit-learn's rule for multiplicative updates. With e the root of the objective, it ends them
+/// when ten iterations lower e by less than tol times its first value.
+class SlowProgress {
+ public:
+  static constexpr Index interval = 10;
+  explicit SlowProgress(double tol) : tol_(tol) {}
+
+  /// Takes the objective once every `interval` iterations.
+  bool is_reached(double objective) {
+    const double error = std::sqrt(objective), gain = std::exchange(last_, error) - error;
+    if (gain == HUGE_VAL) first_ = error;
+    return tol_ > 0 && gain <= tol_ * first_;
+  }
+
+ private:
+  double tol_;
+  double last_ = HUGE_VAL;
+  double first_ = 0;
+};
+
+/// The rank that the default start begins with on sparse data, before it drops the weakest.
+inline Index generous_rank(Index rank) { return rank + std::max<Index>(4, rank / 4); }
+
+/// The stages of a fit, each in its own file. The iterations return true if they converged.
+template <class T>
+Factors<T> start_factors(NmfProblem<T>& problem);
+
+template <class T>
+bool iterate_least_squares(NmfProblem<T>& problem, Factors<T>& factors, const NmfOptions& options,
+                           bool records);
+
+template <class T>
+bool iterate_multiplicative(NmfProblem<T>& problem, Factors<T>& factors);
+
+/// These two make w the best for h. The first does so exactly, from the w that is there.
+template <class T>
+void solve_least_squares_w(NmfProblem<T>& problem, Factors<T>& factors);
+
+template <class T>
+void solve_multiplicative_w(NmfProblem<T>& problem, Factors<T>& factors);
+
+}  // namespace hottopixx
