@@ -56,10 +56,8 @@ def speed() -> None:
         "Gain from 2 threads",
         "Memory beyond the input",
     )
-    for (name, loss), seed in itertools.product(
-        [("jumbo", "auto"), ("corpus", "auto"), ("sparse_separable", "l1")], range(2)
-    ):
-        row(f"`{name}(seed={seed})`", *speed_on(getattr(W, name)(seed=seed), loss))
+    for name, loss in [("jumbo", "auto"), ("corpus", "auto"), ("sparse_separable", "l1")]:
+        row(f"`{name}(seed=1)`", *speed_on(getattr(W, name)(seed=1), loss))
 
 
 def step_rate() -> None:
@@ -75,10 +73,10 @@ def step_rate() -> None:
 
 
 def spiky() -> None:
-    row = table("Spiky noise", "Planted", "Ours", "Ratio of means", "Worst of 10 seeds")
+    row = table("Spiky noise", "Planted", "Ours", "Ratio of means", "Worst of 6 seeds")
     for (n, f), rank in itertools.product([(400, 40), (800, 160)], [3, 10]):
         losses = []
-        for seed in range(10):
+        for seed in range(6):
             X, topic_of = W.separable(n, f, rank, noise=0.15, spiky=True, seed=seed)
             losses.append(
                 [

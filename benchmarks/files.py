@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 import scipy.io
+import scipy.sparse as sp
 from harness import in_own_process, main, mib, table, workloads
 
 W = workloads()
@@ -20,10 +21,16 @@ READERS = {
 
 
 @contextmanager
-def corpus_file(documents: int) -> Iterator[tuple[Path, Any]]:
+def corpus_file(documents: int, copies: int = 1) -> Iterator[tuple[Path, Any]]:
     with tempfile.TemporaryDirectory() as folder:
         X, topic_of = W.corpus(documents)
         X = X.astype(np.int16).tocsc()
+        if copies > 1:
+            offsets = np.arange(copies, dtype=np.int32)
+            rows = (X.indices[:, None] * copies + offsets).ravel()
+            X = sp.csc_array(
+                (X.data.repeat(copies), rows, X.indptr * copies), (documents * copies, X.shape[1])
+            )
         scipy.io.mmwrite(Path(folder, "corpus.mtx"), X)
         del X
         yield Path(folder, "corpus.mtx"), W.Planted(None, topic_of)
@@ -60,8 +67,8 @@ def command() -> None:
 
 
 def ten_gigabytes() -> None:
-    """Needs about 16 GB of memory to make the file, and 30 GB of disk."""
-    with corpus_file(8_600_000) as (path, planted):
+    """Each document is there 43 times. It needs about 12 GB of memory, and 30 GB of disk."""
+    with corpus_file(200_000, copies=43) as (path, planted):
         table("Documents", "File", "Command", "Peak", "Anchors found")(
             "8,600,000", *factorize(path, planted)
         )

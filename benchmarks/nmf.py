@@ -33,15 +33,19 @@ def versus() -> None:
         "Input", "Rank", "Ours, 3 seeds", "scikit-learn", "Speed-up", "Our error", "Its error"
     )
     text = W.newsgroups()[0]
-    for name, X, rank, options in [
+    cases = [
         ("20 Newsgroups", text, 20, {}),
         ("ORL faces", faces(), 40, {}),
         ("PBMC counts, KL", cells(), 10, {"solver": "mu", "beta_loss": "kullback-leibler"}),
         ("20 Newsgroups", text, 100, {}),
-    ]:
+    ]
+    ours = [
+        [timed(NMF(rank, random_state=seed, **options).fit, X) for seed in range(3)]
+        for _, X, rank, options in cases
+    ]
+    for (name, X, rank, options), runs in zip(cases, ours, strict=True):
         norm = np.linalg.norm(X.data if sp.issparse(X) else X)
         peer_seconds, peer = timed(decomposition.NMF(rank, random_state=0, **options).fit, X)
-        runs = [timed(NMF(rank, random_state=seed, **options).fit, X) for seed in range(3)]
         row(
             name,
             rank,

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 from contextlib import ExitStack
 from dataclasses import dataclass
-from itertools import chain
+from itertools import chain, count
 from pathlib import Path
 from typing import Any
 
@@ -146,7 +146,7 @@ def read_pairs(path: Path, data: Gappy) -> Pairs:
     ]
     order = slice(None, None, -1 if data.reading["transpose"] else 1)
     names, sizes = (data.row_names, data.column_names)[order], data.matrix.shape[order]
-    numbering = [{name: k for k, name in enumerate(axis or ())} for axis in names]
+    numbering = [dict(zip(axis or [], count())) for axis in names]
     base = data.reading.get("index_base", 0)
 
     def place(cell: str, axis: int) -> int | None:
@@ -158,7 +158,7 @@ def read_pairs(path: Path, data: Gappy) -> Pairs:
             else None
         )
 
-    places = []
+    places: list[Any] = []
     for k, row in enumerate(rows):
         found = [place(cell, axis) for axis, cell in enumerate(row.cells[:2])]
         if k == 0 and all(p in (None, -1) for p in found) and all(map(is_text, row.cells[:3])):

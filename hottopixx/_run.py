@@ -1,6 +1,5 @@
 """How every estimator runs its solver: options in, progress along the way, a summary out."""
 
-import math
 import sys
 import warnings
 from collections.abc import Callable
@@ -43,7 +42,7 @@ class Summary:
 def _print_progress(record: Progress) -> None:
     if record.iteration == 0:
         print(f"[{record.seconds:7.2f} s] {record.stage}", file=sys.stderr)
-    elif record.total and record.iteration % math.ceil(record.total / 10) == 0:
+    elif record.total and str(record.iteration).rstrip("0") in ("1", "2", "5"):
         print(
             f"[{record.seconds:7.2f} s] {record.stage} {record.iteration}/{record.total}:"
             f" objective {record.objective:.6g}",

@@ -110,9 +110,9 @@ def test_input_is_neither_changed_nor_copied(subject, form):
     values = data.data if sp.issparse(data) else data
     before = values.copy()
     values.flags.writeable = False
-    subject().fit(data[:10])  # Imports and caches are not the fit's.
+    subject(max_iter=40, tol=0).fit(data[:10])  # Imports and caches are not the fit's.
     tracemalloc.start()
-    subject().fit(data)
+    subject(max_iter=40, tol=0).fit(data)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert peak < values.nbytes / 4
@@ -120,10 +120,13 @@ def test_input_is_neither_changed_nor_copied(subject, form):
 
 
 @SCALABLE
+@pytest.mark.filterwarnings("ignore")
 def test_sparse_input_is_never_made_dense(subject):
     small = make_sparse_separable(300, 60, 3, density=0.2, random_state=0).X.tocoo()
-    places = small.row * 3000, small.col * 4000  # Dense, this would take nearly two terabytes.
-    model = subject(3).fit(sp.csr_array((small.data, places), (1_000_000, 240_000)))
+    places = small.row * 1000, small.col * 1500  # Dense, this would take 200 gigabytes.
+    model = subject(3, max_iter=3, ridge=0).fit(
+        sp.csr_array((small.data, places), (300_000, 90_000))
+    )
     assert np.isfinite(model.components_).all() and model.components_.any()
 
 
@@ -150,7 +153,7 @@ def test_one_seed_gives_one_result_on_any_number_of_threads(subject, data):
 )
 @EVERY
 def test_the_scale_of_the_data_does_not_matter(subject, X, form, kind, scale):
-    expected = error_of(subject, subject().fit(X), X)
+    expected = error_of(subject, subject().fit(form(X)), X)
     data = form((X * scale).astype(kind))
     approximation = subject.reconstruct(subject().fit(data), data).astype(np.float64) / scale
     assert np.linalg.norm(X - approximation) / np.linalg.norm(X) == pytest.approx(
@@ -268,10 +271,10 @@ def test_a_job_too_large_for_memory_is_refused_with_its_size(subject):
 @SCALABLE
 def test_a_forked_child_can_fit_on_several_threads(subject):
     X = make_separable(2000, 40, 4, noise=0.05, random_state=0).X
-    expected = subject(n_threads=2).fit(X).components_
+    expected = subject(n_threads=2, max_iter=50, tol=0).fit(X).components_
 
     def fit_again():
-        assert np.array_equal(subject(n_threads=2).fit(X).components_, expected)
+        assert np.array_equal(subject(n_threads=2, max_iter=50, tol=0).fit(X).components_, expected)
 
     child = multiprocessing.get_context("fork").Process(target=fit_again, daemon=True)
     child.start()

@@ -33,6 +33,10 @@ class Adm {
     return objective;
   }
 
+  void tighten() {
+    for (double& penalty : penalties_) penalty = std::min(2 * penalty, Observations<T>::norm);
+  }
+
  private:
   /// next = (Z · with + penalty · U - Λ) (with' with + penalty)⁻¹, with the ridge; then U and Λ.
   double half_step(Side side, const Factor<T>& with) {
@@ -95,7 +99,15 @@ bool run_adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, doubl
   while (fitting.goes_on()) {
     const double objective = adm.step();
     fitting.record(objective);
-    if (levelling.is_reached(objective)) return true;
+    if (!levelling.is_reached(objective)) continue;
+    // The rule watches X and Y, but the result is U and V. On small matrices the paper's penalties
+    // can be too weak to have brought the two together by now.
+    const double of_result =
+        residual.product(by_row, nonnegative) / 2 + ridge_penalty(nonnegative, ridge);
+    if (of_result <= 1.02 * objective + std::pow(10 * fitting.tol, 2) * fitting.observed.energy)
+      return true;
+    adm.tighten();
+    levelling = Levelling(fitting.tol, fitting.observed.energy);
   }
   return false;
 }

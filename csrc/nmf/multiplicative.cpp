@@ -110,8 +110,9 @@ void solve_multiplicative_w(NmfProblem<T>& problem, Factors<T>& factors) {
   for (Index i = 0; i < factors.w.rows; ++i)
     std::fill_n(factors.w.row(i), factors.w.cols, static_cast<T>(problem.typical_entry()));
   MultiplicativeUpdates<T> updates(problem, factors);
-  SlowProgress slow(problem.options.tol / 100);
-  for (Index t = 0; t < std::max<Index>(problem.options.max_iter, 200); ++t) {
+  SlowProgress slow(std::max(problem.options.tol / 100, 1e-12));
+  const Index most_steps = std::clamp<Index>(problem.options.max_iter, 200, 2000);
+  for (Index t = 0; t < most_steps; ++t) {
     const bool checks = t % slow.interval == 1;
     if (const double objective = updates.step(false, checks); checks && slow.is_reached(objective))
       return;

@@ -102,8 +102,9 @@ def complete(
                 pairs.write_predictions(table, model)
     rows, columns = data.matrix.shape
     print(
-        f"{rows:,} x {columns:,} with {model.summary_.observed:,} entries, rank {model.n_components_}:"
-        f" relative error {model.relative_error_:.4g} on them, in {model.summary_.seconds:.2f} s"
+        f"{rows:,} x {columns:,} with {model.summary_.observed:,} entries,"
+        f" rank {model.n_components_}: relative error {model.relative_error_:.4g} on them,"
+        f" in {model.summary_.seconds:.2f} s"
     )
     places = ", ".join(str(output / path.name) for path in written if path)
     print(f"Results are in {places or output}")
