@@ -145,7 +145,7 @@ def read_pairs(path: Path, data: Gappy) -> Pairs:
         if row.cells[0] not in ("#", "%")
     ]
     order = slice(None, None, -1 if data.reading["transpose"] else 1)
-    names, sizes = (data.row_names, data.column_names)[order], data.matrix.shape[order]
+    names, sizes = [data.row_names, data.column_names][order], data.matrix.shape[order]
     numbering = [dict(zip(axis or [], count())) for axis in names]
     base = data.reading.get("index_base", 0)
 
