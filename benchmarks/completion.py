@@ -25,9 +25,9 @@ def error_on(rank: int, observed: float, seed: int) -> tuple[float, float]:
 
 
 def planted() -> None:
-    row = table("Observed, rank 20", "Relative error, 4 seeds", "Time")
+    row = table("Observed, rank 20", "Relative error, 3 seeds", "Time")
     for observed in (0.5, 0.25):
-        errors, seconds = zip(*(error_on(20, observed, seed) for seed in range(4)), strict=True)
+        errors, seconds = zip(*(error_on(20, observed, seed) for seed in range(3)), strict=True)
         row(f"{observed:.0%}", span(errors, ".2%"), span(seconds, ".1f") + " s")
 
 

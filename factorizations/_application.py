@@ -25,7 +25,7 @@ class Application:
         self, scaling: Scaling | None, model: Any, X: StreamedMatrix, fitted_to: dict[str, Any]
     ) -> None:
         self._scaling, self._model, self._X = scaling, model, X
-        self._placement = _placement(model, X, fitted_to)
+        self._placement = _placement(scaling or model, X, fitted_to)
         self.relative_error = math.nan
         """Known once `weights` has been run through."""
         with engine_run() as run:

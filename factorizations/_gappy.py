@@ -13,9 +13,10 @@ import scipy.sparse as sp
 
 from hottopixx._source import float_type
 from hottopixx.io import ReadError, read_matrix, read_tensor
-from hottopixx.io._cells import find_delimiter, is_text, split_rows
+from hottopixx.io._cells import find_delimiter, split_rows
 from hottopixx.io._images import is_image, read_image, write_png
 from hottopixx.io._input import Input, decode_text, split_lines
+from hottopixx.io._layout import are_id_headings
 from hottopixx.io._options import NotAMatrixError
 from hottopixx.io._write import Rows, write_rows, write_table
 
@@ -58,7 +59,10 @@ def read_gappy(file: str, mask: Path | None, options: dict[str, Any]) -> Gappy:
         suffix = (
             ".npy" if how["format"] != "table" else ".tsv" if how["delimiter"] == "\t" else ".csv"
         )
-        write_rows(stem.with_suffix(suffix), Rows(lambda: [full], full.shape, full.dtype, *names))
+        rows = Rows(
+            lambda: [full], full.shape, full.dtype, names[0], names[1], how.get("index_heading", "")
+        )
+        write_rows(stem.with_suffix(suffix), rows)
         return stem.with_suffix(suffix)
 
     matrix = read.matrix if mask is None else _masked(read.matrix, mask, read.reading["transpose"])
@@ -161,7 +165,11 @@ def read_pairs(path: Path, data: Gappy) -> Pairs:
     places: list[Any] = []
     for k, row in enumerate(rows):
         found = [place(cell, axis) for axis, cell in enumerate(row.cells[:2])]
-        if k == 0 and all(p in (None, -1) for p in found) and all(map(is_text, row.cells[:3])):
+        if (
+            k == 0
+            and all(p in (None, -1) for p in found)
+            and (None in found or are_id_headings(row.cells[:2]))
+        ):
             continue  # A header.
         if len(found) < 2 or None in found:
             raise ReadError(f"{path}: line {row.first_line + 1}: a row and a column are expected")

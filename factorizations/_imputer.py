@@ -69,6 +69,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             "max_iter": check_integer("max_iter", self.max_iter, least=1),
             "path": check_choice("path", self.path, ("auto", "dense", "sparse")),
         }
+        if self._is_nonnegative and _is_far_below_zero(X):
+            message = "much of the data is negative, which only LMaFit and FPCA can fit"
+            warnings.warn(message, stacklevel=2)
         if weights is not None:
             X, weights = _with_weights(X, weights)
         with running(self, X) as run:
@@ -160,6 +163,13 @@ def fill_gaps(X: Any, estimate: Dense) -> Dense:
     else:
         np.copyto(estimate, X, where=~np.isnan(X))
     return estimate
+
+
+def _is_far_below_zero(X: Any) -> bool:
+    """Judged on some thousands of the entries."""
+    values = X.data[:: 1 + X.nnz // 9973] if sp.issparse(X) else X.flat[:: 1 + X.size // 9973]
+    values = values[np.isfinite(values)].astype(np.float64)
+    return bool(-values[values < 0].sum() > 0.25 * values[values > 0].sum())
 
 
 def _product(W: Dense, H: Dense) -> Dense:

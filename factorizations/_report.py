@@ -21,6 +21,7 @@ td, th { padding: .35rem .6rem; border-bottom: 1px solid #ddd; vertical-align: t
 td span { display: inline-block; margin-right: .8em; overflow-wrap: anywhere }
 small, td:first-child { color: #777 }
 """
+_RESTARTS = "<p><small>The objective starts afresh with each new set of candidates.</small></p>"
 
 
 def report(model: Any, title: str) -> str:
@@ -50,6 +51,7 @@ def report(model: Any, title: str) -> str:
 <h1>{heading}</h1>
 <dl>{listed}</dl>
 {_plots(model)}
+{_RESTARTS if getattr(getattr(summary, "lp", None), "rounds", 1) > 1 else ""}
 <h2>Components</h2>
 <table>
 <tr><th></th><th>{label}</th><th>Top features, with their weights</th></tr>

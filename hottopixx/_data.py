@@ -24,6 +24,10 @@ def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
     if isinstance(X, StreamedMatrix):
         _validate_streamed(estimator, X, reset)
         return X
+    if hasattr(estimator, "column_names_") and hasattr(X, "columns"):
+        if all(isinstance(name, str) for name in X.columns):
+            _check_names(estimator, list(X.columns))
+        X = X.to_numpy()
     if isinstance(X, np.ma.MaskedArray) and np.ma.is_masked(X):
         X = np.where(X.mask, np.nan, X.data)
     if sp.issparse(X) and X.format == "csr" and X.ndim == 2 and X.dtype.kind in "biu":
@@ -44,7 +48,12 @@ def _validate_streamed(estimator: Any, X: StreamedMatrix, reset: bool) -> None:
             f"X has {X.shape[1]} features, but {type(estimator).__name__} is expecting"
             f" {estimator.n_features_in_} features as input"
         )
-    elif X.column_names is not None and known_names(estimator) not in (None, X.column_names):
+    elif X.column_names is not None:
+        _check_names(estimator, X.column_names)
+
+
+def _check_names(estimator: Any, names: list[str]) -> None:
+    if known_names(estimator) not in (None, names):
         raise ValueError("the columns' names, or their order, differ from those of the fitted data")
 
 

@@ -18,9 +18,11 @@ import pytest
 import scipy.sparse as sp
 from references import dense, relative_error
 from sklearn.feature_extraction.text import TfidfTransformer
+from sklearn.pipeline import make_pipeline
 
-from factorizations import cli, load
+from factorizations import Scaling, cli, load, save
 from factorizations.cli import _input
+from hottopixx import Hottopixx
 from hottopixx.datasets import make_separable
 from hottopixx.io import _atomic, read_matrix, write_matrix
 
@@ -137,6 +139,19 @@ def test_apply_scales_and_matches_columns_by_name(factorize):
     )
     TABLE.iloc[:, 1:].to_csv("short.csv")
     assert "lacks 1 of the model's features, such as 'f0'" in factorize("apply out short.csv", 2)
+
+
+def test_names_guard_the_columns_between_python_and_the_command(factorize):
+    mask = TABLE.sum() > 0
+    model = make_pipeline(Scaling(tfidf=True), Hottopixx(3, anchor_mask=mask)).fit(TABLE)
+    save(model, "saved")
+    TABLE.iloc[:, ::-1].to_csv("reversed.csv")
+    factorize("apply saved reversed.csv -o W.npy")
+    assert np.load("W.npy") == pytest.approx(model.transform(TABLE))
+    factorize("separable a.csv -r 3 -o out")
+    assert load("out").transform(TABLE) == pytest.approx(np.load("out/W.npy"))
+    with pytest.raises(ValueError, match="names, or their order"):
+        load("out").transform(TABLE.iloc[:, ::-1])
 
 
 def test_apply_keeps_the_index_base_and_width_of_svmlight(factorize):

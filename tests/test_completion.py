@@ -184,6 +184,11 @@ def test_an_empty_row_or_column_warns_and_gets_the_mean(method):
     assert full[3] == pytest.approx(np.delete(full, 3, axis=0).mean(axis=0))
 
 
+def test_signed_data_is_pointed_to_the_other_methods():
+    with pytest.warns(UserWarning, match="LMaFit and FPCA"):
+        NonnegativeCompletion(2, tol=0, max_iter=2).fit(planted()[1] - 5)
+
+
 def test_predicting_entries():
     model = LMaFit(4, random_state=0).fit(planted()[1])
     rows, columns = np.indices((120, 90))
@@ -222,12 +227,12 @@ def factorize(tmp_path, monkeypatch, capsys):
 def test_the_command_fills_a_table(factorize, options):
     truth, X = planted(0.7, shape=(60, 40))
     table = pd.DataFrame(X, [f"r{i}" for i in range(60)], [f"c {j}" for j in range(40)])
-    table.to_csv("a.csv", na_rep="NA" if options else "")
+    table.rename_axis("Probe").to_csv("a.csv", na_rep="NA" if options else "")
     factorize(f"a.csv -o out {options}")
     filled = pd.read_csv("out/completed.csv", index_col=0, float_precision="round_trip")
     assert filled.where(table.notna()).equals(table) and error(filled.to_numpy(), truth) < 0.02
     assert factorize(f"a.csv {options}").encode() == Path("out/completed.csv").read_bytes()
-    assert load("out").reconstruct().size == X.size
+    assert filled.index.name == "Probe" and load("out").reconstruct().size == X.size
 
 
 @pytest.mark.parametrize("name", ["u{}", "{}"])

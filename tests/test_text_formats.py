@@ -182,6 +182,14 @@ def test_other_columns_of_text_and_a_row_of_totals_are_pointed_out(write):
     assert read_matrix(write("Report,,,\n1,2,3,4\n5,6,7,8\n")).column_names is None
 
 
+@pytest.mark.parametrize("years", ["2019,2020", "2021,2020,2019"])
+def test_years_are_a_header(write, years):
+    values = ",".join("123"[: len(years.split(","))])
+    with pytest.warns(FormatWarning, match="--no-header"):
+        read = read_matrix(write(f"country,{years}\nx,{values}\ny,{values}\n", "a.csv"))
+    assert (read.row_names, read.column_names) == (["x", "y"], years.split(","))
+
+
 def test_the_first_triplet_may_lack_its_value(write):
     read = read_matrix(write("user,item,rating\nann,tea,\nbob,tea,1\n"))
     assert np.array_equal(read.matrix.data, [np.nan, 1], equal_nan=True)

@@ -20,7 +20,7 @@ def check_writable(target: Path, force: bool) -> None:
     """Raises now whatever would keep `staged` from writing, and leaves nothing behind."""
     if target.exists() and not force and (not target.is_dir() or any(target.iterdir())):
         raise FileExistsError(
-            errno.EEXIST, "it exists already; pass --force to replace it", str(target)
+            errno.EEXIST, "it exists; --force, or force=True, replaces it", str(target)
         )
     ancestor = next(folder for folder in target.resolve().parents if folder.exists())
     try:

@@ -29,6 +29,11 @@ class Layout:
     text_cells: list[int] = field(default_factory=list)
     cols: int = 0
     header: list[str] | None = field(default=None, repr=False)
+    index_heading: str = ""
+
+
+def are_id_headings(cells: list[str]) -> bool:
+    return all(_ID_HEADING.fullmatch(cell.lower()) for cell in cells)
 
 
 def declared_layout(name: str, options: ReadOptions) -> Layout:
@@ -131,12 +136,12 @@ def _without_titles(rows: list[Row], width: int) -> list[Row]:
     return rows[-1:]
 
 
-def _rises(cells: list[str]) -> bool:
+def _is_ordered(cells: list[str]) -> bool:
     try:
         numbers = [float(cell) for cell in cells]
     except ValueError:
         return False
-    return len(numbers) >= 2 and numbers == sorted(set(numbers))
+    return len(numbers) >= 2 and sorted(set(numbers)) in (numbers, numbers[::-1])
 
 
 def _starts_with_header(rows: list[Row], width: int, name: str | None) -> bool:
@@ -147,12 +152,12 @@ def _starts_with_header(rows: list[Row], width: int, name: str | None) -> bool:
         return sum(map(is_text, cells)) > sum(map(is_number, cells))
 
     if width == 2 and is_text_below(0) and is_text_below(1):  # Pairs of names.
-        return all(_ID_HEADING.fullmatch(cell.lower()) for cell in first)
+        return are_id_headings(first)
     if is_number(first[0]) and any(map(is_number, first[1:])) and any(map(is_text, first)):
         return False  # Data with a slip in it, which the parser will report.
     unlike = [k for k, cell in enumerate(first[:200]) if is_text(cell) and not is_text_below(k)]
     if unlike == [0] and len(first) > 2 and all(map(is_number, first[1:])):
-        is_ordered = len(first) > 3 and (_rises(first[1:]) or _rises(first[:0:-1]))
+        is_ordered = len(first) > 3 and _is_ordered(first[1:])
         return is_ordered or bool(_INDEX_HEADING.fullmatch(first[0].lower()))
     if unlike:
         return True
@@ -163,23 +168,24 @@ def _starts_with_header(rows: list[Row], width: int, name: str | None) -> bool:
 
     # The headings may be numbers: years, wavelengths, or pandas' 0, 1, 2 and so on.
     headings = first if is_number(first[0]) else first[1:]
-    if not _rises(headings):
+    if not _is_ordered(headings):
         return False
     if not first[0] and (is_text_below(0) or headings[0] == "0"):
         return True
-    if len(headings) < 3 or all(_rises(row.cells[-len(headings) :]) for row in below):
+
+    def are_years(cells: list[str]) -> bool:
+        return all(re.fullmatch(r"(18|19|20)\d\d", cell) for cell in cells)
+
+    others = [row.cells[-len(headings) :] for row in below]
+    is_dated = are_years(headings) and not any(map(are_years, others))
+    if not is_dated and (len(headings) < 3 or all(map(_is_ordered, others))):
         return False
-    if headings == [str(k) for k in range(len(headings))] or _INDEX_HEADING.fullmatch(
-        first[0].lower()
-    ):
-        warn_of_guess(
-            "the first row's rising numbers were taken for names; --no-header makes them data"
-        )
+    is_counting = headings == [str(k) for k in range(len(headings))]
+    if is_dated or is_counting or _INDEX_HEADING.fullmatch(first[0].lower()):
+        warn_of_guess("the first row's numbers were taken for names; --no-header makes them data")
         return True
     if len(headings) >= 6:
-        warn_of_guess(
-            "the first row's rising numbers were taken for data; --header makes them names"
-        )
+        warn_of_guess("the first row's numbers were taken for data; --header makes them names")
     return False
 
 
@@ -190,7 +196,7 @@ def _choose_format(
     rows = [row.cells for row in body if len(row.cells) == width]
     if delimiter == "::" or (
         len(headings) in (3, 4)
-        and all(map(_ID_HEADING.fullmatch, headings[:2]))
+        and are_id_headings(headings[:2])
         and _VALUE_HEADING.fullmatch(headings[2])
     ):
         return "triplets"
@@ -259,6 +265,7 @@ def _name_table(
         raise ValueError(f"line {body[0].first_line + 1}: the table has no column of numbers")
     if header is not None:
         layout.header = [name for k, name in enumerate(header) if k not in layout.text_cells]
+        layout.index_heading = header[layout.text_cells[0]] if layout.text_cells else ""
     if left_out := layout.text_cells[1:]:
         listed = ", ".join(repr(header[k]) if header else str(k + 1) for k in left_out[:5])
         warn_of_guess(f"columns of text were left out: {listed}")

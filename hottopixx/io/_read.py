@@ -231,6 +231,10 @@ class _Reader:
                 "header": layout.header is not None,
                 "index_column": bool(layout.text_cells),
             }
+        if layout.index_heading:
+            [self.reading["index_heading"]] = _names.decode_names(
+                [layout.index_heading], self.options.encoding
+            ) or [""]
         data = found["data"]
         return (
             csr_from(data[0], data[1], data[2], found["shape"][1])

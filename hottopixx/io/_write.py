@@ -34,6 +34,7 @@ class Rows:
     dtype: np.dtype[Any]
     row_names: Sequence[str] | None = None
     column_names: Sequence[str] | None = None
+    index_heading: str = ""
 
     def dense_blocks(self) -> Iterator[Any]:
         step = max(1, (1 << 20) // max(1, self.shape[1]))
@@ -128,7 +129,7 @@ def write_table(file: IO[bytes], rows: Iterable[Iterable[Any]], delimiter: str =
 def table_of(rows: Rows) -> Iterator[list[Any]]:
     names = None if rows.row_names is None else iter(rows.row_names)
     if rows.column_names is not None:
-        yield [""] * (names is not None) + list(rows.column_names)
+        yield [rows.index_heading] * (names is not None) + list(rows.column_names)
     for block in rows.dense_blocks():
         for values in block.tolist() if rows.dtype == np.float64 else block:
             yield [next(names), *values] if names else list(values)
