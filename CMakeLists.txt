@@ -4,7 +4,7 @@ file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(hottopixx VERSION ${version} LANGUAGES C CXX)
 
-option(HOTTOPIXX_PYTHON "Build the Python extension instead of the C++ library" ${SKBUILD})
+option(HOTTOPIXX_PYTHON "Build the Python extension instead of the C++ library" OFF)
 option(HOTTOPIXX_TESTS "Build the C++ tests" OFF)
 option(HOTTOPIXX_FUZZ "Build the fuzzer of the readers, with Clang, ASan and UBSan" OFF)
 option(HOTTOPIXX_WERROR "Treat warnings as errors" OFF)

@@ -5,4 +5,5 @@ setup(
     package_data={"": ["py.typed", "*.pyi"]},
     include_package_data=False,
     cmake_source_dir=".",
+    cmake_args=["-DHOTTOPIXX_PYTHON=ON"],
 )
