@@ -30,7 +30,7 @@ class SeparableLP(ExactModel):
     With columns scaled to sum to one, it looks for a C with trace `n_components` and
     ``0 <= C_ij <= C_jj <= 1`` that rebuilds each column from the others, and reads the anchors off
     its diagonal. The components then have the least worst l1 error, which is `objective_`. Its
-    other attributes are those of `Hottopixx`. It is for small matrices: 400 x 40 takes seconds.
+    other attributes are those of `Hottopixx`. It is for small matrices: 400 x 40 is slow.
 
     Parameters
     ----------
