@@ -1,71 +1,35 @@
-add_library(hottopixx
-  completion/adm.cpp
-  completion/fitting.cpp
-  completion/fpca.cpp
-  completion/line_solver.cpp
-  completion/lmafit.cpp
-  completion/nonnegative.cpp
-  completion/observations.cpp
-  completion/partial_svd.cpp
-  completion/residual.cpp
-  completion/selection.cpp
-  core/active_set.cpp
-  core/blas.cpp
-  core/errors.cpp
-  core/excerpt.cpp
-  core/factor.cpp
-  core/feature_stats.cpp
-  core/memory.cpp
-  core/memory_blocks.cpp
-  core/nnls.cpp
-  core/products.cpp
-  core/ranking.cpp
-  core/run.cpp
-  core/scaling.cpp
-  core/singular_vectors.cpp
-  core/threads.cpp
-  core/two_way_blocks.cpp
-  io/block_builder.cpp
-  io/block_file.cpp
-  io/chunks.cpp
-  io/cursor.cpp
-  io/entry_sorter.cpp
-  io/file.cpp
-  io/grammar.cpp
-  io/matrix_market.cpp
-  io/numbers.cpp
-  io/parser.cpp
-  io/read.cpp
-  io/row_formats.cpp
-  io/spool.cpp
-  io/stored_blocks.cpp
-  io/tns.cpp
-  io/triplets.cpp
-  io/utf8_stream.cpp
-  kernels/dispatch.cpp
-  nmf/divergence.cpp
-  nmf/least_squares.cpp
-  nmf/multiplicative.cpp
-  nmf/nmf.cpp
-  nmf/row_update.cpp
-  nmf/start.cpp
-  separable/absolute_loss.cpp
-  separable/anchor_fit.cpp
-  separable/checks.cpp
-  separable/final_fit.cpp
-  separable/greedy.cpp
-  separable/hottopixx.cpp
-  separable/lp.cpp
-  separable/multipliers.cpp
-  separable/other_methods.cpp
-  separable/polish.cpp
-  separable/problem.cpp
-  separable/projection.cpp
-  separable/rounding.cpp
-  separable/seed.cpp
-  separable/spa.cpp
-  separable/subproblem.cpp
-  separable/working_set.cpp)
+add_library(hottopixx)
+set_target_properties(hottopixx PROPERTIES UNITY_BUILD ON UNITY_BUILD_MODE GROUP)
+
+# Adds sources from a folder. They are compiled as one, which takes a third of the time, unless the
+# folder is listed in HOTTOPIXX_APART.
+function(hottopixx_sources folder)
+  list(TRANSFORM ARGN REPLACE "(.+)" "${folder}/\\1.cpp" OUTPUT_VARIABLE sources)
+  target_sources(hottopixx PRIVATE ${sources})
+  if(NOT folder IN_LIST HOTTOPIXX_APART)
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
+  endif()
+endfunction()
+
+hottopixx_sources(completion
+  adm fitting fpca line_solver lmafit measurements new_rows nonnegative observations partial_svd
+  pursuit residual robust robust_descent selection sigma)
+hottopixx_sources(core
+  active_set blas composite_blocks errors excerpt factor feature_stats memory memory_blocks nnls
+  products ranking row_update run scaling singular_vectors threads two_way_blocks)
+hottopixx_sources(io
+  block_builder block_file chunks cursor entry_sorter file grammar matrix_market numbers parser read
+  row_formats spool stored_blocks tns triplets utf8_stream)
+hottopixx_sources(kernels dispatch)
+hottopixx_sources(nmf divergence least_squares multiplicative nmf samples start)
+hottopixx_sources(remote answer)
+hottopixx_sources(separable
+  absolute_loss anchor_fit checks final_fit greedy hottopixx lp multipliers other_methods polish
+  problem projection rounding sampling seed spa subproblem working_set)
+hottopixx_sources(tensor all_at_once by_modes cp dense lasso lbfgs problem products sparse)
+hottopixx_sources(trifactor clusters levels newton orthogonal signed_blocks)
+# GCC takes a source that is compiled with others for a header.
+target_compile_options(hottopixx PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 add_library(hottopixx::hottopixx ALIAS hottopixx)
 hottopixx_internal(hottopixx)
 target_compile_features(hottopixx PUBLIC cxx_std_20)

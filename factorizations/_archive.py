@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 
 import factorizations
 import hottopixx
@@ -45,32 +46,50 @@ def store(estimator: Any, folder: Path, prefix: str = "") -> dict[str, Any]:
         options["random_state"] = None
     fields: dict[str, Any] = {"model": name, "options": plain(options)}
 
-    attributes: dict[str, str | None] = {}
+    attributes: dict[str, Any] = {}
     for attribute, value in vars(estimator).items():
-        if not attribute.endswith("_") or attribute.startswith("_"):
-            continue
-        key = attribute.removesuffix("_")
-        if not isinstance(value, np.ndarray):
-            fields[key], attributes[key] = plain(value), None
-        elif value.dtype == object:
-            attributes[key] = f"{prefix}{key}.json"
-            (folder / f"{prefix}{key}.json").write_text(json.dumps(value.tolist()))
-        else:
-            attributes[key] = f"{prefix}{key}.npy"
-            np.save(folder / f"{prefix}{key}.npy", value, allow_pickle=False)
+        if attribute.endswith("_") and not attribute.startswith("_"):
+            key = attribute.removesuffix("_")
+            attributes[key] = _store_value(value, folder, prefix + key)
+            if attributes[key] is None:
+                fields[key] = plain(value)
     return fields | {"attributes": attributes}
+
+
+def _store_value(value: Any, folder: Path, stem: str) -> Any:
+    """Where it went: a file's name, an estimator's fields, a list of those, or None if nowhere."""
+    if isinstance(value, list):
+        return [_store_value(item, folder, f"{stem}_{k}") for k, item in enumerate(value)]
+    if hasattr(value, "get_params"):
+        return store(value, folder, f"{stem}_")
+    if sp.issparse(value):
+        sp.save_npz(folder / f"{stem}.npz", value, compressed=False)
+        return f"{stem}.npz"
+    if not isinstance(value, np.ndarray):
+        return None
+    if value.dtype == object:
+        (folder / f"{stem}.json").write_text(json.dumps(value.tolist()))
+        return f"{stem}.json"
+    np.save(folder / f"{stem}.npy", value, allow_pickle=False)
+    return f"{stem}.npy"
 
 
 def restore(fields: dict[str, Any], folder: Path) -> Any:
     estimator = estimator_type(fields["model"])(**fields["options"])
-    for key, file in fields["attributes"].items():
-        if file is None:
-            value = math.nan if fields[key] is None else fields[key]
-        elif file.endswith(".json"):
-            value = np.array(json.loads((folder / Path(file).name).read_text()), dtype=object)
-        else:
-            value = np.load(folder / Path(file).name, allow_pickle=False)
+    for key, place in fields["attributes"].items():
+        value = fields[key] if place is None else _restore_value(place, folder)
         if key == "summary":
             value = estimator._summary_type.from_fields(value)
-        setattr(estimator, f"{key}_", value)
+        setattr(estimator, f"{key}_", math.nan if value is None else value)
     return estimator
+
+
+def _restore_value(place: Any, folder: Path) -> Any:
+    if isinstance(place, list):
+        return [_restore_value(item, folder) for item in place]
+    if isinstance(place, dict):
+        return restore(place, folder)
+    path = folder / Path(place).name
+    if path.suffix == ".json":
+        return np.array(json.loads(path.read_text()), dtype=object)
+    return sp.load_npz(path) if path.suffix == ".npz" else np.load(path, allow_pickle=False)

@@ -4,9 +4,9 @@ from typing import Any
 
 from hottopixx import _core
 from hottopixx._engine import Callback
-from hottopixx._options import check_choice, check_real
+from hottopixx._options import check_choice, check_rank, check_real
 
-from ._imputer import LowRankImputer, check_rank
+from ._imputer import LowRankImputer
 
 
 class NonnegativeCompletion(LowRankImputer):

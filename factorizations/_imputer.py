@@ -14,7 +14,7 @@ from sklearn.utils.validation import check_is_fitted
 from hottopixx import _core
 from hottopixx._data import validate
 from hottopixx._engine import engine_run
-from hottopixx._options import check_choice, check_integer, check_real
+from hottopixx._options import check_choice, check_integer, check_rank, check_real
 from hottopixx._run import Summary, running, warn_unless_converged
 from hottopixx._source import view_of
 from hottopixx._streamed import StreamedMatrix
@@ -23,12 +23,16 @@ Dense = NDArray[np.floating[Any]]
 
 
 @dataclass(frozen=True)
-class CompletionSummary(Summary):
+class ImputationSummary(Summary):
     solver: str
     """The one that ran."""
     observed: int
     empty_rows: int
     empty_columns: int
+
+
+@dataclass(frozen=True)
+class CompletionSummary(ImputationSummary):
     kkt_residual: float
     """The norm of the (projected) gradient, over that of the gradient's term from the data."""
     held_out_error: float | None
@@ -58,24 +62,27 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """The checked options beyond those that all have, with `n_components`."""
         return {"n_components": 0 if self.n_components is None else check_rank(self.n_components)}
 
+    def _options(self) -> dict[str, Any]:
+        return self._own_options() | {
+            "tol": check_real("tol", self.tol),
+            "max_iter": check_integer("max_iter", self.max_iter, least=1),
+            "path": check_choice("path", self.path, ("auto", "dense", "sparse")),
+        }
+
     def fit(self, X: Any, y: object = None, weights: Any = None) -> Self:
         """Fits the observed entries of X.
 
         `weights`, with the shape of X, says how much each counts; a weight of 0 hides an entry.
         """
         X = self._validate(X, reset=True)
-        options = self._own_options() | {
-            "tol": check_real("tol", self.tol),
-            "max_iter": check_integer("max_iter", self.max_iter, least=1),
-            "path": check_choice("path", self.path, ("auto", "dense", "sparse")),
-        }
+        options = self._options()
         if self._is_nonnegative and _is_far_below_zero(X):
             message = "much of the data is negative, which only LMaFit and FPCA can fit"
             warnings.warn(message, stacklevel=2)
         if weights is not None:
             X, weights = _with_weights(X, weights)
         with running(self, X) as run:
-            self._keep(type(self)._solver(view_of(X), weights, options, run))
+            self._keep(type(self)._solver(view_of(X), weights, options, run), X)
 
         if self.summary_.empty_rows or self.summary_.empty_columns:
             warnings.warn(
@@ -83,11 +90,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 " observed entry, and are given the mean of the others",
                 stacklevel=2,
             )
-        if self.tol > 0 or self.summary_.stop_reason != "max_iter":
-            warn_unless_converged(self, self.summary_)
+        warn_unless_converged(self, self.summary_)
         return self
 
-    def _keep(self, fit: dict[str, Any]) -> None:
+    def _keep(self, fit: dict[str, Any], X: Any) -> None:
         self.W_: Dense = fit["left"]
         self.components_: Dense = fit["right"].T
         self.n_components_ = len(self.components_)
@@ -125,9 +131,16 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _fit_rows(self, X: Any, H: Dense) -> Dense:
         with engine_run(self.n_threads) as run:
-            return _core.fit_rows(
-                view_of(X), H.T, self._is_nonnegative, self.ridge_, self.typical_row_, run
-            )
+            return _core.fit_rows(view_of(X), H.T, self._row_model(), run)
+
+    def _row_model(self) -> dict[str, Any]:
+        return {
+            "is_nonnegative": self._is_nonnegative,
+            "ridge": self.ridge_,
+            "centre": self.typical_row_,
+            "loss": "squared",
+            "sigmas": (0, 0),
+        }
 
     def _validate(self, X: Any, reset: bool) -> Any:
         X = validate(self, X, reset=reset)
@@ -148,10 +161,6 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         tags.input_tags.sparse = tags.input_tags.allow_nan = True
         tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         return tags
-
-
-def check_rank(n_components: Any) -> int:
-    return check_integer("n_components", n_components, least=1, most=2**31 - 1)
 
 
 def fill_gaps(X: Any, estimate: Dense) -> Dense:

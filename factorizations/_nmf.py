@@ -13,9 +13,16 @@ from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from hottopixx import InvalidEntryError, _core
-from hottopixx._data import FLOATS, nonnegative_tags, source_of, validate
+from hottopixx._data import (
+    FLOATS,
+    is_dask_array,
+    nonnegative_tags,
+    source_of,
+    transformed,
+    validate,
+)
 from hottopixx._engine import Callback, engine_run
-from hottopixx._options import check_choice, check_flag, check_integer, check_real
+from hottopixx._options import check_choice, check_flag, check_integer, check_rank, check_real
 from hottopixx._run import Summary, running, warn_unless_converged
 
 Factor = NDArray[np.floating[Any]]
@@ -121,19 +128,22 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
 
     def fit_transform(self, X: Any, y: object = None, W: Any = None, H: Any = None) -> Factor:
         """Learns the components, and returns the samples' weights on them."""
-        return self._fit(X, W, H)
+        weights = self._fit(X, W, H)
+        return weights if len(weights) and not is_dask_array(X) else self.transform(X)
 
     def transform(self, X: Any) -> Factor:
         """The samples' best weights on the learnt components."""
-        check_is_fitted(self)
-        return self._transform_block(validate(self, X, reset=False))
+        return transformed(self, X)
 
     def inverse_transform(self, X: Any) -> Factor:
         """The approximation ``X @ components_``, given weights X."""
         check_is_fitted(self)
+        if is_dask_array(X):
+            return X @ self.components_
         return check_array(X, accept_sparse="csr", dtype=FLOATS) @ self.components_
 
     def _fit(self, X: Any, W: Any = None, H: Any = None) -> Factor:
+        """Returns W, which is empty if the samples are on a cluster."""
         X = validate(self, X, reset=True)
         if self.init == "custom":
             if W is None or H is None:
@@ -158,8 +168,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.objective_: float = fit["objective"]
         self.summary_ = Summary.from_fields(fit["summary"])
         self.n_iter_ = self.summary_.iterations
-        if self.tol > 0 or self.summary_.stop_reason != "max_iter":
-            warn_unless_converged(self, self.summary_)
+        warn_unless_converged(self, self.summary_)
         return fit["W"]
 
     def _transform_block(self, X: Any) -> Factor:
@@ -180,7 +189,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
             else self.alpha_H
         )
         return {
-            "n_components": check_integer("n_components", rank, least=1, most=2**31 - 1),
+            "n_components": check_rank(rank),
             "init": "auto" if init == "custom" else init,
             "solver": "hals" if solver == "cd" else solver,
             "beta_loss": check_real("beta_loss", beta, -math.inf),

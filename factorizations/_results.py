@@ -2,7 +2,7 @@
 
 import errno
 import json
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.util import find_spec
 from pathlib import Path
@@ -19,6 +19,15 @@ from . import _archive, _tables, plots
 from ._scaling import Scaling
 
 FORMAT_VERSION = 1
+
+# By the attribute that marks a kind of model: its tables, and its picture if not a report.
+_KINDS: list[tuple[str, Callable[[Path, Any], None], str | None]] = [
+    ("endmembers_", _tables.write_endmembers, "unmixing"),
+    ("factors_", _tables.write_mode_factors, "factors"),
+    ("levels_", _tables.write_levels, "levels"),
+    ("pairs_", _tables.write_clusters, "components"),
+    ("components_", _tables.write_model_tables, None),
+]
 
 
 def save(model: Any, folder: StrPath, *, force: bool = False) -> None:
@@ -121,14 +130,13 @@ def write_model(draft: Path, model: Any, title: str = "") -> dict[str, Any]:
         fields["anchors"] = estimator.anchors_
     if scaling is not None:
         fields["scaling"] = _archive.store(scaling, draft, "scaling_")
-    if hasattr(estimator, "endmembers_"):
-        _tables.write_endmembers(draft, estimator)
-        if find_spec("matplotlib"):
-            plots.plot_unmixing(estimator).savefig(draft / "unmixing.png", dpi=120)
-        return fields
-    _tables.write_model_tables(draft, estimator)
+    _, write_tables, picture = next(kind for kind in _KINDS if hasattr(estimator, kind[0]))
+    write_tables(draft, estimator)
     if find_spec("matplotlib"):
-        from ._report import report
+        if picture is None:
+            from ._report import report
 
-        (draft / "report.html").write_text(report(estimator, title), "utf-8", "replace")
+            (draft / "report.html").write_text(report(estimator, title), "utf-8", "replace")
+        else:
+            getattr(plots, f"plot_{picture}")(estimator).savefig(draft / f"{picture}.png", dpi=110)
     return fields

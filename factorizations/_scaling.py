@@ -1,6 +1,5 @@
 """Log and TF-IDF scaling of counts, for streamed matrices too."""
 
-from dataclasses import replace
 from typing import Any, Self
 
 import numpy as np
@@ -55,17 +54,17 @@ class Scaling(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         check_is_fitted(self)
         X = validate(self, X, reset=False)
         if isinstance(X, StreamedMatrix):
-            return replace(X, _source=self._scaled(X))  # Whatever reads it checks its values.
+            return self._scaled(X)  # Whatever reads it checks its values.
         self._count_nonzeros(X)
         return self._transform_block(X)
 
     def _transform_block(self, X: Any) -> Any:
-        scaled = StreamedMatrix(self._scaled(X), not sp.issparse(X)).map_blocks(lambda block: block)
+        blocks = StreamedMatrix(source_of(X, thread_count(self.n_threads)), not sp.issparse(X))
+        scaled = self._scaled(blocks).map_blocks(lambda block: block)
         return type(X)(scaled) if sp.issparse(X) else scaled
 
-    def _scaled(self, X: Any) -> _core.Source:
-        source = source_of(X, thread_count(self.n_threads))
-        return _core.scaled_source(source, self.log, self.idf_ if self.tfidf else [], self.tfidf)
+    def _scaled(self, X: StreamedMatrix) -> StreamedMatrix:
+        return X.scaled(self.log, self.idf_ if self.tfidf else [], self.tfidf)
 
     def _count_nonzeros(self, X: Any) -> Any:
         """It also refuses negative and non-finite entries."""

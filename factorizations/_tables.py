@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from hottopixx._data import known_names
 from hottopixx.io._write import Rows, write_rows, write_table
 
 from ._components import component_labels, describe_components, feature_names
@@ -49,6 +50,37 @@ def write_model_tables(folder: Path, model: Any) -> None:
 def write_endmembers(folder: Path, model: Any) -> None:
     header = ["band", *(f"endmember {k}" for k in range(len(model.endmembers_)))]
     _write(folder / "endmembers.csv", header, ([b, *e] for b, e in enumerate(model.endmembers_.T)))
+
+
+def write_mode_factors(folder: Path, model: Any) -> None:
+    labels = [f"component{k}" for k in range(model.n_components_)]
+    _write(folder / "weights.csv", ["", "weight"], zip(labels, model.weights_, strict=True))
+    for mode, factor in enumerate(model.factors_):
+        if factor.size <= MOST_CELLS:
+            _write(
+                folder / f"factors_{mode}.csv",
+                ["", *labels],
+                ([i, *f] for i, f in enumerate(factor)),
+            )
+
+
+def write_levels(folder: Path, model: Any) -> None:
+    rows = (
+        [s, level.n_components_, len(level.pairs_), model.memory_ratios_[s], model.errors_[s]]
+        for s, level in enumerate(model.levels_)
+    )
+    _write(folder / "levels.csv", ["level", "rank", "components", "memory_ratio", "error"], rows)
+
+
+def write_clusters(folder: Path, model: Any, row_names: list[str] | None = None) -> None:
+    for axis, names in (("row", row_names), ("column", known_names(model))):
+        labels = getattr(model, f"{axis}_labels_")
+        named = zip(names or range(len(labels)), labels, strict=True)
+        _write(folder / f"{axis}_clusters.csv", [axis, "cluster"], named)
+    rows = ([k, i, j, model.S_[i, j]] for k, (i, j) in enumerate(model.pairs_))
+    _write(
+        folder / "components.csv", ["component", "row_cluster", "column_cluster", "weight"], rows
+    )
 
 
 def write_samples(folder: Path, model: Any, X: Any, blocks: Callable[[], Iterable[Any]]) -> None:

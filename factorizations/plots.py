@@ -1,6 +1,7 @@
 """Pictures of results. Each function returns a matplotlib figure, and needs no screen."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -8,13 +9,93 @@ from numpy.typing import ArrayLike
 
 from hottopixx._extras import require_extra
 
-__all__ = ["plot_ranks", "plot_unmixing"]
+__all__ = [
+    "plot_components",
+    "plot_factors",
+    "plot_images",
+    "plot_levels",
+    "plot_ranks",
+    "plot_unmixing",
+]
 
 
 def _figure(width: float, height: float) -> Any:
-    return require_extra("matplotlib.figure", "plotting").Figure(
+    return require_extra("matplotlib.figure", "plotting", "plot").Figure(
         (width, height), layout="constrained"
     )
+
+
+def plot_images(
+    images: Sequence[tuple[str, ArrayLike]],
+    columns: int = 4,
+    limits: tuple[float, float] | None = None,
+) -> Any:
+    """A contact sheet of titled grey or colour images, on one scale, by default the first's."""
+    first = np.asarray(images[0][1], float)
+    low, high = limits or (min(0, np.nanmin(first)), np.nanmax(first))
+    across = min(columns, len(images))
+    down, side = math.ceil(len(images) / across), min(3.2, 10 / across)
+    figure = _figure(
+        across * side, down * (side * np.clip(len(first) / first.shape[1], 0.3, 2) + 0.45)
+    )
+    for k, (title, image) in enumerate(images):
+        shades = np.clip((np.asarray(image, float) - low) / ((high - low) or 1), 0, 1)
+        is_colour = shades.ndim == 3 and shades.shape[2] == 3
+        axes = figure.add_subplot(down, across, k + 1, xticks=[], yticks=[], facecolor="#26456e")
+        axes.set_title(title, fontsize=9)
+        axes.imshow(
+            np.nan_to_num(shades) if is_colour else np.atleast_3d(shades).mean(axis=2),
+            cmap="gray",
+            vmin=0,
+            vmax=1,
+            aspect="equal" if 0.3 < len(first) / first.shape[1] < 2 else "auto",
+        )
+    return figure
+
+
+def plot_levels(model: Any) -> Any:
+    """A fitted `MultilevelAnalysis`'s levels, each with its memory ratio and its error."""
+    images = [
+        (
+            f"Level {s}, rank {level.n_components_}\n"
+            f"memory {model.memory_ratios_[s]:.2%}, error {model.errors_[s]:.3f}",
+            model.reconstruct(s),
+        )
+        for s, level in enumerate(model.levels_)
+    ]
+    return plot_images(images, math.ceil(len(images) / math.ceil(len(images) / 4)))
+
+
+def plot_components(model: Any, count: int = 7) -> Any:
+    """A fitted `TriFactorization`'s sum and its largest components. Long sides are thinned."""
+    U, V = (factor[:: math.ceil(len(factor) / 600)] for factor in (model.U_, model.V_))
+    images = [("All components", U @ model.S_ @ V.T)]
+    for i, j in model.pairs_[:count]:
+        images.append(
+            (f"S[{i}, {j}] = {model.S_[i, j]:.4g}", model.S_[i, j] * np.outer(U[:, i], V[:, j]))
+        )
+    return plot_images(images)
+
+
+def plot_factors(model: Any, count: int = 10) -> Any:
+    """Each mode's factor of a fitted `NonnegativeCP`, with a line per leading component."""
+    order, shown = len(model.factors_), min(count, model.n_components_)
+    across = math.ceil(order / math.ceil(order / 4))
+    down = math.ceil(order / across)
+    figure = _figure(3 * across + 1.5, 3 * down)
+    for mode, factor in enumerate(model.factors_):
+        axes = figure.add_subplot(down, across, mode + 1, title=f"Mode {mode}", xlabel="Index")
+        lines = axes.plot(
+            factor[:, :shown], marker="o" if len(factor) <= 15 else "", markersize=4, linewidth=1.2
+        )
+        axes.locator_params("x", integer=True)
+        axes.spines[["top", "right"]].set_visible(False)
+    title = (
+        "Weight" if shown == model.n_components_ else f"Weight, {shown} of {model.n_components_}"
+    )
+    labels = [f"{k}: {weight:.3g}" for k, weight in enumerate(model.weights_[:shown])]
+    figure.legend(lines, labels, loc="outside right upper", frameon=False, title=title)
+    return figure
 
 
 def plot_ranks(comparison: Any) -> Any:

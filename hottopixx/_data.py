@@ -1,10 +1,11 @@
 """From what users pass to what the engine reads."""
 
+from copy import copy
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from sklearn.utils.validation import validate_data
+from sklearn.utils.validation import check_is_fitted, validate_data
 
 from . import _core
 from ._source import array_source, with_values
@@ -21,6 +22,10 @@ def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
     """
     if reset:
         vars(estimator).pop("column_names_", None)
+    if is_dask_array(X):
+        from .cluster import shard_array
+
+        X = shard_array(X)
     if isinstance(X, StreamedMatrix):
         _validate_streamed(estimator, X, reset)
         return X
@@ -35,6 +40,28 @@ def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
     return validate_data(
         estimator, X, reset=reset, accept_sparse="csr", dtype=FLOATS, ensure_all_finite=False
     )
+
+
+def is_dask_array(X: Any) -> bool:
+    return hasattr(X, "__dask_graph__") and hasattr(X, "chunks")
+
+
+def transformed(model: Any, X: Any) -> Any:
+    """What a fitted model's `_transform_block` makes of X. For a Dask array, that is lazy."""
+    check_is_fitted(model)
+    if is_dask_array(X):
+        from .cluster._open import lazy_transform
+
+        return lazy_transform(model, X)
+    X = validate(model, X, reset=False)
+    if isinstance(X, StreamedMatrix):
+        return X.map_blocks(portable(model)._transform_block)
+    return model._transform_block(X)
+
+
+def portable(model: Any) -> Any:
+    """A shallow copy that can be sent to a worker."""
+    return copy(model).set_params(callback=None)
 
 
 def _validate_streamed(estimator: Any, X: StreamedMatrix, reset: bool) -> None:

@@ -3,6 +3,7 @@
 import math
 import os
 import threading
+import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -68,7 +69,10 @@ def thread_count(n_threads: int | None) -> int:
     """The engine's form of the option, in which 0 asks for the default."""
     if n_threads is None or n_threads == -1:
         return 0
-    return check_integer("n_threads", n_threads, least=1, most=4096)
+    count = check_integer("n_threads", n_threads, least=1, most=4096)
+    if count > 1 and not _core.has_threads():
+        warnings.warn("hottopixx was built without OpenMP, so it runs on one thread", stacklevel=2)
+    return count
 
 
 @contextmanager

@@ -14,6 +14,10 @@ def check_integer(name: str, value: Any, least: int = 0, most: int = 2**62) -> i
     return int(value)
 
 
+def check_rank(n_components: Any) -> int:
+    return check_integer("n_components", n_components, least=1, most=2**31 - 1)
+
+
 def check_real(name: str, value: Any, least: float = 0) -> float:
     if not isinstance(value, Real) or isinstance(value, bool) or not float(value) >= least:
         raise ValueError(f"{name} is {value!r}, but must be a number of at least {least}")

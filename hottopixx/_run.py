@@ -73,20 +73,21 @@ def running(estimator: Any, X: Any) -> AbstractContextManager[dict[str, Any]]:
         estimator.n_threads,
         reporter(estimator),
         X.solver_bytes if isinstance(X, StreamedMatrix) else 0,
-        _seed_from(estimator.random_state),
+        seed_from(estimator.random_state),
         estimator.max_seconds,
     )
 
 
-def _seed_from(random_state: Any) -> int:
+def seed_from(random_state: Any) -> int:
     if isinstance(random_state, np.random.Generator):
         return int(random_state.integers(2**63))
     return int(check_random_state(random_state).randint(2**63, dtype=np.int64))
 
 
 def warn_unless_converged(estimator: Any, summary: Summary) -> None:
-    """A stop that the callback asked for is no surprise, and gives no warning."""
-    if summary.stop_reason in ("max_iter", "max_seconds"):
+    """A stop that the callback asked for is no surprise, nor is `max_iter` when `tol` is 0."""
+    has_goal = getattr(estimator, "tol", None) != 0
+    if summary.stop_reason == "max_seconds" or (summary.stop_reason == "max_iter" and has_goal):
         warnings.warn(
             f"{type(estimator).__name__} had not converged after {summary.iterations} iterations;"
             f" raise {summary.stop_reason} for a better result",

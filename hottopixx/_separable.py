@@ -11,10 +11,9 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import assert_all_finite, check_array
 from sklearn.utils.validation import _check_feature_names_in, check_is_fitted
 
-from ._data import FLOATS, known_names, nonnegative_tags, validate
+from ._data import FLOATS, known_names, nonnegative_tags, transformed
 from ._options import check_choice, check_integer
 from ._run import Summary
-from ._streamed import StreamedMatrix
 
 DEFAULT_RANK = 10
 
@@ -75,10 +74,7 @@ class SeparableModel(TransformerMixin, BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         """The anchors' columns, ``X[:, anchors_]``. They are sparse if X is."""
-        check_is_fitted(self)
-        X = validate(self, X, reset=False)
-        is_streamed = isinstance(X, StreamedMatrix)
-        W = X.map_blocks(self._transform_block) if is_streamed else self._transform_block(X)
+        W = transformed(self, X)
         # A data frame cannot hold a sparse matrix, and these few columns are small when dense.
         return W.toarray() if sp.issparse(W) and self._outputs_frames() else W
 

@@ -1,7 +1,7 @@
 """A matrix that is read a block of samples at a time."""
 
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Self
 
 import numpy as np
@@ -49,10 +49,18 @@ class StreamedMatrix:
             block = self.source.block(index, 0)
             yield csr_from(*block, self.shape[1]) if isinstance(block, tuple) else block
 
+    def mapped(self, function: Callable[[Any], Any]) -> Iterator[Any]:
+        """What `function` makes of each block, in order."""
+        return map(function, self.blocks())
+
+    def scaled(self, log: bool, factors: Any, unit_rows: bool) -> "StreamedMatrix":
+        """The matrix as `factorizations.Scaling` would make it, a block at a time as it is read."""
+        return replace(self, _source=_core.scaled_source(self.source, log, factors, unit_rows))
+
     def map_blocks(self, function: Callable[[Any], Any]) -> Any:
         """Stacks what `function` makes of each block: dense if the matrix is, and else CSR."""
-        blocks = self.blocks() if self.shape[0] else [sp.csr_array(self.shape, dtype=self.dtype)]
-        parts = map(function, blocks)
+        empty = sp.csr_array((0, self.shape[1]), dtype=self.dtype)
+        parts = self.mapped(function) if self.shape[0] else [function(empty)]
         return stack([p.toarray() if self.is_dense and sp.issparse(p) else p for p in parts])
 
     def close(self) -> None:

@@ -3,9 +3,11 @@ find_package(pybind11 CONFIG REQUIRED)
 find_package(Cython MODULE REQUIRED)
 include(UseCython)
 
-pybind11_add_module(_core NO_EXTRAS completion.cpp core.cpp io.cpp module.cpp nmf.cpp separable.cpp)
+pybind11_add_module(_core NO_EXTRAS completion.cpp core.cpp io.cpp module.cpp nmf.cpp
+                    remote.cpp separable.cpp tensor.cpp trifactor.cpp)
+set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 hottopixx_internal(_core)
-target_compile_options(_core PRIVATE -O1)  # It only converts, and is slow to compile.
+target_compile_options(_core PRIVATE -O0)  # It only converts, and is slow to compile.
 target_link_libraries(_core PRIVATE hottopixx)
 
 cython_transpile(_scipy_blas.pyx LANGUAGE C MODULE_NAME hottopixx._scipy_blas

@@ -24,9 +24,9 @@ cdef void dposv(char* uplo, int* n, int* nrhs, double* a, int* lda, double* b, i
     cython_lapack.dposv(uplo, n, nrhs, a, lda, b, ldb, info)
 
 
-cdef void dsyev(char* jobz, char* uplo, int* n, double* a, int* lda, double* w, double* work,
-                int* lwork, int* info) noexcept nogil:
-    cython_lapack.dsyev(jobz, uplo, n, a, lda, w, work, lwork, info)
+cdef void dsyevd(char* jobz, char* uplo, int* n, double* a, int* lda, double* w, double* work,
+                 int* lwork, int* iwork, int* liwork, int* info) noexcept nogil:
+    cython_lapack.dsyevd(jobz, uplo, n, a, lda, w, work, lwork, iwork, liwork, info)
 
 
 def addresses():
@@ -34,5 +34,5 @@ def addresses():
         "sgemm": <uintptr_t>&sgemm,
         "dgemm": <uintptr_t>&dgemm,
         "dposv": <uintptr_t>&dposv,
-        "dsyev": <uintptr_t>&dsyev,
+        "dsyevd": <uintptr_t>&dsyevd,
     }

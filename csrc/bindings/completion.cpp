@@ -1,6 +1,8 @@
 #include "hottopixx/completion.hpp"
 
 #include "bindings/conversion.hpp"
+#include "hottopixx/robust.hpp"
+#include "kernels/kernels.hpp"
 
 namespace hottopixx::bindings {
 namespace {
@@ -18,21 +20,40 @@ py::object with_incomplete(const py::object& matrix, const py::object& weights, 
   });
 }
 
+/// Of a `Completion` or a `RobustFit`. `own` are the fields that its kind of summary adds.
+template <class Fit>
+py::dict imputation_dict(Fit& fit, const py::dict& own) {
+  const ImputationSummary& summary = fit.summary;
+  const py::dict fields(**to_dict(summary), "solver"_a = summary.solver,
+                        "observed"_a = summary.observed, "empty_rows"_a = summary.empty_rows,
+                        "empty_columns"_a = summary.empty_columns, **own);
+  return py::dict("left"_a = to_array(std::move(fit.left)),
+                  "right"_a = to_array(std::move(fit.right)),
+                  "relative_error"_a = fit.relative_error, "ridge"_a = fit.row_model.ridge,
+                  "centre"_a = to_array(fit.row_model.centre), "summary"_a = fields);
+}
+
 template <class T>
-py::dict to_dict(Completion<T> result) {
-  const CompletionSummary& summary = result.summary;
-  const py::dict fields(
-      **bindings::to_dict(summary), "solver"_a = summary.solver, "observed"_a = summary.observed,
-      "empty_rows"_a = summary.empty_rows, "empty_columns"_a = summary.empty_columns,
-      "kkt_residual"_a = summary.kkt_residual, "held_out_error"_a = summary.held_out_error);
-  return py::dict("left"_a = to_array(std::move(result.left)),
-                  "right"_a = to_array(std::move(result.right)),
-                  "relative_error"_a = result.relative_error, "ridge"_a = result.row_model.ridge,
-                  "centre"_a = to_array(result.row_model.centre), "summary"_a = fields);
+py::dict result_dict(Completion<T> fit) {
+  return imputation_dict(fit, py::dict("kkt_residual"_a = fit.summary.kkt_residual,
+                                       "held_out_error"_a = fit.summary.held_out_error));
+}
+
+template <class T>
+py::dict result_dict(RobustFit<T> fit) {
+  return py::dict(**imputation_dict(fit, py::dict("sigma"_a = fit.summary.sigma,
+                                                  "penalty"_a = fit.summary.penalty)),
+                  "weights"_a = to_array(std::move(fit.weights)),
+                  "outliers"_a = to_array(std::move(fit.outliers)),
+                  "sigmas"_a = py::make_tuple(fit.row_model.widest_sigma, fit.row_model.sigma));
+}
+
+RobustLoss loss_from(py::handle name) {
+  return choice<RobustLoss>(name, {"correntropy", "cauchy", "huber", "squared"});
 }
 
 template <class Options>
-Options options_from(const py::dict& given, const py::dict& run) {
+Options imputer_options(const py::dict& given, const py::dict& run) {
   return {.n_components = given["n_components"].cast<Index>(),
           .tol = given["tol"].cast<double>(),
           .max_iter = given["max_iter"].cast<Index>(),
@@ -42,37 +63,97 @@ Options options_from(const py::dict& given, const py::dict& run) {
 
 py::object nonnegative(const py::object& matrix, const py::object& weights, const py::dict& given,
                        const py::dict& run) {
-  auto options = options_from<NonnegativeCompletionOptions>(given, run);
+  auto options = imputer_options<NonnegativeCompletionOptions>(given, run);
   options.solver = choice<CompletionSolver>(given["solver"], {"auto", "adm", "als", "mu"});
   options.ridge = given["ridge"].cast<std::optional<double>>();
   return with_incomplete(matrix, weights, [&](const auto& data) {
-    return to_dict(released([&] { return fit_nonnegative_completion(data, options); }));
+    return result_dict(released([&] { return fit_nonnegative_completion(data, options); }));
   });
 }
 
 py::object lmafit(const py::object& matrix, const py::object& weights, const py::dict& given,
                   const py::dict& run) {
-  auto options = options_from<LmafitOptions>(given, run);
+  auto options = imputer_options<LmafitOptions>(given, run);
   options.rank_estimation =
       choice<RankEstimation>(given["rank_estimation"], {"none", "increase", "decrease"});
   return with_incomplete(matrix, weights, [&](const auto& data) {
-    return to_dict(released([&] { return fit_lmafit(data, options); }));
+    return result_dict(released([&] { return fit_lmafit(data, options); }));
   });
 }
 
 py::object fpca(const py::object& matrix, const py::object& weights, const py::dict& given,
                 const py::dict& run) {
-  auto options = options_from<FpcaOptions>(given, run);
+  auto options = imputer_options<FpcaOptions>(given, run);
   options.svt = given["svt"].cast<bool>();
   options.penalty = given["penalty"].cast<std::optional<double>>();
   return with_incomplete(matrix, weights, [&](const auto& data) {
-    return to_dict(released([&] { return fit_fpca(data, options); }));
+    return result_dict(released([&] { return fit_fpca(data, options); }));
   });
 }
 
-py::object rows(const py::object& matrix, const py::array& right, bool is_nonnegative, double ridge,
-                std::vector<double> centre, const py::dict& run) {
-  const RowModel model = {is_nonnegative, ridge, std::move(centre)};
+RobustCompletionOptions robust_options(const py::dict& given, const py::dict& run) {
+  auto options = imputer_options<RobustCompletionOptions>(given, run);
+  options.thresholding = choice<Thresholding>(given["thresholding"], {"auto", "hard", "soft"});
+  options.loss = loss_from(given["loss"]);
+  options.sigma_rule = choice<SigmaRule>(given["sigma_rule"], {"auto", "fixed", "schedule"});
+  options.sigma = given["sigma"].cast<double>();
+  options.schedule_beta = given["schedule_beta"].cast<double>();
+  options.penalty = given["penalty"].cast<std::optional<double>>();
+  options.step = given["step"].cast<std::optional<double>>();
+  options.momentum = given["momentum"].cast<std::optional<double>>();
+  return options;
+}
+
+py::object robust_completion(const py::object& matrix, const py::object& weights,
+                             const py::dict& given, const py::dict& run) {
+  const RobustCompletionOptions options = robust_options(given, run);
+  return with_incomplete(matrix, weights, [&](const auto& data) {
+    return result_dict(released([&] { return fit_robust_completion(data, options); }));
+  });
+}
+
+py::object robust_recovery(const DoubleArray& values, Index rows, Index cols, py::handle forward,
+                           py::handle adjoint, const py::dict& given, const py::dict& run) {
+  const auto map_of = [](py::handle function) {
+    return [function](std::span<const double> from, std::span<double> to) {
+      const py::gil_scoped_acquire gil;
+      const DoubleArray image = function(py::array(std::ssize(from), from.data()));
+      if (image.size() != std::ssize(to)) throw py::value_error("the operator gave the wrong size");
+      std::copy_n(image.data(), to.size(), to.data());
+    };
+  };
+  const LinearMeasurements data = {
+      rows, cols, {values.data(), values.data() + values.size()}, map_of(forward), map_of(adjoint)};
+  const RobustCompletionOptions options = robust_options(given, run);
+  return result_dict(released([&] { return fit_robust_recovery(data, options); }));
+}
+
+py::object robust_pca(const py::object& matrix, const py::object& weights, const py::dict& given,
+                      const py::dict& run) {
+  auto options = imputer_options<RobustPcaOptions>(given, run);
+  options.penalty = given["penalty"].cast<std::optional<double>>();
+  return with_incomplete(matrix, weights, [&](const auto& data) {
+    return result_dict(released([&] { return fit_robust_pca(data, options); }));
+  });
+}
+
+/// The total loss of some residuals, and its gradient.
+py::tuple robust_loss(const DoubleArray& residuals, py::handle loss, double sigma) {
+  Buffer<double> slopes(residuals.size());
+  const LossSums sums = kernels<double>().robust_terms(residuals.size(), loss_from(loss), sigma,
+                                                       residuals.data(), nullptr, slopes.data());
+  return py::make_tuple(sums.loss, to_array(std::move(slopes)));
+}
+
+py::object new_rows(const py::object& matrix, const py::array& right, const py::dict& given,
+                    const py::dict& run) {
+  const auto [widest_sigma, sigma] = given["sigmas"].cast<std::pair<double, double>>();
+  const RowModel model = {given["is_nonnegative"].cast<bool>(),
+                          given["ridge"].cast<double>(),
+                          given["centre"].cast<std::vector<double>>(),
+                          loss_from(given["loss"]),
+                          sigma,
+                          widest_sigma};
   const RunOptions options = run_options_from(run);
   return with_incomplete(matrix, py::none(), [&]<class T>(const Incomplete<T>& data) {
     const MatrixView<const T> factor = factor_from<T>(right);
@@ -86,7 +167,11 @@ void bind_completion(py::module_& module) {
   module.def("nonnegative_completion", nonnegative);
   module.def("lmafit", lmafit);
   module.def("fpca", fpca);
-  module.def("fit_rows", rows);
+  module.def("robust_completion", robust_completion);
+  module.def("robust_recovery", robust_recovery);
+  module.def("robust_pca", robust_pca);
+  module.def("robust_loss", robust_loss);
+  module.def("fit_rows", new_rows);
 }
 
 }  // namespace hottopixx::bindings

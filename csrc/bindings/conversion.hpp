@@ -85,10 +85,23 @@ py::array_t<T> adopt(Owner owner, const T* data, std::vector<py::ssize_t> shape)
   return py::array_t<T>(std::move(shape), data, keeper);
 }
 
+template <class T, class Owner>
+py::array adopt(Owner owner, MatrixView<T> view) {
+  const py::array padded = adopt(std::move(owner), view.data, {view.rows, view.row_stride});
+  return padded[py::make_tuple(py::ellipsis(), py::slice(0, view.cols, 1))];
+}
+
 template <class T>
-py::array_t<T> to_array(Matrix<T> matrix) {
+py::array to_array(Matrix<T> matrix) {
   const MatrixView<T> view = matrix;
-  return adopt(std::move(matrix), view.data, {view.rows, view.cols});
+  return adopt(std::move(matrix), view);
+}
+
+template <class T>
+py::array to_array(Buffer<T> buffer) {
+  const T* const data = buffer.data();
+  const Index size = buffer.size();
+  return adopt(std::move(buffer), data, {size});
 }
 
 template <class T>
@@ -116,6 +129,9 @@ void bind_completion(py::module_& module);
 void bind_core(py::module_& module);
 void bind_io(py::module_& module);
 void bind_nmf(py::module_& module);
+void bind_remote(py::module_& module);
+void bind_tensor(py::module_& module);
+void bind_trifactor(py::module_& module);
 void bind_separable(py::module_& module);
 
 }  // namespace hottopixx::bindings

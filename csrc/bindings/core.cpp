@@ -94,7 +94,7 @@ void set_blas_from(const py::dict& addresses) {
   fill(table.sgemm, "sgemm");
   fill(table.dgemm, "dgemm");
   fill(table.dposv, "dposv");
-  fill(table.dsyev, "dsyev");
+  fill(table.dsyevd, "dsyevd");
   set_blas(table);
 }
 
@@ -169,6 +169,7 @@ void bind_core(py::module_& module) {
   module.def("array_source", array_source);
   module.def("nnls", nnls);
   module.def("set_blas", set_blas_from);
+  module.def("has_threads", [] { return resolve_threads(2) == 2; });
   module.def("simd_level", simd_level);
   module.def("available_memory", available_memory);
 }

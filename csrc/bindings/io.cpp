@@ -54,14 +54,14 @@ py::list to_bytes(const std::vector<std::string>& names) {
   return list;
 }
 
-py::dict to_dict(const MatrixInfo& info) {
+py::dict info_dict(const MatrixInfo& info) {
   return py::dict("shape"_a = py::make_tuple(info.rows, info.cols), "is_dense"_a = info.is_dense,
                   "index_base"_a = info.index_base, "row_names"_a = to_bytes(info.row_names),
                   "column_names"_a = to_bytes(info.col_names));
 }
 
 template <class T>
-py::array_t<T> to_array(Buffer<T> buffer, Index size) {
+py::array_t<T> first_of(Buffer<T> buffer, Index size) {
   const T* const data = buffer.data();
   return adopt(std::move(buffer), data, {size});
 }
@@ -79,18 +79,18 @@ py::dict read_text(py::handle readinto, const py::dict& text, const py::dict& lo
   return with_precision(is_double, [&]<class T>(T) {
     if (streamed) {
       auto opened = released([&] { return open_matrix<T>(bytes, text_options, load_options); });
-      return py::dict(**to_dict(opened.info),
+      return py::dict(**info_dict(opened.info),
                       "data"_a = Source{std::move(opened.blocks), py::none()});
     }
     auto loaded = released([&] { return read_matrix<T>(bytes, text_options, load_options); });
-    py::dict fields = to_dict(loaded.info);
+    py::dict fields = info_dict(loaded.info);
     if (loaded.info.is_dense) {
-      fields["data"] = bindings::to_array(std::move(loaded.dense));
+      fields["data"] = to_array(std::move(loaded.dense));
     } else {
       const Index entries = loaded.offsets[loaded.info.rows];
-      fields["data"] = py::make_tuple(to_array(std::move(loaded.values), entries),
-                                      to_array(std::move(loaded.indices), entries),
-                                      to_array(std::move(loaded.offsets), loaded.info.rows + 1));
+      fields["data"] = py::make_tuple(first_of(std::move(loaded.values), entries),
+                                      first_of(std::move(loaded.indices), entries),
+                                      first_of(std::move(loaded.offsets), loaded.info.rows + 1));
     }
     return fields;
   });

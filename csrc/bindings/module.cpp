@@ -5,5 +5,8 @@ PYBIND11_MODULE(_core, module) {
   hottopixx::bindings::bind_completion(module);
   hottopixx::bindings::bind_io(module);
   hottopixx::bindings::bind_nmf(module);
+  hottopixx::bindings::bind_remote(module);
   hottopixx::bindings::bind_separable(module);
+  hottopixx::bindings::bind_tensor(module);
+  hottopixx::bindings::bind_trifactor(module);
 }

@@ -7,7 +7,7 @@ namespace {
 
 using namespace py::literals;
 
-NmfOptions options_from(const py::dict& given, const py::dict& run) {
+NmfOptions nmf_options(const py::dict& given, const py::dict& run) {
   return {.n_components = given["n_components"].cast<Index>(),
           .init = choice<NmfInit>(given["init"],
                                   {"auto", "nndsvd", "nndsvda", "nndsvdar", "random", "anchors"}),
@@ -24,7 +24,7 @@ NmfOptions options_from(const py::dict& given, const py::dict& run) {
 
 py::dict nmf(const Source& source, const py::object& w, const py::object& h, const py::dict& given,
              const py::dict& run) {
-  const NmfOptions options = options_from(given, run);
+  const NmfOptions options = nmf_options(given, run);
   return std::visit(
       [&]<class T>(const Blocks<T>& blocks) {
         const NmfStart<T> start = {factor_from<T>(w), factor_from<T>(h)};
@@ -40,7 +40,7 @@ py::dict nmf(const Source& source, const py::object& w, const py::object& h, con
 
 py::array transform(const Source& source, const py::object& h, const py::dict& given,
                     const py::dict& run) {
-  const NmfOptions options = options_from(given, run);
+  const NmfOptions options = nmf_options(given, run);
   return std::visit(
       [&]<class T>(const Blocks<T>& blocks) -> py::array {
         const MatrixView<const T> components = factor_from<T>(h);

@@ -8,15 +8,15 @@ namespace {
 
 using namespace py::literals;
 
-py::dict to_dict(const SeparableSummary& summary) {
-  py::dict fields = bindings::to_dict(summary);
+py::dict separable_dict(const SeparableSummary& summary) {
+  py::dict fields = to_dict(summary);
   fields["loss"] = summary.loss == Loss::l1 ? "l1" : "l2";
   return fields;
 }
 
-py::dict to_dict(const HottopixxSummary& summary) {
+py::dict separable_dict(const HottopixxSummary& summary) {
   const LpSummary& lp = summary.lp;
-  py::dict fields = to_dict(static_cast<const SeparableSummary&>(summary));
+  py::dict fields = separable_dict(static_cast<const SeparableSummary&>(summary));
   fields["swaps"] = summary.swaps;
   fields["lp"] = py::dict(
       "objective"_a = lp.objective, "trace"_a = lp.trace, "max_violation"_a = lp.max_violation,
@@ -37,11 +37,12 @@ py::dict solved(const Source& source, Solve solve) {
   return std::visit(
       [&](const auto& blocks) {
         auto result = released([&] { return solve(*blocks); });
-        py::dict fields(
-            "anchors"_a = to_array(result.anchors),
-            "components"_a = to_array(std::move(result.components)),
-            "relative_error"_a = result.relative_error, "objective"_a = result.objective,
-            "rank_errors"_a = to_array(result.rank_errors), "summary"_a = to_dict(result.summary));
+        py::dict fields("anchors"_a = to_array(result.anchors),
+                        "components"_a = to_array(std::move(result.components)),
+                        "relative_error"_a = result.relative_error,
+                        "objective"_a = result.objective,
+                        "rank_errors"_a = to_array(result.rank_errors),
+                        "summary"_a = separable_dict(result.summary));
         if constexpr (requires { result.diagonal; }) fields["diagonal"] = to_array(result.diagonal);
         return fields;
       },

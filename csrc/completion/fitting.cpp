@@ -1,7 +1,5 @@
 #include "completion/fitting.hpp"
 
-#include "completion/line_solver.hpp"
-
 namespace hottopixx {
 namespace {
 
@@ -25,21 +23,6 @@ double kkt_residual(const Residual<T>& residual, const FactorPair<T>& factors, b
     if (scale > 0) worst = std::max(worst, std::sqrt(sum / scale));
   }
   return worst;
-}
-
-/// Gives the lines with no observation the mean of the others. Returns that mean.
-template <class T>
-std::vector<double> fill_empty_lines(const Lines<T>& lines, Factor<T>& factor, Index& empty) {
-  std::vector<double> mean(factor.cols);
-  for (Index i = 0; i < factor.rows; ++i) empty += lines.entries(i).size() == 0;
-  for (Index i = 0; i < factor.rows; ++i) {
-    for (Index k = 0; k < factor.cols && lines.entries(i).size() > 0; ++k)
-      mean[k] += factor(i, k) / static_cast<double>(factor.rows - empty);
-  }
-  for (Index i = 0; i < factor.rows; ++i) {
-    if (lines.entries(i).size() == 0) std::ranges::copy(mean, factor.row(i));
-  }
-  return mean;
 }
 
 }  // namespace
@@ -76,39 +59,9 @@ Completion<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T> fact
   return result;
 }
 
-template <class T>
-Matrix<T> fit_rows(const Incomplete<T>& data, std::type_identity_t<MatrixView<const T>> right,
-                   const RowModel& model, const RunOptions& options) {
-  Run run(options);
-  const Observations<T> observed(run, data, right.cols, 1);
-  require(right.rows == observed.size(by_column) && right.cols >= 1 &&
-              right.cols == std::ssize(model.centre),
-          "the right factor is ", right.rows, " x ", right.cols,
-          ", which does not fit the data and the model");
-  const double unit = std::sqrt(observed.value_unit);
-  Factor<T> others(right.rows, right.cols), own(observed.size(by_row), right.cols);
-  for (Index j = 0; j < right.rows; ++j) {
-    for (Index k = 0; k < right.cols; ++k) others(j, k) = static_cast<T>(right(j, k) / unit);
-  }
-  RowModel scaled = {model.is_nonnegative, model.ridge / observed.value_unit / observed.weight_unit,
-                     model.centre};
-  for (double& entry : scaled.centre) entry /= unit;
-  // Without a ridge, a row with fewer entries than the rank would have many exact fits. A trace of
-  // one picks the fit nearest to the centre.
-  scaled.ridge += 1e3 * std::numeric_limits<T>::epsilon() * squared_norm(others) /
-                  static_cast<double>(others.rows * others.cols);
-  solve_lines(run, observed.lines[by_row], others, scaled, own);
-  scale_entries(run, own, unit);
-  return std::move(own).compacted();
-}
-
 template double ridge_penalty(const FactorPair<float>&, double);
 template double ridge_penalty(const FactorPair<double>&, double);
 template class Fitting<float>;
 template class Fitting<double>;
-template Matrix<float> fit_rows(const Incomplete<float>&, MatrixView<const float>, const RowModel&,
-                                const RunOptions&);
-template Matrix<double> fit_rows(const Incomplete<double>&, MatrixView<const double>,
-                                 const RowModel&, const RunOptions&);
 
 }  // namespace hottopixx

@@ -41,13 +41,38 @@ class Levelling {
   int quiet_ = 0;
 };
 
+/// Gives the lines with no observation the mean of the others. Returns that mean.
+template <class T>
+std::vector<double> fill_empty_lines(const Lines<T>& lines, Factor<T>& factor, Index& empty) {
+  std::vector<double> mean(factor.cols);
+  for (Index i = 0; i < factor.rows; ++i) empty += lines.entries(i).size() == 0;
+  for (Index i = 0; i < factor.rows; ++i) {
+    for (Index k = 0; k < factor.cols && lines.entries(i).size() > 0; ++k)
+      mean[k] += factor(i, k) / static_cast<double>(factor.rows - empty);
+  }
+  for (Index i = 0; i < factor.rows; ++i) {
+    if (lines.entries(i).size() == 0) std::ranges::copy(mean, factor.row(i));
+  }
+  return mean;
+}
+
+/// Those that all the solvers have.
+template <class Options>
+const Options& check_iteration_options(const Options& options) {
+  require(options.n_components >= 0, "n_components is ", options.n_components,
+          ", but must not be negative");
+  require(options.tol >= 0, "tol is ", options.tol, ", but must not be negative");
+  require(options.max_iter >= 1, "max_iter is ", options.max_iter, ", but must be at least 1");
+  return options;
+}
+
 template <class T>
 class Fitting {
  public:
-  /// Checks the options that all the solvers have. A `rank` of 0 is one yet to be chosen.
+  /// A rank of 0 is one yet to be chosen.
   template <class Options>
   Fitting(const Incomplete<T>& data, const Options& options, int factor_copies)
-      : run(checked(options).run),
+      : run(check_iteration_options(options).run),
         tol(options.tol),
         max_iter(options.max_iter),
         observed((run.begin("scan"), run), data, std::max<Index>(options.n_components, 1),
@@ -73,16 +98,6 @@ class Fitting {
   const Index max_iter;
   const Observations<T> observed;
   CompletionSummary summary;
-
- private:
-  template <class Options>
-  static const Options& checked(const Options& options) {
-    require(options.n_components >= 0, "n_components is ", options.n_components,
-            ", but must not be negative");
-    require(options.tol >= 0, "tol is ", options.tol, ", but must not be negative");
-    require(options.max_iter >= 1, "max_iter is ", options.max_iter, ", but must be at least 1");
-    return options;
-  }
 };
 
 }  // namespace hottopixx

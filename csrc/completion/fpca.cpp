@@ -5,34 +5,24 @@
 namespace hottopixx {
 namespace {
 
-/// An SVD that is kept a few directions wider than the values that survive shrinking.
 template <class T>
-class Shrinker {
- public:
-  Shrinker(Fitting<T>& fitting, Index most_rank)
-      : most_rank_(most_rank),
-        widest_(std::min(
-            {most_rank + spare, fitting.observed.size(by_row), fitting.observed.size(by_column)})),
-        svd(fitting.run, fitting.observed.size(by_row), fitting.observed.size(by_column),
-            std::min(spare, widest_)) {}
+struct Shrinker {
+  Shrinker(Fitting<T>& fitting, Index rank)
+      : most_rank(rank),
+        svd(fitting.run, fitting.observed.size(by_row), fitting.observed.size(by_column), 1) {
+    svd.suit_width(most_rank, 0);
+  }
 
   void shrink(double kept, double step, const typename TrackedSvd<T>::Product& product,
               double amount) {
     svd.update(kept, step, product, [&](std::span<double> values) {
       leading = values[0];
-      for (Index k = 0; k < std::ssize(values); ++k)
-        values[k] = k < most_rank_ ? std::max(0.0, values[k] - amount) : 0;
+      shrink_values(values, amount, most_rank);
     });
-    const Index size = std::ssize(svd.values()), wanted = std::min(widest_, svd.rank() + spare);
-    if (wanted > size + spare / 2 || wanted < size - spare || (wanted > size && wanted == widest_))
-      svd.resize(wanted);
+    svd.suit_width(most_rank, svd.rank());
   }
 
- private:
-  static constexpr Index spare = 6;
-  Index most_rank_, widest_;
-
- public:
+  Index most_rank;
   TrackedSvd<T> svd;
   double leading = 0;  ///< The largest singular value before shrinking.
 };

@@ -11,23 +11,6 @@ namespace {
 
 constexpr Index rows_per_range = 256;
 
-/// Calls `visit(column, value, weight)` on each entry of a row that is not missing.
-template <class T, class Visit>
-void for_present(const Incomplete<T>& data, Index i, Visit visit) {
-  const auto offer = [&](Index j, const T* values, Index place) {
-    const T weight = data.weights ? data.weights[place] : 1;
-    if (values[place] == values[place] && weight != 0) visit(j, values[place], weight);
-  };
-  visit_block(
-      data.entries,
-      [&](const auto& x) {
-        for (Index j = 0; j < x.cols; ++j) offer(j, x.data, i * x.row_stride + j * x.col_stride);
-      },
-      [&](const auto& x) {
-        for (auto [e, end] = x.entries(i); e < end; ++e) offer(x.indices[e], x.values, e);
-      });
-}
-
 struct Sizes {
   double largest_value = 0;
   double largest_weight = 0;
@@ -40,7 +23,7 @@ Sizes checked_sizes(Run& run, const Incomplete<T>& data) {
   run.for_ranges(rows, rows_per_range, [&](Range some) {
     Sizes sizes;
     for (Index i = some.begin; i < some.end; ++i) {
-      for_present(data, i, [&](Index j, double value, double weight) {
+      for_present(data, i, [&](Index j, double value, double weight, Index) {
         if (std::isinf(value)) throw InvalidEntry(i, j, value);
         require(weight > 0 && std::isfinite(weight), "the weight of X[", i, ", ", j, "] is ",
                 weight, ", but must be finite and not negative");
@@ -105,8 +88,7 @@ void Observations<T>::count_rows(Run& run, Index rows, ForRow for_row) {
   Indices& offsets = lines[by_row].offsets;
   offsets.resize(rows + 1);
   run.for_ranges(rows, rows_per_range, [&](Range some) {
-    for (Index i = some.begin; i < some.end; ++i)
-      for_row(i, [&](Index, double, double) { ++offsets[i + 1]; });
+    for (Index i = some.begin; i < some.end; ++i) for_row(i, [&](auto...) { ++offsets[i + 1]; });
   });
   std::partial_sum(offsets.begin(), offsets.end(), offsets.begin());
 }
@@ -158,7 +140,7 @@ Observations<T>::Observations(Run& run, const Incomplete<T>& data, Index rank, i
   if (largest > 0) value_unit = largest;
   if (heaviest > 0) weight_unit = heaviest;
   list(run, cols, data.weights != nullptr, [&](Index i, auto visit) {
-    for_present(data, i, [&](Index j, double value, double weight) {
+    for_present(data, i, [&](Index j, double value, double weight, Index) {
       visit(j, value / value_unit, weight / weight_unit);
     });
   });

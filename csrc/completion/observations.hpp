@@ -3,6 +3,7 @@
 
 #include <array>
 
+#include "core/blocks.hpp"
 #include "core/factor.hpp"
 #include "hottopixx/completion.hpp"
 
@@ -16,6 +17,26 @@ constexpr Side other(Side side) { return side == by_row ? by_column : by_row; }
 /// The left and the right factor.
 template <class T>
 using FactorPair = std::array<Factor<T>, 2>;
+
+/// Calls `visit(column, value, weight, place)` on each entry of a row that is not missing. Places
+/// count all entries of dense data, row by row, and the stored ones of sparse data.
+template <class T, class Visit>
+void for_present(const Incomplete<T>& data, Index i, Visit visit) {
+  const auto offer = [&](Index j, const T* values, Index at, Index place) {
+    const T weight = data.weights ? data.weights[at] : 1;
+    if (values[at] == values[at] && weight != 0) visit(j, values[at], weight, place);
+  };
+  visit_block(
+      data.entries,
+      [&](const auto& x) {
+        for (Index j = 0; j < x.cols; ++j)
+          offer(j, x.data, i * x.row_stride + j * x.col_stride, i * x.cols + j);
+      },
+      [&](const auto& x) {
+        for (auto [e, end] = x.entries(i); e < end; ++e)
+          offer(x.indices[e], x.values, e, e - x.offsets[0]);
+      });
+}
 
 /// Rows or columns.
 template <class T>
@@ -68,5 +89,11 @@ struct Observations {
   template <class ForRow>
   void list(Run& run, Index cols, bool is_weighted, ForRow for_row);
 };
+
+template <class T>
+bool takes_dense_path(const Observations<T>& observed, Path path) {
+  constexpr double dense_from = 1.0 / 3;  // Where matrix products overtake the work entry by entry.
+  return path == Path::dense || (path == Path::automatic && observed.share() >= dense_from);
+}
 
 }  // namespace hottopixx

@@ -56,10 +56,41 @@ void TrackedSvd<T>::update(double kept, double step, const Product& product,
 }
 
 template <class T>
-FactorPair<T> TrackedSvd<T>::balanced() const {
-  const Index kept = std::max<Index>(rank(), 1);
+void TrackedSvd<T>::suit_width(Index most_rank, Index rank) {
+  constexpr Index spare = 6;
+  const Index size = std::ssize(values_);
+  const Index widest =
+      std::min({most_rank + spare, factors_[by_row].rows, factors_[by_column].rows});
+  // With no direction to spare, there is no telling how many are missing.
+  const Index wanted = std::min(widest, rank + (rank < size ? spare : std::max(spare, rank / 2)));
+  if (wanted > size + spare / 2 || wanted < size - spare - size / 4 ||
+      (wanted > size && wanted == widest))
+    resize(wanted);
+}
+
+template <class T>
+void TrackedSvd<T>::set_constant(double value) {
+  resize(1);
+  const auto& [left, right] = factors_;
+  const double root = std::sqrt(right.rows);
+  for (Index i = 0; i < left.rows; ++i) left(i, 0) = static_cast<T>(value * root);
+  for (Index j = 0; j < right.rows; ++j) right(j, 0) = static_cast<T>(1 / root);
+  values_[0] = std::abs(value) * root * std::sqrt(left.rows);
+}
+
+template <class T>
+void TrackedSvd<T>::add_times(Side side, double scale, const Factor<T>& with,
+                              Factor<T>& sum) const {
+  const Range used = {0, rank()};
+  add_product<T>(run_, static_cast<T>(scale), factors_[side].slice_cols(used),
+                 cross_gram<T>(run_, factors_[other(side)].slice_cols(used), with), sum);
+}
+
+template <class T>
+FactorPair<T> TrackedSvd<T>::balanced(Index fewest) const {
+  const Index kept = std::max(rank(), fewest);
   FactorPair<T> pair = {copy_of(factors_[by_row], kept), copy_of(factors_[by_column], kept)};
-  for (Index k = 0; k < kept; ++k) {
+  for (Index k = 0; k < std::min(kept, std::ssize(values_)); ++k) {
     const auto root = static_cast<T>(std::sqrt(values_[k]));
     for (Index i = 0; i < pair[by_row].rows && root > 0; ++i) pair[by_row](i, k) /= root;
     for (Index j = 0; j < pair[by_column].rows; ++j) pair[by_column](j, k) *= root;

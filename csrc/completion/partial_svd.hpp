@@ -5,6 +5,12 @@
 
 namespace hottopixx {
 
+/// Lowers falling singular values by `amount`, and keeps at most `most_rank` of them.
+inline void shrink_values(std::span<double> values, double amount, Index most_rank) {
+  for (Index k = 0; k < std::ssize(values); ++k)
+    values[k] = k < most_rank ? std::max(0.0, values[k] - amount) : 0;
+}
+
 /// A matrix that changes little between iterations needs no new SVD each time. One step of subspace
 /// iteration from its last right singular vectors keeps up with it.
 template <class T>
@@ -20,6 +26,7 @@ class TrackedSvd {
       : run_(other.run_),
         factors_{copy_of(other.factors_[by_row]), copy_of(other.factors_[by_column])},
         values_(other.values_) {}
+  TrackedSvd(TrackedSvd&&) = default;
   TrackedSvd& operator=(TrackedSvd&&) = default;
 
   /// U times the values, and V. Columns whose value is zero still track the next directions.
@@ -37,8 +44,17 @@ class TrackedSvd {
   /// Tracks that many directions from now on: the leading ones, and then random ones.
   void resize(Index size);
 
-  /// U and V, each times the roots of the values that are not zero; one column at least.
-  FactorPair<T> balanced() const;
+  /// Stays a few directions wider than `rank`, which will never pass `most_rank`.
+  void suit_width(Index most_rank, Index rank);
+
+  /// Makes one direction the matrix with that value everywhere.
+  void set_constant(double value);
+
+  /// Adds `scale` times its product, or its transpose's for `by_column`, with a factor.
+  void add_times(Side side, double scale, const Factor<T>& with, Factor<T>& sum) const;
+
+  /// U and V, each times the roots of the values that are not zero, in `fewest` columns or more.
+  FactorPair<T> balanced(Index fewest = 1) const;
 
  private:
   std::reference_wrapper<Run> run_;

@@ -7,8 +7,7 @@ namespace hottopixx {
 template <class T>
 Residual<T>::Residual(Run& run, const Observations<T>& observed, Path path)
     : run_(run), observed_(observed) {
-  constexpr double dense_from = 1.0 / 3;  // Where matrix products overtake the work entry by entry.
-  if (path == Path::sparse || (path == Path::automatic && observed.share() < dense_from)) {
+  if (!takes_dense_path(observed, path)) {
     for (const Side side : sides) cuts_[side] = observed.lines[side].cuts(1 << 13);
     return;
   }

@@ -132,5 +132,6 @@ Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
   template Selection<T> select_model(Run&, const Observations<T>&, Index, std::optional<double>);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
 
 }  // namespace hottopixx

@@ -38,6 +38,38 @@ void ActiveSet::optimize(Index count) {
   }
 }
 
+bool ActiveSet::exchange(const double* b, double* x) {
+  constexpr int most_steps = 8;
+  const Index n = gram_.rows;
+  b_ = b;
+  x_ = x;
+  support_.clear();
+  tolerance_ = 0;
+  for (Index j = 0; j < n; ++j) {
+    tolerance_ = std::max(tolerance_, 1e-13 * std::abs(b[j]));
+    if (x[j] > 0) support_.push_back(j);
+  }
+  update_slope();
+  support_.clear();
+  for (int step = 0; step < most_steps; ++step) {
+    // The factor is kept up to the first coordinate that leaves.
+    support_.erase(std::ranges::find_if(support_, [&](Index j) { return x[j] <= 0; }),
+                   support_.end());
+    for (const Index j : support_) x[j] = 0;
+    for (Index j = 0; j < n; ++j) {
+      if (std::exchange(x[j], 0) > 0 || slope_[j] > tolerance_) append(j);
+    }
+    const Index size = std::ssize(support_);
+    std::copy_n(solved_.data(), size, work_.data());
+    kernels<double>().solve_upper(size, lower_.data, lower_.row_stride, work_.data());
+    for (Index k = 0; k < size; ++k) x[support_[k]] = work_[k];
+    update_slope();
+    if (*std::min_element(x, x + n) >= 0 && std::ranges::max(slope_) <= tolerance_) return true;
+  }
+  kernels<double>().clip(n, HUGE_VAL, x);
+  return false;
+}
+
 void ActiveSet::solve_unconstrained(const double* b, double* x) {
   b_ = b;
   support_.clear();
@@ -116,14 +148,17 @@ void ActiveSet::descend_to_face_minimum() {
     if (blocking < 0) break;
     remove(blocking);
   }
+  update_slope();
+}
 
+void ActiveSet::update_slope() {
   const Index size = std::ssize(support_);
   for (Index k = 0; k < size; ++k) {
     work_[k] = -x_[support_[k]];
     rows_[k] = gram_.row(support_[k]);
   }
   std::copy_n(b_, gram_.rows, slope_.data());
-  kernel.combine(gram_.rows, size, work_.data(), rows_.data(), slope_.data());
+  kernels<double>().combine(gram_.rows, size, work_.data(), rows_.data(), slope_.data());
   for (const Index j : support_) slope_[j] = 0;
 }
 

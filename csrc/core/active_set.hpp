@@ -22,6 +22,11 @@ class ActiveSet {
   /// Makes x optimal over its first `count` coordinates. `count` may grow from call to call.
   void optimize(Index count);
 
+  /// Primal-dual active-set steps from the feasible `x`: each solves on the free set, and then
+  /// moves every coordinate that is on the wrong side at once. They are few, but can cycle. True if
+  /// the sets settled, and x is optimal; otherwise it is only feasible.
+  bool exchange(const double* b, double* x);
+
   /// The minimum with no bounds, on its own. Coordinates in the span of earlier ones are zero.
   void solve_unconstrained(const double* b, double* x);
 
@@ -32,6 +37,7 @@ class ActiveSet {
   bool append(Index coordinate);
   void remove(Index place);
   void descend_to_face_minimum();
+  void update_slope();
 
   MatrixView<const double> gram_;
   Matrix<double> lower_;  // The factor L, with reciprocals on its diagonal.

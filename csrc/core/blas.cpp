@@ -3,7 +3,10 @@
 #include <climits>
 #include <mutex>
 
+#include "core/memory.hpp"
 #include "core/text.hpp"
+#include "core/threads.hpp"
+#include "kernels/kernels.hpp"
 
 namespace hottopixx {
 namespace {
@@ -33,6 +36,32 @@ struct Operand {
   int leading;
 };
 
+/// BLAS copies both operands into a layout of its own, and for a narrow product that takes as long
+/// as the arithmetic. Here only the small one is copied, a panel at a time.
+template <class T>
+void narrow_gemm(T alpha, MatrixView<const T> a, MatrixView<const T> b, T beta, MatrixView<T> c) {
+  constexpr Index line = 64 / sizeof(T), panel_entries = (1 << 17) / sizeof(T);
+  const Index width = ceil_div(c.cols, line) * line;
+  // Across a's columns, each step of depth is a stream of its own for the prefetcher to follow.
+  const Index panels = ceil_div(a.cols, a.col_stride == 1 ? panel_entries / width : 64);
+  for (Index i = 0; i < c.rows && beta != 1; ++i) {
+    for (T& entry : std::span(c.row(i), c.cols)) entry = beta == 0 ? 0 : beta * entry;
+  }
+  for (Index p = 0; p < panels; ++p) {
+    const Range inner = Range{0, a.cols}.piece(p, panels);
+    MatrixView<const T> panel = b.slice_rows(inner);
+    if (alpha != 1 || b.col_stride != 1 || b.cols != width) {
+      T* const copy = scratch<T, struct GemmPanel>(inner.size() * width);
+      for (Index k = 0; k < panel.rows; ++k) {
+        for (Index j = 0; j < b.cols; ++j) copy[k * width + j] = alpha * panel(k, j);
+        std::fill(copy + k * width + b.cols, copy + (k + 1) * width, T{0});
+      }
+      panel = {copy, panel.rows, width};
+    }
+    kernels<T>().multiply(a.slice_cols(inner), panel, c);
+  }
+}
+
 template <class T>
 void call_gemm(BlasTable::Gemm<T>* routine, T alpha, MatrixView<const T> a, MatrixView<const T> b,
                T beta, MatrixView<T> c) {
@@ -40,6 +69,7 @@ void call_gemm(BlasTable::Gemm<T>* routine, T alpha, MatrixView<const T> a, Matr
   if (Operand<T>(c).trans == 'T') {
     return call_gemm(routine, alpha, b.transposed(), a.transposed(), beta, c.transposed());
   }
+  if (suits_narrow_gemm(c.rows, c.cols)) return narrow_gemm(alpha, a, b, beta, c);
   Operand<T> left(b), right(a), out(c);  // Row-major c = ab is column-major c' = b'a'.
   int m = narrow(c.cols), n = narrow(c.rows), k = narrow(a.cols);
   routine(&left.trans, &right.trans, &m, &n, &k, &alpha, left.data, &left.leading, right.data,
@@ -51,6 +81,10 @@ int holders = 0;
 int threads_before = 1;
 
 }  // namespace
+
+bool suits_narrow_gemm(Index rows, Index cols) {
+  return cols <= 128 && rows >= 48 && active_level().vector_bytes >= 32;
+}
 
 void set_blas(const BlasTable& replacement) { table() = replacement; }
 
@@ -77,15 +111,17 @@ Matrix<double> invert_positive_definite(MatrixView<const double> matrix) {
 }
 
 Eigenpairs eigenpairs(MatrixView<const double> matrix) {
-  int n = narrow(matrix.rows), room = 66 * n, info = 0;
+  int n = narrow(matrix.rows), info = 0;
+  int room = narrow(1 + (66 + 2 * matrix.rows) * n), index_room = 3 + 5 * n;
   Matrix<double> rising(n, n);
   for (Index i = 0; i < n; ++i) std::copy_n(matrix.row(i), n, rising.row(i));
   Eigenpairs pairs = {std::vector<double>(n), Matrix<double>(n, n)};
   std::vector<double> work(room);
+  std::vector<int> indices(index_room);
   char job = 'V', triangle = 'L';
-  table().dsyev(&job, &triangle, &n, rising.data, &n, pairs.values.data(), work.data(), &room,
-                &info);
-  if (info != 0) throw std::runtime_error("LAPACK's dsyev did not converge");
+  table().dsyevd(&job, &triangle, &n, rising.data, &n, pairs.values.data(), work.data(), &room,
+                 indices.data(), &index_room, &info);
+  if (info != 0) throw std::runtime_error("LAPACK's dsyevd did not converge");
   std::ranges::reverse(pairs.values);
   for (Index i = 0; i < n; ++i) {
     for (Index k = 0; k < n; ++k) pairs.vectors(i, k) = rising(n - 1 - k, i);
@@ -105,7 +141,7 @@ Matrix<double> pseudo_inverse(MatrixView<const double> gram, double epsilon) {
 
 SerialBlas::SerialBlas() {
   const BlasTable& blas = table();
-  if (!blas.sgemm || !blas.dgemm || !blas.dposv || !blas.dsyev) {
+  if (!blas.sgemm || !blas.dgemm || !blas.dposv || !blas.dsyevd) {
     throw std::logic_error("the BLAS table is incomplete: see hottopixx/blas.hpp");
   }
   const std::lock_guard lock(holders_mutex);

@@ -18,6 +18,9 @@ void gemm(float alpha, MatrixView<const float> a, MatrixView<const float> b, flo
 void gemm(double alpha, MatrixView<const double> a, MatrixView<const double> b, double beta,
           MatrixView<double> c);
 
+/// True if a product of that shape takes our own kernel, which is quickest on whole cache lines.
+bool suits_narrow_gemm(Index rows, Index cols);
+
 /// The inverse of a symmetric matrix, or an empty matrix if it is not positive definite.
 Matrix<double> invert_positive_definite(MatrixView<const double> matrix);
 

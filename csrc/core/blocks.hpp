@@ -14,6 +14,14 @@ void copy_entries(MatrixView<From> from, MatrixView<To> to) {
   for (Index i = 0; i < from.rows; ++i) std::copy_n(from.row(i), from.cols, to.row(i));
 }
 
+/// The same from a view with any strides.
+template <class From, class To>
+void copy_strided(MatrixView<From> from, MatrixView<To> to) {
+  for (Index i = 0; i < from.rows; ++i) {
+    for (Index j = 0; j < from.cols; ++j) to.row(i)[j] = static_cast<To>(from(i, j));
+  }
+}
+
 /// Calls `dense(view)` or `sparse(view)`, whichever the block is.
 template <class T, class Dense, class Sparse>
 decltype(auto) visit_block(const Block<T>& block, Dense dense, Sparse sparse) {

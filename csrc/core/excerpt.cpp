@@ -4,6 +4,7 @@
 
 #include "core/blocks.hpp"
 #include "core/memory.hpp"
+#include "core/ranking.hpp"
 #include "core/text.hpp"
 
 namespace hottopixx {
@@ -141,6 +142,13 @@ template <class U>
 void Excerpt<T>::assign(Run& run, const Block<U>& block) {
   reset(form_of(block));
   append_rows(run, block, row_count(block), [](Index i) { return i; });
+}
+
+template <class T>
+void Excerpt<T>::adopt(Run& run, const Block<T>& rows) {
+  std::vector<double> scales = std::exchange(scales_, std::vector<double>(scales_.size(), 1));
+  append(run, rows, indices_below(row_count(rows)));
+  scales_ = std::move(scales);
 }
 
 template <class T>

@@ -34,10 +34,16 @@ class Excerpt final : public BlockSource<T> {
   template <class U>
   void assign(Run& run, const Block<U>& block);
 
+  /// Adds rows that another excerpt of all the columns has scaled already.
+  void adopt(Run& run, const Block<T>& rows);
+
   /// Orders each sparse row by column, so that sums along it do not depend on the input's order.
   void sort_rows(Run& run);
 
   void scale_columns(Run& run, std::span<const double> factors);
+
+  std::span<const Index> columns() const { return columns_; }
+  std::span<const double> scales() const { return scales_; }
 
   MatrixView<const T> dense() const { return {stored_.values.data(), rows_, features()}; }
   SparseView<T, std::int32_t> sparse() const {

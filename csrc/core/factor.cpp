@@ -4,6 +4,29 @@
 #include "kernels/kernels.hpp"
 
 namespace hottopixx {
+namespace {
+
+/// L⁻¹ · diag(scales), where L L' has a unit diagonal. Empty unless the columns are far from
+/// dependent, since the basis that it gives is off by the rounding error times the condition
+/// number.
+Matrix<double> inverse_cholesky(MatrixView<const double> unit, std::span<const double> scales) {
+  const KernelsOf<double>& kernel = kernels<double>();
+  const Index n = unit.rows;
+  Matrix<double> lower(n, n), inverse(n, n);
+  for (Index i = 0; i < n; ++i) {
+    double* const row = lower.row(i);
+    std::copy_n(unit.row(i), i, row);
+    kernel.solve_lower(i, lower.data, n, row);
+    const double pivot = unit(i, i) - kernel.dot(i, row, row);
+    if (!(pivot > 1e-4)) return {};
+    inverse(i, i) = scales[i] * (row[i] = 1 / std::sqrt(pivot));
+    for (Index k = 0; k < i; ++k)
+      kernel.axpy(k + 1, -row[k] * row[i], inverse.row(k), inverse.row(i));
+  }
+  return inverse;
+}
+
+}  // namespace
 
 template <class T>
 Factor<T> copy_of(const Factor<T>& factor, Index rank) {
@@ -34,7 +57,7 @@ void blend(Run& run, Factor<T>& factor, double kept, const Factor<T>& other, dou
 template <class T>
 Factor<T> mixed(Run& run, const Factor<T>& factor, MatrixView<const double> mix) {
   Matrix<T> rounded(mix.rows, mix.cols);
-  copy_entries(mix, rounded);
+  copy_strided(mix, rounded);
   Factor<T> result(factor.rows, mix.cols);
   add_product<T>(run, 1, factor, rounded, result);
   return result;
@@ -49,6 +72,8 @@ Factor<T> orthonormalized(Run& run, const Factor<T>& columns) {
   for (Index k = 0; k < gram.rows; ++k) {
     for (Index l = 0; l < gram.rows; ++l) gram(k, l) *= scales[k] * scales[l];
   }
+  if (const Matrix<double> mix = inverse_cholesky(gram, scales); mix.rows > 0)
+    return mixed(run, columns, mix.transposed());
   const Eigenpairs pairs = eigenpairs(gram);
   for (Index k = 0; k < gram.rows; ++k) {
     for (Index l = 0; l < gram.rows; ++l) {
@@ -66,5 +91,6 @@ Factor<T> orthonormalized(Run& run, const Factor<T>& columns) {
   template Factor<T> orthonormalized(Run&, const Factor<T>&);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
 
 }  // namespace hottopixx

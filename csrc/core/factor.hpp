@@ -41,10 +41,21 @@ MatrixView<T> padded(MatrixView<T> rows) {
   return rows;
 }
 
+/// A factor of zeros in room that is used again and again.
+template <class T>
+MatrixView<T> zeroed_factor(Run& run, Buffer<T>& room, Index rows, Index rank) {
+  const Index width = Factor<T>::width_for(rank);
+  T* const entries = room.reserve(rows * width);
+  run.for_ranges(rows * width, 1 << 16,
+                 [&](Range some) { std::fill_n(entries + some.begin, some.size(), T{0}); });
+  return {entries, rows, rank, width};
+}
+
 /// c += x * b, for rows of two factors.
 template <class T>
 void add_factor_product(Run& run, const Block<T>& x, MatrixView<T> b, MatrixView<T> c) {
-  add_product<T>(run, x, is_dense(x) ? b : padded(b), is_dense(x) ? c : padded(c));
+  const bool is_padded = !is_dense(x) || suits_narrow_gemm(c.rows, c.row_stride);
+  add_product<T>(run, x, is_padded ? padded(b) : b, is_padded ? padded(c) : c);
 }
 
 /// F'F, summed in double precision.

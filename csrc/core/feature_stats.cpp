@@ -3,6 +3,7 @@
 #include <atomic>
 
 #include "core/blocks.hpp"
+#include "core/messages.hpp"
 #include "core/partial_sums.hpp"
 #include "hottopixx/errors.hpp"
 
@@ -68,6 +69,14 @@ void throw_first_invalid(const View& x, Index first_sample) {
 
 template <class T>
 FeatureStats measure_features(Run& run, const BlockSource<T>& data) {
+  if (data.workers()) {
+    const Reply reply = data.workers()->ask({"features"});
+    const auto sums = [&](Index kind) {
+      const std::span<const double> row = row_in<double>(reply.sums[kind]);
+      return std::vector(row.begin(), row.end());
+    };
+    return {.mass = sums(0), .energy = sums(1), .nonzeros = sums(2)};
+  }
   const Index features = data.features();
   Matrix<double> dense_sums(3, features), sparse_sums;
   run.for_blocks(data, [&](const Block<T>& block, Index first) {

@@ -61,6 +61,23 @@ class Nnls {
     });
   }
 
+  /// Makes each row of x optimal for its row of b less `shift`, from its support.
+  template <class T>
+  void solve_rows(Run& run, MatrixView<const T> b, double shift, MatrixView<T> x) const {
+    for_tiles(run, x.rows, [&](Tile& tile, Range some) {
+      for (Index t = 0; t < some.size(); ++t) {
+        for (Index k = 0; k < size_; ++k) {
+          tile.b(k, t) = b(some.begin + t, k) - shift;
+          tile.x(k, t) = x(some.begin + t, k);
+        }
+      }
+      tile.solve();
+      for (Index t = 0; t < some.size(); ++t) {
+        for (Index k = 0; k < size_; ++k) x(some.begin + t, k) = static_cast<T>(tile.x(k, t));
+      }
+    });
+  }
+
   /// gains[k] becomes the most of ‖y‖² that the first k + 1 columns explain, for one target.
   void explained_by_prefixes(const double* b, double* gains) const;
 

@@ -3,6 +3,7 @@
 #include "core/blocks.hpp"
 #include "core/excerpt.hpp"
 #include "core/memory.hpp"
+#include "core/messages.hpp"
 #include "core/partial_sums.hpp"
 #include "core/ranking.hpp"
 
@@ -24,7 +25,7 @@ void add_product(Run& run, std::type_identity_t<T> alpha, Input<T> a, Input<T> b
   if (c.rows == 0 || c.cols == 0 || a.cols == 0) return;
   const auto pieces = [](Index size) { return size <= tile ? 1 : 2 * ceil_div(size, 2 * tile); };
   const Index down = ceil_div(c.rows, tile), across = pieces(c.cols), tiles = down * across;
-  const Index depth = std::max<Index>(1024, least_flops / (c.rows * c.cols));
+  const Index depth = std::max<Index>(384, least_flops / (c.rows * c.cols));
   const Index shares = share_count(a.cols, depth, tiles);
   PartialSums<T> partial(c, shares);
   run.for_each(shares * tiles, [&](Index task) {
@@ -145,6 +146,10 @@ void add_wide_product(Run& run, MatrixView<const double> w, MatrixView<const T> 
 template <class T>
 Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const Index> columns,
                          std::span<const Index> features) {
+  if (data.workers()) {
+    const Reply reply = data.workers()->ask({"gram", {message_of(columns), message_of(features)}});
+    return copy_in<double>(reply.sums[0]);
+  }
   Matrix<double> products(std::ssize(columns),
                           features.empty() ? data.features() : std::ssize(features));
   Excerpt<double> left = features.empty()
@@ -182,5 +187,6 @@ Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const I
                                     std::span<const Index>);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
 
 }  // namespace hottopixx

@@ -16,6 +16,8 @@ class TwoWayBlocks {
   TwoWayBlocks(Run& run, const BlockSource<T>& data, Index kept_bytes)
       : run_(run), data_(data), room_(kept_bytes), kept_(data.block_count()) {}
 
+  const BlockSource<T>& source() const { return data_; }
+
   /// Calls `visit(block, its samples)` on each block in order.
   template <class Visit>
   void pass(Visit visit) {

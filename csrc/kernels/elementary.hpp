@@ -33,16 +33,38 @@ struct Elementary {
 
   /// Results beyond the normal range are clipped to it.
   static V exp(V x) {
+    V power;
+    const V excess = reduce(x, power);
+    return power + power * excess;
+  }
+
+  /// exp(x) - 1, to full precision near zero too.
+  static V expm1(V x) {
+    V power;
+    const V excess = reduce(x, power);
+    return (power - 1) + power * excess;
+  }
+
+ private:
+  /// exp(x) is a power of two times one plus the result.
+  static V reduce(V x, V& power) {
     constexpr T limit = T(bias - 2) * ln2_high;
     x = x < -limit ? V{} - limit : x > limit ? V{} + limit : x;
     const V shifted = x * T(1.4426950408889634) + rounder, whole = shifted - rounder;
     const V rest = x - whole * ln2_high - whole * ln2_low;
-    V series = V{} + 1;
+    power = V((Bits(shifted) - __builtin_bit_cast(Integer, rounder) + bias) << fraction_bits);
+    V series = {};
 #pragma GCC unroll 16
-    for (int power = sizeof(T) == 4 ? 7 : 13; power > 0; --power)
-      series = 1 + series * (rest * (T(1) / T(power)));
-    return series *
-           V((Bits(shifted) - __builtin_bit_cast(Integer, rounder) + bias) << fraction_bits);
+    for (int order = sizeof(T) == 4 ? 7 : 13; order > 0; --order)
+      series = (series + inverse_factorial(order)) * rest;
+    return series;
+  }
+
+  static constexpr T inverse_factorial(int n) {
+    double factorial = 1;
+#pragma GCC unroll 16
+    for (int k = 2; k <= n; ++k) factorial *= k;
+    return T(1 / factorial);
   }
 };
 

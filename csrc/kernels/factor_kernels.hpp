@@ -1,8 +1,8 @@
 // The kernels on rows of factors, for kernels.cpp.
 #pragma once
 
-#include "kernels/elementary.hpp"
 #include "kernels/kernels.hpp"
+#include "kernels/simd.hpp"
 
 namespace hottopixx::HOTTOPIXX_LEVEL {
 namespace {
@@ -199,49 +199,6 @@ void outer_products(Index n, Index stride, Index count, const T* weights, const 
       outer_patch<tall, 2>(top, left, n, stride, count, weights, rows, sums);
     if (left < columns) outer_patch<tall, 1>(top, left, n, stride, count, weights, rows, sums);
   }
-}
-
-template <class T>
-double weigh(Index n, const T* shift, const T* weights, T* z) {
-  Sum<T> squares;
-  for_lanes<width<T>>(n, [&](auto at) {
-    const auto residual = shift ? at(z) + at(shift) : at(z),
-               weighted = weights ? at(weights) * residual : residual;
-    squares += weighted * residual;
-    at.store(z, weighted);
-  });
-  return squares.total();
-}
-
-template <class T>
-double beta_terms(Index n, T beta, T floor, bool with_loss, const T* x, T* fitted, T* ratios) {
-  Sum<T> loss;
-  for_lanes<width<T>>(n, [&]<int N>(Lanes<N> at) {
-    using Math = Elementary<T, N>;
-    const Vector<T, N> zero = {}, data = at(x), exact = at(fitted);
-    const auto p = exact > floor ? exact : zero + floor, share = data / p;
-    const auto log_share = [&] { return Math::log(share > T(1e-37) ? share : zero + 1); };
-    auto power = zero + 1;
-    if (beta == 2) {
-      power = p;
-      loss += (data - exact) * (data - exact) / 2;
-    } else if (beta == 1) {
-      if (with_loss) loss += data * log_share() - data + exact;
-    } else if (beta == 0) {
-      power = 1 / p;
-      if (with_loss) loss += share - log_share() - 1;
-    } else {
-      power = Math::exp((beta - 1) * Math::log(p));
-      if (with_loss) {
-        const auto raised = share > T(1e-37) ? Math::exp(beta * log_share()) : zero;
-        const auto weight = exact > 0 || data > 0 ? power * p : zero;
-        loss += weight * (raised + (beta - 1) - beta * share) / (beta * (beta - 1));
-      }
-    }
-    at.store(ratios, share * power);
-    at.store(fitted, power);
-  });
-  return loss.total();
 }
 
 }  // namespace

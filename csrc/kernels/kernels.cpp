@@ -4,6 +4,8 @@
 #include <cfloat>
 
 #include "kernels/factor_kernels.hpp"
+#include "kernels/loss_kernels.hpp"
+#include "kernels/product_kernels.hpp"
 #include "kernels/simd.hpp"
 
 namespace hottopixx::HOTTOPIXX_LEVEL {
@@ -121,18 +123,25 @@ T descend(Index n, const T* gram, T* x, T* slope) {
 /// factorization in which the fixed coordinates have no pivot. Returns the least pivot.
 template <class Gram, class V>
 V solve_on_face(Index n, Gram gram, const V* free, const V* b, V* x) {
-  V lower[most_pivoted][most_pivoted], scaled[most_pivoted], inverse[most_pivoted];
+  V packed[most_pivoted * (most_pivoted - 1) / 2], scaled[most_pivoted], inverse[most_pivoted];
+  const auto lower = [&](Index i, Index j) -> V& { return packed[i * (i - 1) / 2 + j]; };
   V least = V{} + 1;
   for (Index i = 0; i < n; ++i) {
     V pivot = V{} + 1;
     x[i] = b[i];
     for (Index j = 0; j < i; ++j) {
-      V entry = gram(i, j);
-      for (Index k = 0; k < j; ++k) entry -= scaled[k] * lower[j][k];
+      V sums[4] = {gram(i, j)};  // Apart, so that none waits for the one before.
+      Index k = 0;
+      for (; k + 4 <= j; k += 4) {
+#pragma GCC unroll 4
+        for (int s = 0; s < 4; ++s) sums[s] -= scaled[k + s] * lower(j, k + s);
+      }
+      for (; k < j; ++k) sums[0] -= scaled[k] * lower(j, k);
+      const V entry = (sums[0] + sums[1]) + (sums[2] + sums[3]);
       scaled[j] = entry;
-      lower[i][j] = entry * inverse[j];
-      pivot -= entry * lower[i][j];
-      x[i] -= lower[i][j] * x[j];
+      lower(i, j) = entry * inverse[j];
+      pivot -= entry * lower(i, j);
+      x[i] -= lower(i, j) * x[j];
     }
     pivot = free[i] > 0 ? pivot : V{} + 1;
     least = pivot < least ? pivot : least;
@@ -140,7 +149,7 @@ V solve_on_face(Index n, Gram gram, const V* free, const V* b, V* x) {
   }
   for (Index i = n - 1; i >= 0; --i) {
     x[i] *= inverse[i];
-    for (Index k = i + 1; k < n; ++k) x[i] -= lower[k][i] * x[k];
+    for (Index k = i + 1; k < n; ++k) x[i] -= lower(k, i) * x[k];
   }
   return least;
 }
@@ -230,6 +239,10 @@ constexpr KernelsOf<T> table = {
     .outer_products = outer_products<T>,
     .weigh = weigh<T>,
     .beta_terms = beta_terms<T>,
+    .robust_terms = robust_terms<T>,
+    .multiply = multiply<T>,
+    .entrywise = entrywise<T>,
+    .fibre_sums = fibre_sums<T>,
     .solve_lower = solve_lower<T>,
     .solve_upper = solve_upper<T>,
 };
@@ -237,6 +250,7 @@ constexpr KernelsOf<T> table = {
 }  // namespace
 
 extern const KernelLevel level;
-constinit const KernelLevel level = {HOTTOPIXX_LEVEL_NAME, table<float>, table<double>};
+constinit const KernelLevel level = {HOTTOPIXX_LEVEL_NAME, vector_bytes, table<float>,
+                                     table<double>};
 
 }  // namespace hottopixx::HOTTOPIXX_LEVEL

@@ -4,6 +4,7 @@
 #include <span>
 
 #include "hottopixx/matrix.hpp"
+#include "hottopixx/robust_loss.hpp"
 
 namespace hottopixx {
 
@@ -13,7 +14,29 @@ struct Excess {
   double weighted_sum;
 };
 
-inline constexpr Index most_pivoted = 32;
+/// Over some residuals: the sums of their losses, their weights, and their slopes squared.
+struct LossSums {
+  double loss = 0;
+  double weight = 0;
+  double slope_energy = 0;
+};
+
+/// Consecutive fibres of a sparse tensor. The entries of a fibre differ in the last mode alone.
+template <class T>
+struct Fibres {
+  Index count;
+  Index middles;               ///< The modes between the first and the last.
+  const std::int32_t* heads;   ///< Per fibre: its index in each of those, and then its length.
+  const std::int32_t* leaves;  ///< Per entry: its index in the last mode.
+  const T* values;
+  const T* const* factors;  ///< Of the middle modes and the last.
+  Index width;              ///< Of the factors' rows, in whole cache lines.
+};
+
+/// Heads and leaves must go on for this many more, with indices in range.
+inline constexpr Index fibre_lookahead = 8;
+
+inline constexpr Index most_pivoted = 64;
 
 /// The least-squares problem that all rows of a factor share, as coordinate descent wants it. The
 /// best value at a place is its scaled b, less the couplings times the values at the other places.
@@ -93,6 +116,23 @@ struct KernelsOf {
   /// becomes p^(β-1). With `with_loss`, it returns the β-divergence of x from the fitted values.
   double (*beta_terms)(Index n, T beta, T floor, bool with_loss, const T* x, T* fitted, T* ratios);
 
+  /// `slopes` become the derivatives of the weighted losses. A residual of NaN counts for nothing,
+  /// and no weights are ones. `slopes` may be `residuals`.
+  LossSums (*robust_terms)(Index n, RobustLoss loss, T sigma, const T* residuals, const T* weights,
+                           T* slopes);
+
+  /// c += a * b. a is read where it lies, with any strides. The rows of c are contiguous, and those
+  /// of b are padded to whole cache lines.
+  void (*multiply)(const MatrixView<const T>& a, const MatrixView<const T>& b,
+                   const MatrixView<T>& c);
+
+  /// z += x ∘ y on `count` rows of n entries, in whole cache lines. A step of 0 repeats a row.
+  void (*entrywise)(Index n, Index count, const T* x, Index x_step, const T* y, Index y_step, T* z,
+                    Index z_step);
+
+  /// `sum` becomes that over the entries of the value times the product of its factors' rows.
+  void (*fibre_sums)(const Fibres<T>& fibres, T* sum);
+
   /// Solves L x = y, or L'x = y, in place. Row i of the lower triangle L is at `lower + i *
   /// stride`, and holds the reciprocal of its diagonal entry.
   void (*solve_lower)(Index n, const T* lower, Index stride, T* y);
@@ -101,6 +141,7 @@ struct KernelsOf {
 
 struct KernelLevel {
   const char* name;
+  int vector_bytes;
   KernelsOf<float> floats;
   KernelsOf<double> doubles;
 };

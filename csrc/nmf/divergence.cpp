@@ -117,18 +117,32 @@ double Divergence<T>::operator()(const Block<T>& x, MatrixView<T> a, MatrixView<
 }
 
 template <class T>
-double total_divergence(NmfProblem<T>& problem, const Factors<T>& factors, double beta) {
-  const Divergence<T> divergence(problem.run, beta, problem.mean);
+Reply Samples<T>::measure(const Arguments& given) {
+  const FactorIn<T> h(given[0]);
+  const auto [beta, mean, l1, l2] = numbers_in<4>(given[1]);
+  const Divergence<T> divergence(run, beta, mean);
   double total = 0;
-  problem.blocks.pass([&](const Block<T>& block, Range samples) {
-    total += divergence(block, factors.w.slice_rows(samples), factors.h, {}, true);
+  blocks.pass([&](const Block<T>& block, Range rows) {
+    total += divergence(block, w.slice_rows(rows), h, {}, true);
   });
-  return std::max(total, 0.0);
+  return {{numbers(total, Penalty{l1, l2}.of(w))}};
 }
 
-template class Divergence<float>;
-template class Divergence<double>;
-template double total_divergence(NmfProblem<float>&, const Factors<float>&, double);
-template double total_divergence(NmfProblem<double>&, const Factors<double>&, double);
+template <class T>
+Measured measure_fit(NmfProblem<T>& problem, double beta) {
+  const Reply reply = problem.samples.ask(
+      "measure",
+      {message_of(problem.h), numbers(beta, problem.mean, problem.on_w.l1, problem.on_w.l2)});
+  const auto [divergence, penalty] = numbers_in<2>(reply.sums[0]);
+  return {std::max(divergence, 0.0), penalty + problem.on_h.of(problem.h)};
+}
+
+#define HOTTOPIXX_INSTANTIATE(T)                        \
+  template class Divergence<T>;                         \
+  template Reply Samples<T>::measure(const Arguments&); \
+  template Measured measure_fit(NmfProblem<T>&, double);
+HOTTOPIXX_INSTANTIATE(float)
+HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
 
 }  // namespace hottopixx

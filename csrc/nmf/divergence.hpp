@@ -38,8 +38,13 @@ class Divergence {
   T floor_;
 };
 
-/// The divergence of all the data, from one pass.
+struct Measured {
+  double divergence;
+  double penalty;  ///< Of both factors.
+};
+
+/// Over all the data, from one pass.
 template <class T>
-double total_divergence(NmfProblem<T>& problem, const Factors<T>& factors, double beta);
+Measured measure_fit(NmfProblem<T>& problem, double beta);
 
 }  // namespace hottopixx

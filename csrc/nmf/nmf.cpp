@@ -31,15 +31,16 @@ NmfOptions checked(NmfOptions options, Index samples, Index features) {
 }
 
 template <class T>
-void check_memory(const NmfOptions& options, Index samples, Index features) {
+void check_memory(const NmfOptions& options, const BlockSource<T>& data) {
+  const Index samples = data.workers() ? 0 : data.samples(), features = data.features();
   const auto width = static_cast<double>(Factor<T>::width_for(generous_rank(options.n_components)));
   const double block = std::min(static_cast<double>(samples), 65536.0);
   const double rows = static_cast<double>(samples) + 2 * block + 3 * static_cast<double>(features);
-  require_memory(
-      width * (rows * sizeof(T) + 48 * width) + 100 * static_cast<double>(features),
-      options.run.memory_bytes,
-      concat("NMF of rank ", options.n_components, " of a ", samples, " x ", features, " matrix"),
-      sizeof(T) > 4 ? "lower the rank, or use float32" : "lower the rank");
+  require_memory(width * (rows * sizeof(T) + 48 * width) + 100 * static_cast<double>(features),
+                 options.run.memory_bytes,
+                 concat("NMF of rank ", options.n_components, " of a ", data.samples(), " x ",
+                        features, " matrix"),
+                 sizeof(T) > 4 ? "lower the rank, or use float32" : "lower the rank");
 }
 
 template <class T>
@@ -76,9 +77,8 @@ Factor<T> adopted(const NmfProblem<T>& problem, MatrixView<const T> given, Index
   return factor;
 }
 
-/// Back in the caller's units.
 template <class T>
-Matrix<T> released(const NmfProblem<T>& problem, Matrix<T> matrix) {
+Matrix<T> in_callers_units(const NmfProblem<T>& problem, Matrix<T> matrix) {
   if (const double scale = 1 / std::sqrt(problem.data.factor()); scale != 1) {
     for (T& entry : std::span(matrix.data, matrix.rows * matrix.cols))
       entry = static_cast<T>(entry * scale);
@@ -87,10 +87,9 @@ Matrix<T> released(const NmfProblem<T>& problem, Matrix<T> matrix) {
 }
 
 template <class T>
-void solve_w(NmfProblem<T>& problem, Factors<T>& factors) {
+void solve_w(NmfProblem<T>& problem) {
   problem.run.begin("transform");
-  (problem.options.beta_loss == 2 ? solve_least_squares_w<T> : solve_multiplicative_w<T>)(problem,
-                                                                                          factors);
+  (problem.options.beta_loss == 2 ? solve_least_squares_w<T> : solve_multiplicative_w<T>)(problem);
 }
 
 }  // namespace
@@ -107,41 +106,42 @@ NmfResult<T> fit_nmf(const BlockSource<T>& input, const NmfOptions& given,
           "n_components is ", options.n_components,
           ", but this init needs it to be at most the shorter side, ", std::min(samples, features));
   Run run(options.run);
-  check_memory<T>(options, samples, features);
+  check_memory(options, input);
 
   run.begin("scan");
   NmfProblem<T> problem(run, input, options);
   check_zeros(problem);
   run.begin("start");
-  Factors<T> factors =
-      is_given ? Factors<T>{adopted(problem, start.w, samples, false),
-                            adopted(problem, start.components.transposed(), features, true)}
-               : start_factors(problem);
+  if (is_given) {
+    problem.samples.ask("adopt", {message_of(adopted(problem, start.w, samples, false))});
+    problem.h = adopted(problem, start.components.transposed(), features, true);
+  } else {
+    start_factors(problem);
+  }
 
   run.begin("iterate", options.max_iter);
   const double beta = options.beta_loss;
-  const bool converged = beta == 2 ? iterate_least_squares(problem, factors, options, true)
-                                   : iterate_multiplicative(problem, factors);
+  const bool converged =
+      beta == 2 ? iterate_least_squares(problem, options, true) : iterate_multiplicative(problem);
   // Multiplicative updates that were cut short give their last iterate, as scikit-learn's do.
-  if (converged || options.solver != NmfSolver::mu) solve_w(problem, factors);
+  if (converged || options.solver != NmfSolver::mu) solve_w(problem);
 
   NmfResult<T> result;
-  const double divergence = total_divergence(problem, factors, beta);
-  const double squared = beta == 2 ? divergence : total_divergence(problem, factors, 2);
+  const auto [divergence, penalty] = measure_fit(problem, beta);
+  const double squared = beta == 2 ? divergence : measure_fit(problem, 2).divergence;
   const double unit = std::pow(problem.data.factor(), -beta / 2);
   result.reconstruction_error = std::sqrt(2 * divergence) * unit;
   result.relative_error = problem.energy > 0 ? std::sqrt(2 * squared / problem.energy) : 0;
-  result.objective =
-      (divergence + problem.on_w.of(factors.w) + problem.on_h.of(factors.h)) * unit * unit;
+  result.objective = (divergence + penalty) * unit * unit;
 
   Matrix<T> components(options.n_components, features);
-  factors.h.for_rows(run, [&](Range some) {
+  problem.h.for_rows(run, [&](Range some) {
     for (Index k = 0; k < components.rows; ++k) {
-      for (Index j = some.begin; j < some.end; ++j) components(k, j) = factors.h(j, k);
+      for (Index j = some.begin; j < some.end; ++j) components(k, j) = problem.h(j, k);
     }
   });
-  result.components = released(problem, std::move(components));
-  result.w = released(problem, std::move(factors.w).compacted());
+  result.components = in_callers_units(problem, std::move(components));
+  result.w = in_callers_units(problem, std::move(problem.samples.w).compacted());
   result.summary.history = std::move(problem.history);
   run.summarize(result.summary, converged);
   return result;
@@ -153,14 +153,14 @@ Matrix<T> transform_nmf(const BlockSource<T>& input,
                         const NmfOptions& given) {
   const NmfOptions options = checked(given, input.samples(), input.features());
   Run run(options.run);
-  check_memory<T>(options, input.samples(), input.features());
+  check_memory(options, input);
   run.begin("scan");
   NmfProblem<T> problem(run, input, options);
   check_zeros(problem);
-  Factors<T> factors = {Factor<T>(input.samples(), options.n_components),
-                        adopted(problem, components.transposed(), input.features(), true)};
-  solve_w(problem, factors);
-  return released(problem, std::move(factors.w).compacted());
+  problem.h = adopted(problem, components.transposed(), input.features(), true);
+  problem.reset_w();
+  solve_w(problem);
+  return in_callers_units(problem, std::move(problem.samples.w).compacted());
 }
 
 template NmfResult<float> fit_nmf(const BlockSource<float>&, const NmfOptions&,

@@ -2,36 +2,17 @@
 #pragma once
 
 #include "core/rescaled_blocks.hpp"
-#include "core/two_way_blocks.hpp"
+#include "core/row_update.hpp"
 #include "hottopixx/nmf.hpp"
+#include "nmf/samples.hpp"
 
 namespace hottopixx {
 
-struct Penalty {
-  template <class T>
-  double of(const Factor<T>& factor) const {
-    if (l1 == 0 && l2 == 0) return 0;
-    double sum = 0;
-    for (const double x : std::span(factor.data, factor.rows * factor.row_stride))
-      sum += x * (l1 + l2 * x / 2);
-    return sum;
-  }
-
-  double l1 = 0;
-  double l2 = 0;
-};
-
-/// X ≈ w * h', so that both factors have a column per component.
-template <class T>
-struct Factors {
-  Factor<T> w;
-  Factor<T> h;
-};
-
+/// X ≈ W * h', so that both factors have a column per component.
 template <class T>
 struct NmfProblem {
   NmfProblem(Run& active_run, const BlockSource<T>& input, const NmfOptions& given)
-      : run(active_run), options(given), data(run, input), blocks(run, data, kept_bytes()) {
+      : run(active_run), options(given), data(run, input), samples(run, data) {
     const auto penalty = [&](double alpha, Index count) {
       const double weight = alpha * static_cast<double>(count), beta = options.beta_loss;
       if (weight == 0) return Penalty();
@@ -53,15 +34,19 @@ struct NmfProblem {
     return std::sqrt(mean / static_cast<double>(options.n_components));
   }
 
-  Index kept_bytes() const {
-    constexpr Index most = Index{1} << 28;
-    return run.memory_bytes() > 0 ? std::min(most, run.memory_bytes() / 8) : most;
+  bool is_sparse() const {
+    return 2 * sum_of(data.stats().nonzeros) <
+           static_cast<double>(data.samples()) * static_cast<double>(data.features());
   }
+
+  /// Gives W as many columns as h has, with that value in all.
+  void reset_w(double value = 0) { samples.ask("reset", {numbers(h.cols, value)}); }
 
   Run& run;
   const NmfOptions& options;
   const RescaledBlocks<T> data;
-  TwoWayBlocks<T> blocks;
+  Samples<T> samples;
+  Factor<T> h;
   const double energy = sum_of(data.stats().energy);
   const double mean = sum_of(data.stats().mass) / static_cast<double>(data.samples()) /
                       static_cast<double>(data.features());
@@ -94,20 +79,19 @@ inline Index generous_rank(Index rank) { return rank + std::max<Index>(4, rank /
 
 /// The stages of a fit, each in its own file. The iterations return true if they converged.
 template <class T>
-Factors<T> start_factors(NmfProblem<T>& problem);
+void start_factors(NmfProblem<T>& problem);
 
 template <class T>
-bool iterate_least_squares(NmfProblem<T>& problem, Factors<T>& factors, const NmfOptions& options,
-                           bool records);
+bool iterate_least_squares(NmfProblem<T>& problem, const NmfOptions& options, bool records);
 
 template <class T>
-bool iterate_multiplicative(NmfProblem<T>& problem, Factors<T>& factors);
+bool iterate_multiplicative(NmfProblem<T>& problem);
 
-/// These two make w the best for h. The first does so exactly, from the w that is there.
+/// These two make W the best for h. The first does so exactly, from the W that is there.
 template <class T>
-void solve_least_squares_w(NmfProblem<T>& problem, Factors<T>& factors);
+void solve_least_squares_w(NmfProblem<T>& problem);
 
 template <class T>
-void solve_multiplicative_w(NmfProblem<T>& problem, Factors<T>& factors);
+void solve_multiplicative_w(NmfProblem<T>& problem);
 
 }  // namespace hottopixx

@@ -7,72 +7,79 @@
 namespace hottopixx {
 namespace {
 
-/// The size of a standard normal draw.
-double half_normal(Random& random) {
-  const double radius = std::sqrt(-2 * std::log(1 - random.uniform()));
-  return radius * std::cos(std::numbers::pi / 2 * random.uniform());
-}
-
-template <class T, class Draw>
-void fill_zeros(Factors<T>& factors, Draw draw) {
-  for (const Factor<T>* factor : {&factors.h, &factors.w}) {
-    for (Index i = 0; i < factor->rows; ++i) {
-      for (T& entry : std::span(factor->row(i), factor->cols))
-        entry = entry > 0 ? entry : static_cast<T>(draw());
-    }
-  }
-}
-
-/// Per column, the norms of its positive and negative parts.
+/// Each zero becomes `constant` plus `spread` times the size of a normal draw. A row's draws follow
+/// from the seed and its number, wherever it is held.
 template <class T>
-std::array<std::vector<double>, 2> norms_by_sign(const Factor<T>& factor) {
-  std::vector<double> positive(factor.cols), negative(factor.cols);
+void fill_zeros(Run& run, const Factor<T>& factor, Index first_row, double constant, double spread,
+                double seed) {
+  factor.for_rows(run, [&](Range rows) {
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      Random random(Random(static_cast<std::uint64_t>(seed) + first_row + i).bits());
+      const auto half_normal = [&] {
+        const double radius = std::sqrt(-2 * std::log(1 - random.uniform()));
+        return radius * std::cos(std::numbers::pi / 2 * random.uniform());
+      };
+      for (T& entry : std::span(factor.row(i), factor.cols)) {
+        if (!(entry > 0))
+          entry = static_cast<T>(constant + (spread > 0 ? spread * half_normal() : 0));
+      }
+    }
+  });
+}
+
+template <class T>
+void fill_zeros(NmfProblem<T>& problem, double constant, double spread) {
+  const auto seed = static_cast<double>(problem.run.random().bits() >> 11);
+  fill_zeros(problem.run, problem.h, problem.data.samples(), constant, spread, seed);
+  problem.samples.ask("fill", {numbers(constant, spread, seed)});
+}
+
+/// Per column, the energy of its positive part, and below that of its negative part.
+template <class T>
+Matrix<double> energies_by_sign(const Factor<T>& factor) {
+  Matrix<double> energies(2, factor.cols);
   for (Index i = 0; i < factor.rows; ++i) {
     for (Index k = 0; k < factor.cols; ++k) {
       const double x = factor.row(i)[k], size = x * std::abs(x);
-      positive[k] += std::max(size, 0.0);
-      negative[k] -= std::min(size, 0.0);
+      energies.row(0)[k] += std::max(size, 0.0);
+      energies.row(1)[k] -= std::min(size, 0.0);
     }
   }
-  for (double& norm : positive) norm = std::sqrt(norm);
-  for (double& norm : negative) norm = std::sqrt(norm);
-  return {std::move(positive), std::move(negative)};
+  return energies;
+}
+
+/// Scales the columns, and clears what is then no more than `least`.
+template <class T>
+void rectify_columns(Run& run, const Factor<T>& factor, std::span<const T> scales, double least) {
+  factor.for_rows(run, [&, floor = static_cast<T>(least)](Range rows) {
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      T* const row = factor.row(i);
+      for (Index k = 0; k < factor.cols; ++k)
+        row[k] = row[k] * scales[k] > floor ? row[k] * scales[k] : 0;
+    }
+  });
 }
 
 /// Boutsidis and Gallopoulos's start: of each singular pair, the sign whose parts weigh more.
 template <class T>
-Factors<T> nndsvd(NmfProblem<T>& problem, Index rank) {
+void nndsvd(NmfProblem<T>& problem, Index rank) {
   constexpr int iterations = 3;
-  Run& run = problem.run;
-  Factors<T> factors;
-  factors.h = right_singular_vectors(run, problem.blocks, problem.data.features(), problem.energy,
-                                     rank, iterations);
-  factors.w = Factor<T>(problem.data.samples(), rank);
-  problem.blocks.pass([&](const Block<T>& block, Range samples) {
-    add_factor_product<T>(run, block, factors.h, factors.w.slice_rows(samples));
-  });
-
-  const auto left = norms_by_sign(factors.w), right = norms_by_sign(factors.h);
+  problem.h =
+      right_singular_vectors(problem.run, problem.samples.blocks, problem.energy, rank, iterations);
+  const Matrix<double> right = energies_by_sign(problem.h),
+                       left = copy_in<double>(
+                           problem.samples.ask("project", {message_of(problem.h)}).sums[0]);
   std::vector<T> w_scales(rank), h_scales(rank);
   for (Index k = 0; k < rank; ++k) {
-    const bool flips = left[1][k] * right[1][k] > left[0][k] * right[0][k];
-    if (left[flips][k] * right[flips][k] == 0) continue;
-    const double balance = (flips ? -1 : 1) * std::sqrt(right[flips][k] / left[flips][k]);
+    const bool flips = left(1, k) * right(1, k) > left(0, k) * right(0, k);
+    if (left(flips, k) * right(flips, k) == 0) continue;
+    const double balance = (flips ? -1 : 1) * std::pow(right(flips, k) / left(flips, k), 0.25);
     w_scales[k] = static_cast<T>(balance);
     h_scales[k] = static_cast<T>(1 / balance);
   }
-  const auto least = static_cast<T>(1e-6 * problem.typical_entry());
-  for (const auto& [factor, scales] :
-       {std::pair(&factors.w, w_scales.data()), std::pair(&factors.h, h_scales.data())}) {
-    factor->for_rows(run, [&, factor = factor, scales = scales](Range rows) {
-      for (Index i = rows.begin; i < rows.end; ++i) {
-        T* const row = factor->row(i);
-        for (Index k = 0; k < rank; ++k)
-          row[k] = row[k] * scales[k] > least ? row[k] * scales[k] : 0;
-      }
-    });
-  }
-  return factors;
+  const double least = 1e-6 * problem.typical_entry();
+  rectify_columns<T>(problem.run, problem.h, h_scales, least);
+  problem.samples.ask("rectify", {message_of(w_scales), numbers(least)});
 }
 
 /// Backward elimination. Without component k, least squares on the others would raise the squared
@@ -105,22 +112,25 @@ Indices strongest(std::array<Matrix<double>, 2> grams, Index count) {
 /// On sparse data the singular values are nearly level, and which topics a start happens to hold
 /// decides the local minimum. Fitting too many for a while, and keeping the strongest, evens that.
 template <class T>
-Factors<T> from_generous_fit(NmfProblem<T>& problem) {
+void from_generous_fit(NmfProblem<T>& problem) {
   const Index rank = problem.options.n_components;
-  Factors<T> wide = nndsvd(problem, generous_rank(rank));
-  iterate_least_squares(problem, wide, {.solver = NmfSolver::hals, .tol = 0, .max_iter = 9}, false);
-  const Indices kept =
-      strongest({exact_gram(problem.run, wide.w), exact_gram(problem.run, wide.h)}, rank);
-  wide.w = {};  // The first update finds W again, and two of them might not fit in memory.
-  Factors<T> factors = {Factor<T>(problem.data.samples(), rank), Factor<T>(wide.h.rows, rank)};
-  for (Index j = 0; j < wide.h.rows; ++j) {
-    for (Index k = 0; k < rank; ++k) factors.h(j, k) = wide.h(j, kept[k]);
+  nndsvd(problem, generous_rank(rank));
+  const Index iterations = std::clamp<Index>(rank / 5, 9, 20);
+  iterate_least_squares(problem, {.solver = NmfSolver::hals, .tol = 0, .max_iter = iterations},
+                        false);
+  const Indices kept = strongest(
+      {copy_in<double>(problem.samples.ask("gram").sums[0]), exact_gram(problem.run, problem.h)},
+      rank);
+  Factor<T> narrow(problem.h.rows, rank);
+  for (Index j = 0; j < narrow.rows; ++j) {
+    for (Index k = 0; k < rank; ++k) narrow(j, k) = problem.h(j, kept[k]);
   }
-  return factors;
+  problem.h = std::move(narrow);
+  problem.reset_w();  // The first update finds W again, and two of them might not fit in memory.
 }
 
 template <class T>
-Factors<T> from_anchors(NmfProblem<T>& problem) {
+void from_anchors(NmfProblem<T>& problem) {
   const Index rank = problem.options.n_components;
   HottopixxOptions options = {.n_components = rank, .loss = Loss::l2, .run = problem.options.run};
   options.run.callback = [&](const Progress&) {
@@ -129,53 +139,104 @@ Factors<T> from_anchors(NmfProblem<T>& problem) {
   };
   const HottopixxResult<T> found = fit_hottopixx<T>(problem.data, options);
 
-  Factors<T> factors = {Factor<T>(problem.data.samples(), rank),
-                        Factor<T>(problem.data.features(), rank)};
+  Factor<T>& h = problem.h = Factor<T>(problem.data.features(), rank);
   for (Index k = 0; k < rank; ++k) {
     // The anchor's column and its coefficients get equal norms, as a penalty would want them.
-    const std::span row(found.components.row(k), factors.h.rows);
+    const std::span row(found.components.row(k), h.rows);
     const double norm = std::inner_product(row.begin(), row.end(), row.begin(), 0.0);
     const double scale = std::pow(problem.data.stats().energy[found.anchors[k]] / norm, 0.25);
-    for (Index j = 0; j < factors.h.rows; ++j) factors.h(j, k) = static_cast<T>(scale * row[j]);
+    for (Index j = 0; j < h.rows; ++j) h(j, k) = static_cast<T>(scale * row[j]);
   }
-  solve_least_squares_w(problem, factors);
-  return factors;
+  problem.reset_w();
+  solve_least_squares_w(problem);
 }
 
 }  // namespace
 
+/// Takes its own rows of a whole W.
 template <class T>
-Factors<T> start_factors(NmfProblem<T>& problem) {
+Reply Samples<T>::adopt(const Arguments& given) {
+  const MatrixView<const T> whole = view_in<T>(given[0]);
+  w = Factor<T>(data_.samples(), whole.cols);
+  copy_entries(whole.slice_rows({first_sample_, first_sample_ + w.rows}), w);
+  return {};
+}
+
+template <class T>
+Reply Samples<T>::reset(const Arguments& given) {
+  const auto [rank, value] = numbers_in<2>(given[0]);
+  w = {};
+  w = Factor<T>(data_.samples(), static_cast<Index>(rank));
+  if (value != 0) fill_zeros(run, w, 0, value, 0, 0);
+  return {};
+}
+
+/// W becomes X * h. Gives its energies by sign.
+template <class T>
+Reply Samples<T>::project(const Arguments& given) {
+  const FactorIn<T> h(given[0]);
+  w = Factor<T>(data_.samples(), h.cols);
+  blocks.pass([&](const Block<T>& block, Range rows) {
+    add_factor_product<T>(run, block, h, w.slice_rows(rows));
+  });
+  return {{message_of(energies_by_sign(w))}};
+}
+
+template <class T>
+Reply Samples<T>::rectify(const Arguments& given) {
+  rectify_columns(run, w, row_in<T>(given[0]), numbers_in<1>(given[1])[0]);
+  return {};
+}
+
+template <class T>
+Reply Samples<T>::fill(const Arguments& given) {
+  const auto [constant, spread, seed] = numbers_in<3>(given[0]);
+  fill_zeros(run, w, first_sample_, constant, spread, seed);
+  return {};
+}
+
+template <class T>
+Reply Samples<T>::gram(const Arguments&) {
+  return {{message_of(exact_gram(run, w))}};
+}
+
+template <class T>
+void start_factors(NmfProblem<T>& problem) {
   const Index samples = problem.data.samples(), features = problem.data.features();
   const Index rank = problem.options.n_components;
   const NmfInit init = problem.options.init;
-  Random& random = problem.run.random();
 
   if (init == NmfInit::random ||
       (init == NmfInit::automatic && rank > std::min(samples, features))) {
-    Factors<T> factors = {Factor<T>(samples, rank), Factor<T>(features, rank)};
-    fill_zeros(factors, [&] { return problem.typical_entry() * half_normal(random); });
-    return factors;
+    problem.h = Factor<T>(features, rank);
+    problem.reset_w();
+    return fill_zeros(problem, 0, problem.typical_entry());
   }
-  const bool is_sparse = 2 * sum_of(problem.data.stats().nonzeros) <
-                         static_cast<double>(samples) * static_cast<double>(features);
-  if (init == NmfInit::automatic && problem.options.solver == NmfSolver::hals && is_sparse &&
-      generous_rank(rank) <= std::min(samples, features)) {
+  if (init == NmfInit::automatic && problem.options.solver == NmfSolver::hals &&
+      problem.is_sparse() && generous_rank(rank) <= std::min(samples, features)) {
     return from_generous_fit(problem);
   }
-  Factors<T> factors = init == NmfInit::anchors ? from_anchors(problem) : nndsvd(problem, rank);
+  init == NmfInit::anchors ? from_anchors(problem) : nndsvd(problem, rank);
   if (init == NmfInit::nndsvda) {
-    fill_zeros(factors, [&] { return problem.mean; });
+    fill_zeros(problem, problem.mean, 0);
   } else if (init == NmfInit::nndsvdar) {
-    fill_zeros(factors, [&] { return problem.mean * half_normal(random) / 100; });
+    fill_zeros(problem, 0, problem.mean / 100);
   } else if (init != NmfInit::nndsvd && problem.options.solver == NmfSolver::mu) {
     // No multiplication moves a zero. Unlike the mean, this filling scales as the factors do.
-    fill_zeros(factors, [&] { return problem.typical_entry() / 2; });
+    fill_zeros(problem, problem.typical_entry() / 2, 0);
   }
-  return factors;
 }
 
-template Factors<float> start_factors(NmfProblem<float>&);
-template Factors<double> start_factors(NmfProblem<double>&);
+#define HOTTOPIXX_INSTANTIATE(T)                        \
+  template Reply Samples<T>::adopt(const Arguments&);   \
+  template Reply Samples<T>::reset(const Arguments&);   \
+  template Reply Samples<T>::project(const Arguments&); \
+  template Reply Samples<T>::rectify(const Arguments&); \
+  template Reply Samples<T>::fill(const Arguments&);    \
+  template Reply Samples<T>::gram(const Arguments&);    \
+  template void start_factors(NmfProblem<T>&);
+HOTTOPIXX_INSTANTIATE(float)
+HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
 
 }  // namespace hottopixx

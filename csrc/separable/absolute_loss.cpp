@@ -2,6 +2,7 @@
 
 #include "core/blocks.hpp"
 #include "core/memory.hpp"
+#include "core/messages.hpp"
 #include "core/partial_sums.hpp"
 #include "core/products.hpp"
 
@@ -113,6 +114,13 @@ template <class T>
 void AbsoluteLoss<T>::measure(Run& run, const BlockSource<T>& data, MatrixView<const T> h,
                               bool with_direction) {
   start(h, with_direction);
+  if (data.workers()) {
+    const Reply reply = data.workers()->ask(
+        {"absolute", {message_of(w_.columns()), message_of(h), numbers(with_direction)}});
+    std::ranges::copy(row_in<double>(reply.sums[0]), losses_.begin());
+    copy_entries(view_in<T>(reply.sums[1]), direction_);
+    return;
+  }
   run.for_blocks(data, [&](const Block<T>& block, Index) { add(run, block); });
   finish(run);
 }

@@ -1,6 +1,7 @@
 #include "separable/final_fit.hpp"
 
-#include "core/products.hpp"
+#include "core/blocks.hpp"
+#include "core/factor.hpp"
 #include "separable/cost.hpp"
 #include "separable/greedy.hpp"
 #include "separable/problem.hpp"
@@ -49,14 +50,48 @@ std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows, const Nnls&
   return errors;
 }
 
+/// `gram_rows` in half the time: each block's products are summed in the data's own precision.
+template <class T>
+Matrix<double> rough_gram_rows(Run& run, const BlockSource<T>& data,
+                               std::span<const Index> anchors) {
+  Matrix<double> gram(std::ssize(anchors), data.features());
+  Excerpt<T> w(data.features(), anchors);
+  Buffer<T> room;
+  run.for_blocks(data, [&](const Block<T>& block, Index) {
+    w.reset(Form::dense);
+    w.append(run, block, indices_below(row_count(block)));
+    const MatrixView<T> products = zeroed_factor(run, room, gram.cols, gram.rows);
+    add_transposed_product<T>(run, block, w.dense(), products);
+    run.for_ranges(gram.cols, 256, [&](Range features) {
+      for (Index k = 0; k < gram.rows; ++k) {
+        for (Index j = features.begin; j < features.end; ++j) gram(k, j) += products(j, k);
+      }
+    });
+  });
+  return gram;
+}
+
+/// Those are enough where the exact ones are dear, and noise hides their rounding.
+template <class T>
+Matrix<double> anchor_gram(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
+                           bool is_noisy) {
+  if constexpr (std::is_same_v<T, float>) {
+    const double density = density_of(data.stats(), data.samples());
+    if (is_noisy && !data.workers() && density >= sparse_below &&
+        pass_cost(data.samples(), data.features(), density, std::ssize(anchors)) > spare_cost)
+      return rough_gram_rows<T>(run, data, anchors);
+  }
+  return gram_rows<T>(run, data, anchors);
+}
+
 }  // namespace
 
 template <class T>
 SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
-                          Loss loss, Weights weights, Minimize minimize) {
+                          Loss loss, Weights weights, Minimize minimize, bool is_noisy) {
   const FeatureStats& stats = data.stats();
   const Index rank = std::ssize(anchors);
-  const Matrix<double> gram = gram_rows<T>(run, data, anchors);
+  const Matrix<double> gram = anchor_gram(run, data, anchors, is_noisy);
   OrderedSet order(rank);
   order.add(greedy_selection(run, gram, anchors, {}, indices_below(rank), rank,
                              [](Index, double others, double own) { return others + own; }));
@@ -92,8 +127,8 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
 }
 
 template SeparableFit<float> final_fit(Run&, const RescaledBlocks<float>&, std::span<const Index>,
-                                       Loss, Weights, Minimize);
+                                       Loss, Weights, Minimize, bool);
 template SeparableFit<double> final_fit(Run&, const RescaledBlocks<double>&, std::span<const Index>,
-                                        Loss, Weights, Minimize);
+                                        Loss, Weights, Minimize, bool);
 
 }  // namespace hottopixx

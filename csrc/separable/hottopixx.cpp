@@ -64,12 +64,16 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
   summary.loss = options.loss;
   std::vector<double> diagonal(data.features());
   Choice choice;
+  bool is_noisy = false;
   {
     const Problem problem(run, data, data.stats(), options, allowed);
     end_stage(run, summary, "scan");
     const int power = options.weights == Weights::mass ? power_of(options.loss) : 0;
     const double unit = problem.unit / std::pow(data.factor(), power);
     choice = choose_anchors(run, problem, options, unit, diagonal, summary);
+    // The l1 objective is a sum of residuals, each over its feature's mass and times its weight.
+    is_noisy =
+        options.loss == Loss::l1 && summary.lp.objective > 0.01 * unit * sum_of(problem.weights);
   }
   // If the data has fewer features with anything in them than the rank, empty ones make it up.
   for (Index i = 0; std::ssize(choice.anchors) < options.n_components; ++i) {
@@ -80,8 +84,8 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
   std::ranges::sort(choice.anchors);
 
   run.begin("fit");
-  SeparableFit<T> fit =
-      final_fit(run, data, choice.anchors, options.loss, options.weights, options.minimize);
+  SeparableFit<T> fit = final_fit(run, data, choice.anchors, options.loss, options.weights,
+                                  options.minimize, is_noisy);
   end_stage(run, summary, "fit", fit.anchors);
   run.summarize(summary, choice.settled);
   return {std::move(fit), std::move(diagonal), std::move(summary)};

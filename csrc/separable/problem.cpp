@@ -2,6 +2,7 @@
 
 #include "core/products.hpp"
 #include "separable/cost.hpp"
+#include "separable/sampling.hpp"
 
 namespace hottopixx {
 namespace {
@@ -9,24 +10,6 @@ namespace {
 std::vector<double> reciprocals(std::vector<double> values) {
   for (double& value : values) value = value >= std::numeric_limits<double>::min() ? 1 / value : 0;
   return values;
-}
-
-/// One sample at random from each of `count` equal stretches of the data.
-template <class T>
-void draw_sample(Run& run, const BlockSource<T>& data, Index count, Excerpt<float>& sample) {
-  Indices drawn(count), rows;
-  for (Index k = 0; k < count; ++k) {
-    const Range stretch = Range{0, data.samples()}.piece(k, count);
-    drawn[k] = stretch.begin + run.random().below(stretch.size());
-  }
-  auto next = drawn.begin();
-  run.for_blocks(data, [&](const Block<T>& block, Index first) {
-    rows.clear();
-    for (; next != drawn.end() && *next < first + row_count(block); ++next) {
-      rows.push_back(*next - first);
-    }
-    sample.append(run, block, rows);
-  });
 }
 
 /// Gram rows of the data with each feature multiplied by its scale.

@@ -13,20 +13,38 @@ from .apply import apply
 from .complete import complete
 from .convert import convert
 from .inspect import inspect
+from .multilevel import multilevel, trifactor
 from .nmf import nmf
+from .robust import robust
 from .separable import separable
+from .tensor import tensor
 from .unmix import unmix
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (separable, nmf, complete, unmix, apply, inspect, convert):
+for command in (
+    separable,
+    nmf,
+    complete,
+    robust,
+    tensor,
+    multilevel,
+    trifactor,
+    unmix,
+    apply,
+    inspect,
+    convert,
+):
     app.command()(command)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
         import hottopixx
+        from hottopixx import _core
 
         print(f"hottopixx {hottopixx.__version__}")
+        if not _core.has_threads():
+            say("this build has no OpenMP, so it runs on one thread")
         raise typer.Exit
 
 
@@ -36,7 +54,7 @@ def _factorize(
         bool, typer.Option("--version", callback=_print_version, help="Show the version.")
     ] = False,
 ) -> None:
-    """Factor nonnegative matrices. Rows are samples, and columns are features."""
+    """Factor nonnegative, incomplete and corrupted data. Rows are samples; columns, features."""
 
 
 def _describe(error: Exception) -> str | None:

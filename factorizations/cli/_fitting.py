@@ -1,16 +1,23 @@
 """What the commands that fit a model have in common."""
 
 from collections.abc import Callable, Iterable
+from contextlib import nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
 from ._console import printable, progress_bar
-from ._input import Reading, in_terms_of, keep_input, label_of
+from ._input import Reading, in_terms_of
+from ._output import check_output, print_outcome, saving
 
 Rank = Annotated[int, typer.Option("--rank", "-r", min=1, help="The number of components.")]
-Output = Annotated[Path | None, typer.Option("--output", "-o", help="The results folder to write.")]
+Tol = Annotated[float | None, typer.Option(min=0, help="Smaller is more exact, and slower.")]
+MaxIter = Annotated[int | None, typer.Option(min=1, help="The most iterations.")]
+Scheduler = Annotated[
+    str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
+]
+Workers = Annotated[int | None, typer.Option(min=1, help="Run on this many local Dask workers.")]
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="One seed gives one result.")]
 Log = Annotated[bool, typer.Option("--log", help="Replace each x with log(1 + x).")]
 Tfidf = Annotated[bool, typer.Option("--tfidf", help="Weight by TF-IDF, after any --log.")]
@@ -28,27 +35,35 @@ def configured(estimator: Any, method: str, seed: int, options: dict[str, Any]) 
 
 def fit_and_save(
     estimator: Any,
-    file: str,
+    files: list[str],
     reading: Reading,
     output: Path | None,
     *,
     force: bool,
     log: bool,
     tfidf: bool,
+    scheduler: str | None,
+    workers: int | None,
     refine: bool = False,
 ) -> None:
     from sklearn.pipeline import make_pipeline
 
     from hottopixx import Progress
+    from hottopixx.cluster import connect
 
-    from .. import _results, _tables
+    from .. import _tables
     from .._scaling import Scaling
 
-    if output is not None:
-        keep_input(file, output)
-        _results.check_destination(output, force)
+    check_output(output, force, *files)
+    if scheduler is not None and workers is not None:
+        raise ValueError(
+            "--workers starts a cluster of its own, so it does not go with --scheduler"
+        )
+    is_local = scheduler is None and workers is None
+    cluster = nullcontext() if is_local else connect(scheduler, workers, reading.threads)
+    file = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
 
-    with progress_bar() as show, reading.open(file, show) as raw:
+    with cluster, progress_bar() as show, reading.open(files, show) as raw:
         shared = {"n_threads": reading.threads, "callback": show}
         scaling = Scaling(log, tfidf, n_threads=reading.threads) if log or tfidf else None
         extra: dict[str, Any] = {}
@@ -64,24 +79,25 @@ def fit_and_save(
         if output is not None:
             if show:
                 show(Progress("writing", 0, 0, 0, 0))
-            with _results.new_results(output, force) as (draft, summary):
-                summary["input"] = {"file": Path(label_of(file)).name, "shape": X.shape} | X.reading
-                model = make_pipeline(scaling, estimator) if scaling else estimator
-                summary |= _results.write_model(draft, model, summary["input"]["file"]) | extra
+            model = make_pipeline(scaling, estimator) if scaling else estimator
+            with saving(model, output, force, file, X.shape, X.reading) as (draft, summary):
+                summary |= extra
                 _tables.write_samples(draft, estimator, X, weights)
         shape = X.shape
     _print_components(estimator, shape, output)
 
 
 def _fit(estimator: Any, X: Any, **start: Any) -> Callable[[], Iterable[Any]]:
-    """Returns what gives the samples' weights, in blocks. Anchors' columns need not be kept."""
+    """Returns what gives the samples' weights, in blocks. Only NMF in one process keeps them."""
+    from hottopixx._data import portable
+
     from .._nmf import NMF
 
-    if isinstance(estimator, NMF):
-        W = estimator.fit_transform(X, **start)
+    if not isinstance(estimator, NMF):
+        estimator.fit(X)
+    elif len(W := estimator._fit(X, **start)):
         return lambda: [W]
-    estimator.fit(X)
-    return lambda: map(estimator._transform_block, X.blocks())
+    return lambda: X.mapped(portable(estimator)._transform_block)
 
 
 def _refined(
@@ -108,9 +124,5 @@ def _print_components(model: Any, shape: tuple[int, int], output: Path | None) -
     for label, component in zip(labels, components, strict=True):
         followers = ", ".join(printable(name) for _, name, _ in component.features)
         print(f"{label:<{width}}  {followers}".rstrip())
-    print(
-        f"\n{shape[0]:,} samples x {shape[1]:,} features, rank {len(labels)}:"
-        f" relative error {model.relative_error_:.4g} in {model.summary_.seconds:.2f} s"
-    )
-    if output is not None:
-        print(f"Results are in {output}")
+    subject = f"\n{shape[0]:,} samples x {shape[1]:,} features, rank {len(labels)}"
+    print_outcome(subject, model, output)

@@ -11,6 +11,8 @@ from typing import Annotated, Any
 
 import typer
 
+from ._output import label_of
+
 _FLAGS = {
     "n_components=": "--rank ",
     "n_components": "--rank",
@@ -25,7 +27,18 @@ File = Annotated[
         metavar="FILE", help="A matrix in any supported format, or - for standard input."
     ),
 ]
-Force = Annotated[bool, typer.Option("--force", help="Replace earlier output.")]
+Files = Annotated[
+    list[str],
+    typer.Argument(
+        metavar="FILE...",
+        help="A matrix in any supported format, - for standard input, or shards of one matrix.",
+    ),
+]
+Mask = Annotated[
+    Path | None, typer.Option(help="A picture or array: white, or nonzero, where observed.")
+]
+Variable = Annotated[str | None, typer.Option(help="The array to take, if there are several.")]
+Threads = Annotated[int | None, typer.Option(min=1, help="By default, all cores.")]
 
 
 @dataclass
@@ -39,9 +52,7 @@ class Reading:
             help="mtx, svmlight, uci, cluto, triplets, tns, table, npy, npz, mat, h5, 10x, blocks"
         ),
     ] = None
-    variable: Annotated[
-        str | None, typer.Option(help="The array to take, if there are several.")
-    ] = None
+    variable: Variable = None
     row_names: Annotated[Path | None, typer.Option(help="A file with a name per row of FILE.")] = (
         None
     )
@@ -66,7 +77,7 @@ class Reading:
     memory: Annotated[
         str | None, typer.Option(help="The budget, such as 1G. By default, what is free.")
     ] = None
-    threads: Annotated[int | None, typer.Option(min=1, help="By default, all cores.")] = None
+    threads: Threads = None
     scratch: Annotated[Path | None, typer.Option(help="The folder for scratch files.")] = None
 
     def options(self, callback: Callable[[Any], None] | None) -> dict[str, Any]:
@@ -80,10 +91,22 @@ class Reading:
             "callback": callback,
         }
 
-    def open(self, file: str, callback: Callable[[Any], None] | None) -> Any:
+    def in_memory(self, callback: Callable[[Any], None] | None) -> dict[str, Any]:
+        if self.memory is not None:
+            raise ValueError("--memory does not apply: the observed entries are held in memory")
+        return self.options(callback)
+
+    def open(self, files: list[str], callback: Callable[[Any], None] | None) -> Any:
+        """One matrix, from one file or from shards. On a cluster, its workers read them."""
+        from hottopixx.cluster._connect import active_client
+        from hottopixx.cluster._open import open_shards, shard_files
         from hottopixx.io import open_matrix
 
-        return open_matrix(file, self.memory, **self.options(callback))
+        if active_client() is None and shard_files(files) == files[:1]:
+            return open_matrix(files[0], self.memory, **self.options(callback))
+        if "-" in files:
+            raise ValueError("standard input cannot be one of several shards, or reach workers")
+        return open_shards(files, memory=self.memory, **self.options(callback))
 
 
 def with_reading(command: Callable[..., None]) -> Callable[..., None]:
@@ -102,15 +125,6 @@ def with_reading(command: Callable[..., None]) -> Callable[..., None]:
     return spread
 
 
-def label_of(file: str) -> str:
-    return "standard input" if file == "-" else file
-
-
-def keep_input(file: str | Path, output: Path) -> None:
-    if str(file) != "-" and Path(file).resolve().is_relative_to(output.resolve()):
-        raise ValueError(f"{output}: writing there would destroy {file}")
-
-
 @contextmanager
 def in_terms_of(file: str, X: Any = None) -> Iterator[None]:
     """Restates a solver's complaints in the terms of the file, which X is from, and of flags."""
@@ -119,6 +133,8 @@ def in_terms_of(file: str, X: Any = None) -> Iterator[None]:
     try:
         yield
     except InvalidEntryError as error:
+        if X is None:
+            raise ValueError(f"{label_of(file)}: {error}") from None
         places = [
             f"{index + 1}" + (f" ({names[index]!r})" if names else "")
             for index, names in ((error.sample, X.row_names), (error.feature, X.column_names))
@@ -126,9 +142,10 @@ def in_terms_of(file: str, X: Any = None) -> Iterator[None]:
         row, column = places[:: -1 if X.reading["transpose"] else 1]
         value = "missing" if math.isnan(error.value) else f"{error.value:g}"
         hint = "; `factorize complete` is for data with gaps" if value == "missing" else ""
+        rule = "finite" if math.isinf(error.value) else "finite and not negative"
         raise ValueError(
             f"{label_of(file)}: the entry in row {row}, column {column} is {value}, but all entries"
-            f" must be finite and not negative{hint}"
+            f" must be {rule}{hint}"
         ) from None
     except (ValueError, MemoryError) as error:
         message = str(error)

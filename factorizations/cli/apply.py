@@ -1,11 +1,12 @@
 import sys
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
 from ._console import progress_bar
-from ._input import File, Force, Reading, in_terms_of, keep_input, label_of, with_reading
+from ._input import File, Reading, in_terms_of, with_reading
+from ._output import Force, keep_input, label_of
 
 
 @with_reading
@@ -23,7 +24,8 @@ def apply(
 ) -> None:
     """Put new data through a saved model, with the model's own scaling.
 
-    Gives each sample's weight on each component. Columns are matched by name where both have
+    Gives each sample's weight on each component, or from a model of `complete` or `robust` the
+    samples with their gaps filled. Columns are matched by name where both have
     names. The file is transposed if the model's was, unless --no-transpose says otherwise.
     """
     from hottopixx.io._atomic import check_writable, staged
@@ -34,10 +36,9 @@ def apply(
     from .._components import component_labels
 
     scaling, model = _results.split_model(_results.load(folder))
-    if not hasattr(model, "_transform_block"):
-        raise ValueError(
-            f"{folder}: apply takes separable and nmf results; use this one from Python"
-        )
+    imputes = hasattr(model, "predict_entries")
+    if not (imputes or hasattr(model, "_transform_block")):
+        raise ValueError(f"{folder}: a {type(model).__name__} is not for new rows of a matrix")
     fitted_to = _results.read_summary(folder).get("input", {})
     if reading.transpose is None:
         reading.transpose = fitted_to.get("transpose", False)
@@ -45,8 +46,11 @@ def apply(
         keep_input(file, output)
         keep_input(folder, output)
         (check_writable if is_matrix_name(output) else _results.check_destination)(output, force)
+    if imputes:
+        _fill(model, file, reading, output, force)
+        return
 
-    with progress_bar() as show, reading.open(file, show) as X, in_terms_of(file, X):
+    with progress_bar() as show, reading.open([file], show) as X, in_terms_of(file, X):
         application = Application(
             scaling, model, X, fitted_to if reading.index_base is None else {}
         )
@@ -65,3 +69,27 @@ def apply(
                 summary["relative_error"] = application.relative_error
     print(f"{rows.shape[0]:,} samples: relative error {application.relative_error:.4g}")
     print(f"Results are in {output}")
+
+
+def _fill(model: Any, file: str, reading: Reading, output: Path | None, force: bool) -> None:
+    from hottopixx._data import known_names
+    from hottopixx.io import read_matrix, write_matrix
+    from hottopixx.io._write import Rows, is_matrix_name, table_of, write_table
+
+    if output is not None and not is_matrix_name(output):
+        raise ValueError(f"{output}: filled samples go to a file, such as filled.csv")
+    data = read_matrix(file, **reading.in_memory(None))
+    X, names, wanted = data.matrix, data.column_names, known_names(model)
+    with in_terms_of(file, data):
+        if names and wanted and names != wanted:
+            if sorted(names) != sorted(wanted) or len(set(names)) < len(names):
+                raise ValueError("the columns' names are not those of the fitted data")
+            places = {name: j for j, name in enumerate(names)}
+            X, names = X[:, [places[name] for name in wanted]], wanted
+        filled = model.transform(X)
+    if output is None:
+        rows = Rows(lambda: [filled], filled.shape, filled.dtype, data.row_names, names)
+        write_table(sys.stdout.buffer, table_of(rows))
+    else:
+        write_matrix(output, filled, row_names=data.row_names, column_names=names, force=force)
+        print(f"Results are in {output}")

@@ -1,13 +1,13 @@
 import sys
-import tempfile
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
 from ._console import progress_bar
-from ._fitting import Output, Seed, configured
-from ._input import File, Force, Reading, in_terms_of, keep_input, label_of, with_reading
+from ._fitting import MaxIter, Seed, Tol, configured
+from ._input import File, Mask, Reading, in_terms_of, with_reading
+from ._output import Force, Output, check_output, label_of, print_outcome, saving, sides
 
 _ESTIMATORS = {
     "nonnegative": "NonnegativeCompletion",
@@ -24,9 +24,7 @@ def complete(
     rank: Annotated[str, typer.Option("--rank", "-r", help="A number, or auto.")] = "auto",
     output: Output = None,
     force: Force = False,
-    mask: Annotated[
-        Path | None, typer.Option(help="A picture or array: white, or nonzero, where observed.")
-    ] = None,
+    mask: Mask = None,
     predict: Annotated[
         Path | None, typer.Option(metavar="PAIRS", help="A file of rows and columns to predict.")
     ] = None,
@@ -38,8 +36,8 @@ def complete(
         float | None, typer.Option(min=0, help="By default, chosen on held-out entries.")
     ] = None,
     penalty: Annotated[float | None, typer.Option(min=0, help="For fpca and svt.")] = None,
-    tol: Annotated[float | None, typer.Option(min=0)] = None,
-    max_iter: Annotated[int | None, typer.Option(min=1)] = None,
+    tol: Tol = None,
+    max_iter: MaxIter = None,
     seed: Seed = 0,
 ) -> None:
     """Fill the gaps of a table, of ratings, of a picture or of a hyperspectral cube.
@@ -50,11 +48,10 @@ def complete(
 
     import factorizations
 
-    from .. import _results
-    from .._gappy import read_gappy, read_pairs
+    from .._gappy import read_gappy
+    from .._imputer import fill_gaps
+    from .._pairs import read_pairs
 
-    if reading.memory is not None:
-        raise ValueError("--memory does not apply: completion holds the observed entries in memory")
     if rank != "auto" and not rank.isdecimal():
         raise ValueError(f"--rank is {rank!r}, but must be a number or auto")
     options: dict[str, Any] = {
@@ -69,50 +66,35 @@ def complete(
     )
     options["variant"] = "svt" if method == "svt" else None
     model = configured(getattr(factorizations, _ESTIMATORS[method])(), method, seed, options)
-    if output is not None:
-        for path in (file, mask or file, predict or file):
-            keep_input(str(path), output)
-        _results.check_destination(output, force)
+    check_output(output, force, file, mask, predict)
 
     with progress_bar() as show:
-        data = read_gappy(file, mask, reading.options(show))
+        data = read_gappy(file, mask, reading.in_memory(show))
+        if data.is_picture and mask is None and not np.isnan(data.matrix).any():
+            raise ValueError("a picture needs --mask, or transparent pixels, to show its gaps")
         pairs = None if predict is None else read_pairs(predict, data)
         if output is None and pairs is None and data.reading["format"] != "table":
             raise ValueError(
                 f"{label_of(file)}: only a table can be printed; pass --output or --predict"
             )
         with in_terms_of(file, data):
-            model.set_params(n_threads=reading.threads, callback=show).fit(data.matrix)
-    if data.column_names is not None:
-        model.column_names_ = np.array(data.column_names, object)
+            data.fit(model.set_params(n_threads=reading.threads, callback=show))
 
     if output is None:
-        _print(data, pairs, model)
+        if pairs is None:
+            data.print(fill_gaps(data.matrix, model.reconstruct()))
+        else:
+            pairs.write_predictions(sys.stdout.buffer, model)
         return
-    with _results.new_results(output, force) as (draft, summary):
-        summary["input"] = {
-            "file": Path(label_of(file)).name,
-            "shape": data.matrix.shape,
-        } | data.reading
-        summary |= _results.write_model(draft, model, summary["input"]["file"])
-        written = [data.write_filled(draft, model)]
+    written = []
+    with saving(model, output, force, file, data.matrix.shape, data.reading) as (draft, _):
+        if data.can_be_spelled_out():
+            written.append(
+                data.write(draft / "completed", fill_gaps(data.matrix, model.reconstruct()))
+            )
         if pairs is not None:
             written.append(draft / "predictions.csv")
-            with (draft / "predictions.csv").open("wb") as table:
+            with written[-1].open("wb") as table:
                 pairs.write_predictions(table, model)
-    rows, columns = data.matrix.shape
-    print(
-        f"{rows:,} x {columns:,} with {model.summary_.observed:,} entries,"
-        f" rank {model.n_components_}: relative error {model.relative_error_:.4g} on them,"
-        f" in {model.summary_.seconds:.2f} s"
-    )
-    places = ", ".join(str(output / path.name) for path in written if path)
-    print(f"Results are in {places or output}")
-
-
-def _print(data: Any, pairs: Any, model: Any) -> None:
-    if pairs is not None:
-        pairs.write_predictions(sys.stdout.buffer, model)
-        return
-    with tempfile.TemporaryDirectory() as folder:
-        sys.stdout.buffer.write(data.write_filled(Path(folder), model).read_bytes())
+    subject = f"{sides(data.matrix.shape)} with {model.summary_.observed:,} entries"
+    print_outcome(f"{subject}, rank {model.n_components_}", model, output, *written)

@@ -4,7 +4,8 @@ from typing import Annotated
 import typer
 
 from ._console import progress_bar
-from ._input import File, Force, Reading, keep_input, with_reading
+from ._input import File, Reading, with_reading
+from ._output import Force, keep_input
 
 
 @with_reading
@@ -23,7 +24,7 @@ def convert(
     output_format(output)
     keep_input(file, output)
     check_writable(output, force)
-    with progress_bar() as show, reading.open(file, show) as X:
+    with progress_bar() as show, reading.open([file], show) as X:
         write_matrix(output, X, force=force)
         rows, columns = X.shape
     print(f"Wrote {rows:,} x {columns:,} to {output}")

@@ -14,7 +14,7 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with all names.")] = False,
 ) -> None:
     """Show a file's shape, nonzeros and range, and how it was read."""
-    with progress_bar() as show, reading.open(file, show) as X:
+    with progress_bar() as show, reading.open([file], show) as X:
         facts = {"shape": X.shape, "dtype": X.dtype.name} | _measure(X)
         facts |= {"row_names": X.row_names, "column_names": X.column_names, "reading": X.reading}
     if as_json:

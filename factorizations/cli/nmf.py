@@ -2,13 +2,14 @@ from typing import Annotated, Literal
 
 import typer
 
-from ._fitting import Log, Output, Rank, Seed, Tfidf, fit_and_save
-from ._input import File, Force, Reading, with_reading
+from ._fitting import Log, Rank, Scheduler, Seed, Tfidf, Workers, fit_and_save
+from ._input import Files, Reading, with_reading
+from ._output import Force, Output
 
 
 @with_reading
 def nmf(
-    file: File,
+    files: Files,
     reading: Reading,
     rank: Rank,
     output: Output = None,
@@ -34,6 +35,8 @@ def nmf(
     tol: Annotated[float, typer.Option(min=0, help="End when the error falls more slowly.")] = 1e-4,
     max_iter: Annotated[int, typer.Option(min=1)] = 200,
     seed: Seed = 0,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
     """Factor a matrix into free nonnegative components. Prints each one's top features."""
     from .._nmf import NMF
@@ -55,4 +58,14 @@ def nmf(
         l1_ratio=l1_ratio,
     )
     estimator._engine_options(rank)  # A slip in an option should not wait for a long read.
-    fit_and_save(estimator, file, reading, output, force=force, log=log, tfidf=tfidf)
+    fit_and_save(
+        estimator,
+        files,
+        reading,
+        output,
+        force=force,
+        log=log,
+        tfidf=tfidf,
+        scheduler=scheduler,
+        workers=workers,
+    )

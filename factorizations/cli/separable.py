@@ -2,15 +2,16 @@ from typing import Annotated, Literal
 
 import typer
 
-from ._fitting import Log, Output, Seed, Tfidf, configured, fit_and_save
-from ._input import File, Force, Reading, with_reading
+from ._fitting import Log, Scheduler, Seed, Tfidf, Workers, configured, fit_and_save
+from ._input import Files, Reading, with_reading
+from ._output import Force, Output
 
 _ESTIMATORS = {"hottopixx": "Hottopixx", "spa": "SPA", "lp": "SeparableLP", "agkm": "AGKM"}
 
 
 @with_reading
 def separable(
-    file: File,
+    files: Files,
     reading: Reading,
     rank: Annotated[
         int | None,
@@ -57,6 +58,8 @@ def separable(
         bool, typer.Option("--refine", help="Go on from the anchors to a full NMF.")
     ] = False,
     seed: Seed = 0,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
     """Find the few columns (anchors) that explain all the others.
 
@@ -80,4 +83,15 @@ def separable(
         "alpha": alpha,
     }
     estimator = configured(getattr(hottopixx, _ESTIMATORS[method])(rank), method, seed, options)
-    fit_and_save(estimator, file, reading, output, force=force, log=log, tfidf=tfidf, refine=refine)
+    fit_and_save(
+        estimator,
+        files,
+        reading,
+        output,
+        force=force,
+        log=log,
+        tfidf=tfidf,
+        scheduler=scheduler,
+        workers=workers,
+        refine=refine,
+    )

@@ -11,7 +11,7 @@ from ._stored import Stored
 
 
 def open_hdf5(file: Any, stack: ExitStack, variable: str | None, is_tensor: bool) -> Stored:
-    root = stack.enter_context(require_extra("h5py", "reading HDF5").File(file, "r"))
+    root = stack.enter_context(require_extra("h5py", "reading HDF5", "hdf5").File(file, "r"))
     found = dict(_matrices(root))
     is_anndata = "obs" in root and "var" in root
     if is_anndata and variable is None and "X" not in found:

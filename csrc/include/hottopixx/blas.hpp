@@ -14,13 +14,13 @@ struct BlasTable {
   using Posv = void(char* uplo, int* n, int* nrhs, T* a, int* lda, T* b, int* ldb, int* info);
 
   template <class T>
-  using Syev = void(char* jobz, char* uplo, int* n, T* a, int* lda, T* w, T* work, int* lwork,
-                    int* info);
+  using Syevd = void(char* jobz, char* uplo, int* n, T* a, int* lda, T* w, T* work, int* lwork,
+                     int* iwork, int* liwork, int* info);
 
   Gemm<float>* sgemm = nullptr;
   Gemm<double>* dgemm = nullptr;
   Posv<double>* dposv = nullptr;
-  Syev<double>* dsyev = nullptr;
+  Syevd<double>* dsyevd = nullptr;
 
   /// Optional. Solvers bring their own threads, and hold BLAS to one while they run.
   int (*get_threads)() = nullptr;

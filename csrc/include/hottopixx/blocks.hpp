@@ -3,6 +3,7 @@
 
 #include <memory>
 #include <variant>
+#include <vector>
 
 #include "hottopixx/matrix.hpp"
 
@@ -37,6 +38,8 @@ struct BlockBuffer {
   std::unique_ptr<BlockBuffer> upstream;  ///< For a source that reads from another.
 };
 
+class Workers;
+
 /// A matrix that hands out its samples a block at a time. Derive from it to feed a solver from
 /// storage of your own. Blocks of a few million entries keep threads busy and memory small.
 template <class T>
@@ -50,6 +53,9 @@ class BlockSource {
 
   /// The result may point into `buffer`. Reading may use up to `threads` threads.
   virtual Block<T> read(Index block, BlockBuffer<T>& buffer, int threads) const = 0;
+
+  /// Those that hold the blocks, if this process does not: see remote.hpp.
+  virtual const Workers* workers() const { return nullptr; }
 };
 
 template <class T>
@@ -64,5 +70,14 @@ Blocks<T> blocks_of(MatrixView<const T> matrix);
 /// Throws `std::invalid_argument` if the offsets or indices are out of order or range.
 template <class T, class I>
 Blocks<T> blocks_of(SparseView<T, I> matrix, int threads = 0);
+
+/// The samples of some sources, which must outlive it, one after the other. A part with fewer
+/// than `features` is padded with zeros.
+template <class T>
+Blocks<T> joined_blocks(std::vector<const BlockSource<T>*> parts, Index features);
+
+/// A range of the blocks of a source, which must outlive it. It reads them once, to count samples.
+template <class T>
+Blocks<T> some_blocks(const BlockSource<T>& whole, Range blocks);
 
 }  // namespace hottopixx

@@ -2,10 +2,12 @@
 #pragma once
 
 #include <optional>
+#include <span>
 #include <vector>
 
 #include "hottopixx/blocks.hpp"
 #include "hottopixx/errors.hpp"
+#include "hottopixx/robust_loss.hpp"
 #include "hottopixx/run.hpp"
 
 namespace hottopixx {
@@ -69,19 +71,25 @@ struct FpcaOptions {
   RunOptions run = {};
 };
 
-/// How a row's coefficients follow from its observed entries: by least squares plus
+/// How a row's coefficients follow from its observed entries: by the loss plus
 /// `ridge * ‖x - centre‖² / 2`.
 struct RowModel {
   bool is_nonnegative = false;
   double ridge = 0;
-  std::vector<double> centre;  ///< Also the coefficients of a row with no observation.
+  std::vector<double> centre = {};  ///< Also the coefficients of a row with no observation.
+  RobustLoss loss = RobustLoss::squared;
+  double sigma = 0;
+  double widest_sigma = 0;  ///< Where the search for a robust fit begins.
 };
 
-struct CompletionSummary : Summary {
+struct ImputationSummary : Summary {
   std::string_view solver;
   Index observed = 0;
   Index empty_rows = 0;  ///< These and the empty columns are given the mean of the others.
   Index empty_columns = 0;
+};
+
+struct CompletionSummary : ImputationSummary {
   /// The norm of the (projected) gradient, over that of the gradient's term from the data.
   double kkt_residual = 0;
   double held_out_error = std::numeric_limits<double>::quiet_NaN();  ///< Relative, if any were.

@@ -1,4 +1,4 @@
-#include "nmf/row_update.hpp"
+#include "core/row_update.hpp"
 
 #include "core/blocks.hpp"
 #include "core/memory.hpp"
@@ -6,9 +6,9 @@
 namespace hottopixx {
 
 template <class T>
-RowUpdate<T>::RowUpdate(NmfSolver solver, MatrixView<const T> gram, Penalty penalty, Index sweeps,
-                        const Indices& order)
-    : solver_(solver),
+RowUpdate<T>::RowUpdate(RowRule rule, MatrixView<const T> gram, Penalty penalty, Index sweeps,
+                        std::span<const Index> order)
+    : rule_(rule),
       matrix_(Factor<T>::width_for(gram.rows), gram.rows),
       scales_(matrix_.rows),
       places_(matrix_.rows) {
@@ -24,9 +24,9 @@ RowUpdate<T>::RowUpdate(NmfSolver solver, MatrixView<const T> gram, Penalty pena
   copy_entries(gram, penalised);
   for (Index k = 0; k < rank; ++k) penalised(k, k) += penalty.l2;
 
-  if (solver == NmfSolver::als)
+  if (rule == RowRule::clipped)
     penalised = pseudo_inverse(penalised, std::numeric_limits<T>::epsilon());
-  if (solver != NmfSolver::hals) {
+  if (rule != RowRule::hals) {
     copy_entries(penalised, matrix_);
     return;
   }
@@ -46,7 +46,7 @@ RowUpdate<T>::RowUpdate(NmfSolver solver, MatrixView<const T> gram, Penalty pena
 
 template <class T>
 void RowUpdate<T>::apply_here(MatrixView<T> b, MatrixView<T> x) const {
-  if (solver_ == NmfSolver::hals) {
+  if (rule_ == RowRule::hals) {
     T* const workspace = scratch<T, struct HalsTile>(hals_workspace * system_.width);
     return kernels<T>().hals(system_, x.rows, b.data, x.data, workspace);
   }
@@ -58,10 +58,10 @@ void RowUpdate<T>::apply_here(MatrixView<T> b, MatrixView<T> x) const {
     }
   };
   const T shift = system_.shift;
-  if (solver_ == NmfSolver::mu) {
+  if (rule_ == RowRule::mu) {
     gemm(T{1}, x, square, T{0}, tile);
     for_entries([=](T& entry, T above, T below) {
-      entry = below + shift > 0 ? entry * above / (below + shift) : 0;
+      entry = below + shift > 0 ? entry * std::max(above, T{0}) / (below + shift) : 0;
     });
   } else {
     for_entries([=](T, T product, T& shifted) { shifted = product - shift; });
@@ -82,7 +82,6 @@ double RowUpdate<T>::apply(Run& run, MatrixView<T> b, MatrixView<T> x) const {
       sum += kernels<T>().dot(std::min<Index>(8, rows.end - i) * x.row_stride, b.row(i), x.row(i));
     }
     sums[rows.begin / grain] = sum;
-    std::fill_n(b.row(rows.begin), rows.size() * b.row_stride, T{0});
   });
   return sum_of(sums);
 }

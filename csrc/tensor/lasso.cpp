@@ -1,0 +1,122 @@
+// The lasso as nonnegative least squares on the atoms and their negatives.
+#include "core/active_set.hpp"
+#include "core/blocks.hpp"
+#include "core/factor.hpp"
+#include "core/memory.hpp"
+#include "core/text.hpp"
+#include "hottopixx/cp.hpp"
+#include "kernels/kernels.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// Solves for ever smaller penalties, each from the answer before, on some of the rows.
+class LassoPath {
+ public:
+  LassoPath(Run& run, MatrixView<const double> atoms, std::span<const double> values,
+            const Indices& rows)
+      : count_(atoms.cols),
+        gram_(2 * count_, 2 * count_),
+        products_(count_),
+        scales_(count_),
+        b_(gram_.rows),
+        x_(gram_.rows),
+        solver_(gram_) {
+    Matrix<double> own(std::ssize(rows), count_);
+    for (Index i = 0; i < own.rows; ++i) {
+      copy_strided(atoms.slice_rows({rows[i], rows[i] + 1}), own.slice_rows({i, i + 1}));
+      kernels<double>().axpy(count_, values[rows[i]], own.row(i), products_.data());
+    }
+    const Matrix<double> gram = cross_gram<double>(run, own, own);
+    for (Index k = 0; k < count_; ++k) scales_[k] = gram(k, k) > 0 ? 1 / std::sqrt(gram(k, k)) : 0;
+    constexpr double definite = 1 - 1e-10;  // There may be more atoms than rows.
+    for (Index k = 0; k < gram_.rows; ++k) {
+      for (Index l = 0; l < gram_.rows; ++l)
+        gram_(k, l) =
+            k == l ? 1
+                   : definite * signed_scale(k) * gram(k % count_, l % count_) * signed_scale(l);
+    }
+  }
+
+  /// The least penalty at which all coefficients are zero.
+  double largest_penalty() const {
+    return std::abs(std::ranges::max(products_, {}, [](double p) { return std::abs(p); }));
+  }
+
+  std::vector<double> solve(double penalty) {
+    for (Index k = 0; k < gram_.rows; ++k)
+      b_[k] = signed_scale(k) * products_[k % count_] - penalty * scales_[k % count_];
+    solver_.start(b_.data(), x_.data());
+    solver_.optimize(gram_.rows);
+    std::vector<double> coefficients(count_);
+    for (Index k = 0; k < gram_.rows; ++k) coefficients[k % count_] += signed_scale(k) * x_[k];
+    return coefficients;
+  }
+
+ private:
+  double signed_scale(Index k) const { return k < count_ ? scales_[k] : -scales_[k - count_]; }
+
+  Index count_;
+  Matrix<double> gram_;
+  std::vector<double> products_, scales_, b_, x_;
+  ActiveSet solver_;
+};
+
+constexpr Index lasso_folds = 5;
+
+/// Goes down the path until the error on held-out values has risen for a while.
+double cross_validated_penalty(Run& run, MatrixView<const double> atoms,
+                               std::span<const double> values, double largest) {
+  constexpr double falling = 0.7;
+  constexpr int most_steps = 40, patience = 5;
+  const Indices shuffled = run.random().permutation(atoms.rows);
+  std::vector<Indices> held_out(lasso_folds);
+  std::vector<std::unique_ptr<LassoPath>> paths;
+  for (Index fold = 0; fold < lasso_folds; ++fold) {
+    Indices seen;
+    for (Index i = 0; i < atoms.rows; ++i)
+      (i % lasso_folds == fold ? held_out[fold] : seen).push_back(shuffled[i]);
+    paths.push_back(std::make_unique<LassoPath>(run, atoms, values, seen));
+  }
+
+  run.begin("select", most_steps);
+  double best = largest, least = HUGE_VAL, penalty = largest;
+  for (int step = 0, worse = 0; step < most_steps && worse < patience && !run.stopped();
+       ++step, penalty *= falling) {
+    std::vector<double> errors(lasso_folds);
+    run.for_each(lasso_folds, [&](Index fold) {
+      const std::vector<double> x = paths[fold]->solve(penalty * (lasso_folds - 1) / lasso_folds);
+      for (const Index i : held_out[fold]) {
+        double residual = values[i];
+        for (Index k = 0; k < atoms.cols; ++k) residual -= atoms(i, k) * x[k];
+        errors[fold] += residual * residual;
+      }
+    });
+    worse = sum_of(errors) > least ? worse + 1 : 0;
+    if (sum_of(errors) < least) least = sum_of(errors), best = penalty;
+    run.advance(sum_of(errors));
+  }
+  return best;
+}
+
+}  // namespace
+
+LassoFit fit_lasso(MatrixView<const double> atoms, std::span<const double> values,
+                   const LassoOptions& options) {
+  require(atoms.rows == std::ssize(values) && atoms.rows > 0 && atoms.cols > 0, "the atoms are ",
+          atoms.rows, " x ", atoms.cols, ", and there are ", values.size(),
+          " values, but each row needs one");
+  require(options.penalty.value_or(0) >= 0, "penalty is ", options.penalty.value_or(0),
+          ", but must not be negative");
+
+  Run run(options.run);
+  require_memory(16 * (lasso_folds + 1) * std::pow(2 * atoms.cols, 2), run.memory_bytes(),
+                 concat("a lasso on ", atoms.cols, " atoms"), "use fewer");
+  LassoPath path(run, atoms, values, indices_below(atoms.rows));
+  const double penalty = options.penalty
+                             ? *options.penalty
+                             : cross_validated_penalty(run, atoms, values, path.largest_penalty());
+  return {path.solve(penalty), penalty};
+}
+
+}  // namespace hottopixx

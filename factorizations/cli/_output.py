@@ -1,0 +1,58 @@
+"""Where results go."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+Output = Annotated[Path | None, typer.Option("--output", "-o", help="The results folder to write.")]
+Force = Annotated[bool, typer.Option("--force", help="Replace earlier output.")]
+
+
+def label_of(file: str) -> str:
+    return "standard input" if file == "-" else file
+
+
+def keep_input(file: str | Path, output: Path) -> None:
+    if str(file) != "-" and Path(file).resolve().is_relative_to(output.resolve()):
+        raise ValueError(f"{output}: writing there would destroy {file}")
+
+
+def check_output(output: Path | None, force: bool, *inputs: str | Path | None) -> None:
+    """Before the work, so that a slip does not wait for it."""
+    from .. import _results
+
+    if output is not None:
+        for path in filter(None, inputs):
+            keep_input(path, output)
+        _results.check_destination(output, force)
+
+
+@contextmanager
+def saving(
+    model: Any, output: Path, force: bool, file: str, shape: Iterable[int], reading: dict[str, Any]
+) -> Iterator[tuple[Path, dict[str, Any]]]:
+    """Yields the draft of a results folder with the model in it, and its summary, to add to."""
+    from .. import _results
+
+    with _results.new_results(output, force) as (draft, summary):
+        name = Path(label_of(file)).name
+        summary["input"] = {"file": name, "shape": list(shape)} | reading
+        summary |= _results.write_model(draft, model, name)
+        yield draft, summary
+
+
+def sides(shape: Iterable[int]) -> str:
+    return " x ".join(f"{side:,}" for side in shape)
+
+
+def print_outcome(subject: str, model: Any, output: Path | None, *written: Path | None) -> None:
+    """`written` are the files in the folder that the user came for."""
+    print(
+        f"{subject}: relative error {model.relative_error_:.4g} in {model.summary_.seconds:.2f} s"
+    )
+    if output is not None:
+        places = ", ".join(str(output / path.name) for path in written if path)
+        print(f"Results are in {places or output}")

@@ -1,0 +1,144 @@
+"""The two commands of the tri-factorization: on all levels of a picture, and on one matrix."""
+
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ._console import progress_bar
+from ._fitting import MaxIter, Seed, Tol, configured
+from ._input import File, Reading, Threads, Variable, in_terms_of, with_reading
+from ._output import Force, Output, check_output, print_outcome, saving, sides
+
+OptionalRank = Annotated[
+    int | None, typer.Option("--rank", "-r", min=1, help="By default, from the paper's rule.")
+]
+Keep = Annotated[
+    str | None, typer.Option(help="The components of S to keep: a count, or a share such as 0.95.")
+]
+Quantization = Annotated[float | None, typer.Option(min=0, help="The step to round factors to.")]
+Alpha = Annotated[float | None, typer.Option(min=0, help="The l1 penalty on S.")]
+Nu = Annotated[float | None, typer.Option(min=0, help="The l1 penalty on U and V.")]
+Gamma = Annotated[float | None, typer.Option(min=0, help="The penalty on their columns' overlap.")]
+
+
+def multilevel(
+    file: Annotated[
+        str, typer.Argument(metavar="IMAGE", help="A grey or colour picture, or an array of one.")
+    ],
+    output: Output = None,
+    force: Force = False,
+    rank: OptionalRank = None,
+    n_levels: Annotated[int | None, typer.Option(min=1, help="By default, from its size.")] = None,
+    ratio: Annotated[int, typer.Option(min=2, help="Of the sides from level to level.")] = 2,
+    keep: Keep = None,
+    quantization: Quantization = None,
+    alpha: Alpha = None,
+    nu: Nu = None,
+    gamma: Gamma = None,
+    tol: Tol = None,
+    max_iter: MaxIter = None,
+    variable: Variable = None,
+    seed: Seed = 0,
+    threads: Threads = None,
+) -> None:
+    """Describe a picture sparsely at ever coarser levels, and draw them on one sheet."""
+    import scipy.sparse as sp
+
+    from hottopixx.io import read_tensor
+    from hottopixx.io._images import is_image, read_image, without_alpha, write_png
+
+    from .._multilevel import MultilevelAnalysis
+
+    options = {
+        "keep": _count_or_share(keep),
+        "quantization": quantization,
+        "alpha": alpha,
+        "nu": nu,
+    }
+    options |= {"gamma": gamma, "tol": tol, "max_iter": max_iter}
+    model = configured(MultilevelAnalysis(rank, n_levels=n_levels, ratio=ratio), "", seed, options)
+    check_output(output, force, file)
+    is_picture = is_image(Path(file))
+    image = (
+        without_alpha(read_image(Path(file)))
+        if is_picture
+        else read_tensor(file, variable=variable)
+    )
+    image = image.toarray() if sp.issparse(image) else image
+    with progress_bar() as show, in_terms_of(file):
+        model.set_params(n_threads=threads, callback=show).fit(image)
+    if output is not None:
+        with saving(model, output, force, file, image.shape, {}) as (draft, _):
+            for level in range(len(model.levels_) if is_picture else 0):
+                write_png(draft / f"level_{level}.png", model.reconstruct(level), image)
+
+    print("level  rank  components  memory   error")
+    for s, level in enumerate(model.levels_):
+        counts = f"{s:5} {level.n_components_:5} {len(level.pairs_):11}"
+        print(f"{counts} {model.memory_ratios_[s]:7.4f} {model.errors_[s]:7.4f}")
+    sheet = Path("levels.png") if find_spec("matplotlib") else None
+    print_outcome(f"\n{sides(image.shape)} image", model, output, sheet)
+
+
+@with_reading
+def trifactor(
+    file: File,
+    reading: Reading,
+    rank: OptionalRank = None,
+    output: Output = None,
+    force: Force = False,
+    keep: Keep = None,
+    quantization: Quantization = None,
+    alpha: Alpha = None,
+    nu: Nu = None,
+    gamma: Gamma = None,
+    tol: Tol = None,
+    max_iter: MaxIter = None,
+    seed: Seed = 0,
+) -> None:
+    """Factor a matrix or a picture as U S V', which clusters its rows and columns together."""
+    import numpy as np
+
+    from hottopixx._source import array_source
+    from hottopixx.io import StreamedMatrix
+    from hottopixx.io._images import is_image, read_image, without_alpha
+
+    from .. import _tables
+    from .._trifactor import TriFactorization
+
+    options = {
+        "keep": _count_or_share(keep),
+        "quantization": quantization,
+        "alpha": alpha,
+        "nu": nu,
+    }
+    options |= {"gamma": gamma, "tol": tol, "max_iter": max_iter}
+    model = configured(TriFactorization(rank), "", seed, options)
+    check_output(output, force, file)
+    with progress_bar() as show:
+        if is_image(Path(file)):
+            grey = np.atleast_3d(without_alpha(read_image(Path(file)))).mean(axis=2)
+            X = StreamedMatrix(
+                array_source(grey), True, reading={"format": "image", "transpose": False}
+            )
+        else:
+            X = reading.open([file], show)
+        with in_terms_of(file, X):
+            model.set_params(n_threads=reading.threads, callback=show).fit(X)
+    if output is not None:
+        with saving(model, output, force, file, X.shape, X.reading) as (draft, _):
+            _tables.write_clusters(draft, model, X.row_names)
+
+    for i, j in model.pairs_[:10]:
+        rows, columns = np.sum(model.row_labels_ == i), np.sum(model.column_labels_ == j)
+        print(f"S[{i}, {j}] = {model.S_[i, j]:.4g}: {rows:,} rows by {columns:,} columns")
+    print_outcome(f"\n{sides(X.shape)}, rank {model.n_components_}", model, output)
+
+
+def _count_or_share(keep: str | None) -> Any:
+    try:
+        return None if keep is None else int(keep) if keep.isdecimal() else float(keep)
+    except ValueError:
+        raise ValueError(f"--keep is {keep!r}, but must be a count or a share") from None
