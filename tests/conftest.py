@@ -3,9 +3,15 @@ import signal
 import sys
 from pathlib import Path
 
+import pandas as pd
 import pytest
 
+from factorizations import cli
+from hottopixx.datasets import make_separable
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+PLANTED = make_separable(50, 12, 3, random_state=0)
+TABLE = pd.DataFrame(PLANTED.X, [f"s{i}" for i in range(50)], [f"f{j}" for j in range(12)])
 
 # A shell starts background jobs with Ctrl-C ignored, and the tests of it would then see nothing.
 signal.signal(signal.SIGINT, signal.default_int_handler)
@@ -25,3 +31,19 @@ def workloads(shared):
     module = sys.modules["workloads"] = importlib.util.module_from_spec(spec)
     exec(compile(spec.loader.get_source("workloads"), spec.origin, "exec"), module.__dict__)
     return module
+
+
+@pytest.fixture
+def factorize(tmp_path, monkeypatch, capsys):
+    """Runs a command line in a folder that holds a.csv. Gives its output, or else its error."""
+    monkeypatch.chdir(tmp_path)
+    TABLE.to_csv("a.csv")
+
+    def factorize(line, status=0):
+        assert cli.run(line.split()) == status, capsys.readouterr().err
+        printed = capsys.readouterr()
+        if status == 2:
+            assert printed.err.count("\n") == 1 and not printed.out
+        return printed.err if status else printed.out
+
+    return factorize

@@ -4,7 +4,17 @@ from dataclasses import dataclass, field
 
 import pytest
 
-from factorizations import FPCA, NMF, LMaFit, NonnegativeCompletion
+from factorizations import (
+    FPCA,
+    NMF,
+    LMaFit,
+    NonnegativeCompletion,
+    NonnegativeCP,
+    OrthogonalNMF,
+    RobustCompletion,
+    RobustPCA,
+    TriFactorization,
+)
 from hottopixx import AGKM, SPA, Hottopixx, SeparableLP
 
 
@@ -19,6 +29,19 @@ class Subject:
     scales: bool = True
 
     @property
+    def index_arrays(self):
+        """That it makes of sparse rows: for its results, or for the rows' own numbers."""
+        return {RobustCompletion: 2, RobustPCA: 2, NonnegativeCP: 1}.get(self.kind, 0)
+
+    @property
+    def takes_gaps(self):
+        return self.imputes or self.kind is NonnegativeCP
+
+    @property
+    def takes_signs(self):
+        return hasattr(self.kind, "reconstruct")
+
+    @property
     def imputes(self):
         return hasattr(self.kind, "predict_entries")
 
@@ -31,10 +54,24 @@ class Subject:
         )
 
     def reconstruct(self, model, X):
-        return model.reconstruct() if self.imputes else model.inverse_transform(model.transform(X))
+        return (
+            model.reconstruct() if self.takes_signs else model.inverse_transform(model.transform(X))
+        )
+
+
+def components(model):
+    """The factor with a column per feature."""
+    if hasattr(model, "factors_"):
+        return model.factors_[1].T
+    return model.V_.T if hasattr(model, "V_") else model.components_
+
+
+def output(model, X):
+    return model.transform(X) if hasattr(model, "transform") else model.reconstruct()
 
 
 FOREVER = {"max_iter": 10**8}
+UNPENALISED = {"alpha": 0, "nu": 0, "gamma": 0, "max_iter": 5000}
 SUBJECTS = [
     Subject("Hottopixx l1", Hottopixx, {"loss": "l1"}, FOREVER),
     Subject("Hottopixx l2", Hottopixx, {"loss": "l2"}, FOREVER),
@@ -43,6 +80,14 @@ SUBJECTS = [
     Subject("NonnegativeCompletion", NonnegativeCompletion, {}, FOREVER | {"tol": 0}),
     Subject("LMaFit", LMaFit, {}, FOREVER | {"tol": 0}),
     Subject("FPCA", FPCA, {}, FOREVER | {"tol": 0}),
+    Subject("RobustCompletion", RobustCompletion, {}, FOREVER | {"tol": 0}),
+    Subject("RobustPCA", RobustPCA, {"penalty": 2}, FOREVER | {"tol": 0}),
+    Subject("NonnegativeCP", NonnegativeCP, {}, FOREVER | {"tol": 0}),
+    Subject(
+        "NonnegativeCP at once", NonnegativeCP, {"solver": "all-at-once"}, FOREVER | {"tol": 0}
+    ),
+    Subject("OrthogonalNMF", OrthogonalNMF, UNPENALISED, FOREVER | {"tol": 0}),
+    Subject("TriFactorization", TriFactorization, UNPENALISED, FOREVER | {"tol": 0}),
     Subject("SPA", SPA),
     Subject("SeparableLP", SeparableLP, scales=False),
     Subject("AGKM", AGKM, scales=False),

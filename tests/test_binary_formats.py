@@ -158,7 +158,7 @@ def test_several_arrays_need_a_choice(tmp_path):
 def test_a_missing_extra_gives_the_install_command(tmp_path, monkeypatch):
     anndata("csr")(tmp_path / "a.h5ad")
     monkeypatch.setitem(sys.modules, "h5py", None)
-    with pytest.raises(ImportError, match="pip install h5py"):
+    with pytest.raises(ImportError, match=r"pip install .hottopixx\[hdf5\]"):
         read_matrix(tmp_path / "a.h5ad")
 
 

@@ -16,36 +16,18 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+from conftest import PLANTED, TABLE
 from references import dense, relative_error
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.pipeline import make_pipeline
 
-from factorizations import Scaling, cli, load, save
+from factorizations import Scaling, load, save
 from factorizations.cli import _input
 from hottopixx import Hottopixx
-from hottopixx.datasets import make_separable
 from hottopixx.io import _atomic, read_matrix, write_matrix
 
 EXAMPLE = Path(__file__).resolve().parents[1] / "examples" / "docstrings.mtx.gz"
 COMMAND = [sys.executable, "-Pm", "factorizations"]
-PLANTED = make_separable(50, 12, 3, random_state=0)
-TABLE = pd.DataFrame(PLANTED.X, [f"s{i}" for i in range(50)], [f"f{j}" for j in range(12)])
-
-
-@pytest.fixture
-def factorize(tmp_path, monkeypatch, capsys):
-    """Runs a command line in a folder that holds a.csv. Gives its output, or else its error."""
-    monkeypatch.chdir(tmp_path)
-    TABLE.to_csv("a.csv")
-
-    def factorize(line, status=0):
-        assert cli.run(line.split()) == status, capsys.readouterr().err
-        printed = capsys.readouterr()
-        if status == 2:
-            assert printed.err.count("\n") == 1 and not printed.out
-        return printed.err if status else printed.out
-
-    return factorize
 
 
 def summary_of(folder):

@@ -1,11 +1,14 @@
-"""Builds the C++ library without Python, runs its tests, and embeds the installed copy."""
+"""Builds the C++ library without Python, under ASan and UBSan, and tests and embeds that."""
 
 import os
+import re
 import subprocess
 import sysconfig
 from pathlib import Path
 
 import pytest
+
+pytestmark = pytest.mark.xdist_group("cpp")
 
 ROOT = Path(__file__).resolve().parents[1]
 ENVIRONMENT = os.environ | {"PATH": sysconfig.get_path("scripts") + os.pathsep + os.environ["PATH"]}
@@ -27,16 +30,33 @@ def build(source, folder, *options):
 
 @pytest.fixture(scope="module")
 def library(tmp_path_factory):
+    options = "-DHOTTOPIXX_TESTS=ON", "-DHOTTOPIXX_SANITIZE=ON", "-DCMAKE_BUILD_TYPE=None"
     strict = f"-DHOTTOPIXX_WERROR={'CI' in os.environ}"
-    return build(ROOT, tmp_path_factory.mktemp("library"), "-DHOTTOPIXX_TESTS=ON", strict)
+    return build(ROOT, tmp_path_factory.mktemp("library"), *options, strict)
+
+
+@pytest.fixture(scope="module")
+def installed(library, tmp_path_factory):
+    prefix = tmp_path_factory.mktemp("prefix")
+    run("cmake", "--install", library, "--prefix", prefix)
+    return f"-DCMAKE_PREFIX_PATH={prefix}"
 
 
 def test_the_cpp_tests_pass(library):
     assert " 0 failed" in run(library / "tests" / "cpp" / "hottopixx_tests")
 
 
-def test_a_program_builds_against_the_installed_library(library, tmp_path):
-    run("cmake", "--install", library, "--prefix", tmp_path / "prefix")
-    prefix = f"-DCMAKE_PREFIX_PATH={tmp_path / 'prefix'}"
-    example = build(ROOT / "examples" / "embed", tmp_path / "example", prefix)
+def test_the_example_builds_against_the_installed_library(installed, tmp_path):
+    example = build(ROOT / "examples" / "embed", tmp_path, installed)
     assert run(example / "find_anchors").startswith("anchors: 7 23 41\n")
+
+
+def test_the_manuals_program_runs_every_family(installed, tmp_path):
+    blocks = dict(
+        re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs" / "cpp.md").read_text(), re.DOTALL)
+    )
+    (tmp_path / "CMakeLists.txt").write_text(blocks["cmake"])
+    (tmp_path / "main.cpp").write_text(blocks["cpp"])
+    printed = run(build(tmp_path, tmp_path / "build", installed) / "my_program")
+    errors = dict(line.split() for line in printed.splitlines())
+    assert len(errors) == 9 and max(map(float, errors.values())) < 0.1, errors

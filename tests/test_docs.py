@@ -1,37 +1,63 @@
-"""The Python in the manual and in the docstrings runs."""
+"""The code in the manual, in the examples and in the docstrings runs. test_cpp.py runs the C++."""
 
 import doctest
 import re
+import runpy
 import sys
 from pathlib import Path
 
 import pytest
 
-import factorizations
+import factorizations.tensor
 import hottopixx
 
 ROOT = Path(__file__).resolve().parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
-@pytest.mark.parametrize(
-    "page", [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))], ids=lambda p: p.name
-)
-def test_a_pages_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    text = page.read_text()
-    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
-        exec(code, {})
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_pages_code_runs_and_its_links_lead_somewhere(page, factorize):
+    Path("examples").symlink_to(ROOT / "examples")
+    text, printed = page.read_text(), None
+    for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
+        assert language in ("python", "pycon", "sh", "text") or page.name == "cpp.md"
+        if language == "python":
+            exec(code, {"__name__": "__main__"})
+        elif language == "sh":
+            # Installing and running the tests are what has brought us here.
+            commands = [
+                c.strip().removeprefix(".venv/bin/") for c in re.split(r"&&|\n", code.strip())
+            ]
+            others = [c for c in commands if not c.startswith("factorize ")]
+            assert all(
+                c.startswith(("python3 -m venv", "pip install", "./run-tests")) for c in others
+            )
+            printed = "".join(
+                factorize(c.removeprefix("factorize ")) for c in commands if c not in others
+            )
+        elif language == "text" and printed and page.name == "README.md":
+            assert code.split()[0] == printed.split()[0]
     assert text.startswith("# ")
-    assert [
-        link
-        for link in re.findall(r"\]\((?!http)([^)#]+)", text)
-        if not (page.parent / link).exists()
-    ] == []
+    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("package", [hottopixx, factorizations])
+@pytest.mark.parametrize("name", ["background", "restoration"])
+def test_an_example_draws_its_picture(name, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    runpy.run_path(ROOT / "examples" / f"{name}.py")
+    figure = float(re.findall(r"[\d.]+", capsys.readouterr().out)[-1])
+    assert Path(f"{name}.png").exists() and (figure < 0.01 if name == "background" else figure > 35)
+
+
+@pytest.mark.parametrize("package", [hottopixx, factorizations, factorizations.tensor])
 def test_the_examples_in_docstrings(package):
     modules = {sys.modules[getattr(package, name).__module__] for name in package.__all__}
     results = [doctest.testmod(module) for module in modules]
     assert sum(result.attempted for result in results) > 0
     assert sum(result.failed for result in results) == 0
+
+
+def test_the_reference_is_that_of_todays_docstrings():
+    written = runpy.run_path(ROOT / "docs" / "make_reference.py")["reference"]()
+    assert written == (ROOT / "docs" / "reference.md").read_text(), "run docs/make_reference.py"

@@ -12,11 +12,12 @@ import numpy as np
 import pytest
 import scipy.sparse as sp
 import threadpoolctl
-from estimators import EVERY, ITERATIVE, SCALABLE
+from estimators import EVERY, ITERATIVE, SCALABLE, components, output
 from references import dense
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils.estimator_checks import check_estimator
 
+from hottopixx import SPA
 from hottopixx.datasets import make_separable, make_sparse_separable
 
 
@@ -54,7 +55,7 @@ def test_scikit_learns_checks(subject):
 def test_pickling_keeps_the_fit(subject, X):
     model = subject().fit(X)
     copy = pickle.loads(pickle.dumps(model))
-    assert np.array_equal(copy.transform(X), model.transform(X))
+    assert np.array_equal(output(copy, X), output(model, X))
     assert copy.summary_.stop_reason == "converged"
 
 
@@ -66,21 +67,21 @@ def test_pickling_keeps_the_fit(subject, X):
 def test_precision_is_kept(subject, X, form, given, kept):
     data = form((X * 10_000).astype(given))
     model = subject().fit(data)
-    assert model.components_.dtype == model.transform(data).dtype == kept
+    assert components(model).dtype == output(model, data).dtype == kept
 
 
 @EVERY
 def test_both_index_widths_give_one_result(subject, X):
     narrow, wide = (subject().fit(with_indices(X, width)) for width in (np.int32, np.int64))
-    assert np.array_equal(narrow.components_, wide.components_)
+    assert np.array_equal(components(narrow), components(wide))
 
 
 @EVERY
 def test_any_dense_layout_gives_one_result(subject, X):
-    expected = subject().fit(X).components_
+    expected = components(subject().fit(X))
     layouts = [np.asfortranarray(X), X.repeat(2, 1)[:, ::2], X[::-1].copy()[::-1], X.astype(">f8")]
     for layout in [*layouts, np.hstack([X, X])[:, :14], X.tolist()]:
-        assert np.array_equal(subject().fit(layout).components_, expected)
+        assert np.array_equal(components(subject().fit(layout)), expected)
 
 
 @EVERY
@@ -90,7 +91,7 @@ def test_unsorted_and_repeated_entries_are_summed_without_touching_the_input(sub
     messy = sp.csr_array((halves.data, halves.indices % 14, halves.indptr), X.shape)
     before = messy.data.copy(), messy.indices.copy()
     assert np.array_equal(
-        subject().fit(messy).components_, subject().fit(sp.csr_array(X)).components_
+        components(subject().fit(messy)), components(subject().fit(sp.csr_array(X)))
     )
     assert np.array_equal(messy.data, before[0]) and np.array_equal(messy.indices, before[1])
 
@@ -115,7 +116,8 @@ def test_input_is_neither_changed_nor_copied(subject, form):
     subject(max_iter=40, tol=0).fit(data)
     _, peak = tracemalloc.get_traced_memory()
     tracemalloc.stop()
-    assert peak < values.nbytes / 4
+    indices = subject.index_arrays * data.indices.nbytes if sp.issparse(data) else 0
+    assert peak < values.nbytes / 4 + indices
     assert np.array_equal(values, before)
 
 
@@ -127,7 +129,7 @@ def test_sparse_input_is_never_made_dense(subject):
     model = subject(3, max_iter=3, ridge=0).fit(
         sp.csr_array((small.data, places), (300_000, 90_000))
     )
-    assert np.isfinite(model.components_).all() and model.components_.any()
+    assert np.isfinite(components(model)).all() and components(model).any()
 
 
 @pytest.mark.parametrize(
@@ -143,7 +145,7 @@ def test_sparse_input_is_never_made_dense(subject):
 def test_one_seed_gives_one_result_on_any_number_of_threads(subject, data):
     first, *others = (subject(5, n_threads=n, max_iter=20).fit(data) for n in (1, 2, 5))
     for other in others:
-        assert np.array_equal(other.components_, first.components_)
+        assert np.array_equal(components(other), components(first))
         assert np.array_equal(other.summary_.history, first.summary_.history)
 
 
@@ -169,7 +171,7 @@ def test_zero_rows_zero_columns_copies_and_excess_rank_still_fit(subject, form):
     form = stored_in_full if subject.imputes and form is sp.csr_array else form
     for rank in (3, 7, 15):
         model = subject(rank).fit(form(X))
-        assert np.isfinite(model.components_).all()
+        assert np.isfinite(components(model)).all()
         assert error_of(subject, model, form(X)) < 1e-2
 
 
@@ -186,7 +188,7 @@ def test_trivial_matrices_are_fitted_exactly(subject, form, tiny):
 @EVERY
 def test_a_bad_value_is_named_with_its_position(subject, X, form, value):
     X[27, 13] = X[31, 2] = value
-    if subject.imputes and not np.isinf(value):  # A gap, or noise.
+    if subject.takes_gaps if np.isnan(value) else subject.takes_signs and np.isfinite(value):
         assert np.isfinite(subject(max_iter=9, tol=0).fit(form(X)).reconstruct()).all()
         return
     with pytest.raises(ValueError, match=rf"X\[27, 13\] is {value}"):
@@ -271,10 +273,10 @@ def test_a_job_too_large_for_memory_is_refused_with_its_size(subject):
 @SCALABLE
 def test_a_forked_child_can_fit_on_several_threads(subject):
     X = make_separable(2000, 40, 4, noise=0.05, random_state=0).X
-    expected = subject(n_threads=2, max_iter=50, tol=0).fit(X).components_
+    expected = components(subject(n_threads=2, max_iter=50, tol=0).fit(X))
 
     def fit_again():
-        assert np.array_equal(subject(n_threads=2, max_iter=50, tol=0).fit(X).components_, expected)
+        assert np.array_equal(components(subject(n_threads=2, max_iter=50, tol=0).fit(X)), expected)
 
     child = multiprocessing.get_context("fork").Process(target=fit_again, daemon=True)
     child.start()
@@ -286,7 +288,13 @@ def test_a_forked_child_can_fit_on_several_threads(subject):
 def test_overlapping_fits_agree_and_leave_the_process_as_it_was(subject, X):
     pools = threadpoolctl.threadpool_info()
     with ThreadPoolExecutor(3) as pool:
-        fits = list(pool.map(lambda _: subject(n_threads=1).fit(X).components_, range(5)))
-    assert all(np.array_equal(fit, subject().fit(X).components_) for fit in fits[-2:])
+        fits = list(pool.map(lambda _: components(subject(n_threads=1).fit(X)), range(5)))
+    assert all(np.array_equal(fit, components(subject().fit(X))) for fit in fits[-2:])
     assert threadpoolctl.threadpool_info() == pools
     assert np.float32(1e-38) / np.float32(100) > 0  # Denormals are no longer flushed.
+
+
+def test_a_build_without_openmp_says_so(X, monkeypatch):
+    monkeypatch.setattr("hottopixx._core.has_threads", lambda: False)
+    with pytest.warns(UserWarning, match="without OpenMP"):
+        SPA(2, n_threads=2).fit(X)

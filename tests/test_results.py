@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
-from estimators import EVERY
+from estimators import EVERY, components, output
 from references import dense
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.pipeline import make_pipeline
@@ -27,8 +27,8 @@ def test_a_streamed_fit_is_the_fit_in_memory(tmp_path, subject, form):
     write_matrix(tmp_path / "a.blocks", X)
     with open_matrix(tmp_path / "a.blocks") as streamed:
         model = subject().fit(streamed)
-        assert np.array_equal(model.components_, subject().fit(X).components_)
-        assert dense(model.transform(streamed)) == pytest.approx(dense(model.transform(X)))
+        assert np.array_equal(components(model), components(subject().fit(X)))
+        assert dense(output(model, streamed)) == pytest.approx(dense(output(model, X)))
     with pytest.raises(ValueError, match="closed"):
         subject().fit(streamed)
 
@@ -42,7 +42,7 @@ def test_the_budget_does_not_change_the_answer_and_leaves_no_scratch(tmp_path):
         assert [path.name for path in tmp_path.iterdir()] == ["a.npz"]
         fits.append(Hottopixx(8, random_state=0).fit(streamed))
     assert planted.recovered(fits[0].anchors_) == 1
-    assert np.array_equal(fits[0].components_, fits[1].components_)
+    assert np.array_equal(components(fits[0]), components(fits[1]))
     with pytest.raises(MemoryError, match="needs about"):
         Hottopixx(2500).fit(open_matrix(tmp_path / "a.npz", memory="1M"))
 
@@ -70,14 +70,11 @@ def test_a_saved_model_comes_back_whole(tmp_path, subject):
     assert loaded.get_params() == model.get_params()
     assert vars(loaded).keys() == vars(model).keys()
     assert repr(loaded.summary_) == repr(model.summary_)
-    assert np.array_equal(loaded.transform(table), model.transform(table))
-    assert np.array_equal(loaded.get_feature_names_out(), model.get_feature_names_out())
-    assert {path.suffix for path in (tmp_path / "out").iterdir()} == {
-        ".json",
-        ".npy",
-        ".csv",
-        ".html",
-    }
+    assert np.array_equal(output(loaded, table), output(model, table))
+    assert np.array_equal(loaded.feature_names_in_, model.feature_names_in_)
+    assert {path.suffix for path in (tmp_path / "out").iterdir()} in [
+        {".json", ".npy", ".csv", picture} for picture in (".html", ".png")
+    ]
 
 
 def test_a_pipeline_keeps_its_scaling(tmp_path):

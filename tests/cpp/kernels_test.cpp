@@ -297,5 +297,74 @@ TEST(triangular_solves_undo_plain_products) {
   });
 }
 
+TEST(robust_terms_equal_their_formulas) {
+  for_cases([](auto c) {
+    auto t = c.draw(c.n), slopes = t;
+    const auto weights = c.draw(c.n, 0);
+    if (c.n > 2) t[2] = NAN;
+    const auto formula = [](RobustLoss loss,
+                            double r) -> std::pair<double, double> {  // At σ = 1/2.
+      const double u = 4 * r * r;
+      if (loss == RobustLoss::correntropy) return {-std::expm1(-u) / 8, std::exp(-u)};
+      if (loss == RobustLoss::cauchy) return {std::log1p(u) / 8, 1 / (1 + u)};
+      if (loss == RobustLoss::huber && u > 1) return {(std::abs(r) - 0.25) / 2, 0.5 / std::abs(r)};
+      return {r * r / 2, 1};
+    };
+    for (int kind = 0; kind < 4; ++kind) {
+      const LossSums sums = c.kernel.robust_terms(c.n, RobustLoss(kind), 0.5, t.data(),
+                                                  weights.data(), slopes.data());
+      LossSums expected;
+      for (Index i = 0; i < c.n; ++i) {
+        const auto [loss, weight] = i == 2 ? std::pair(0.0, 0.0) : formula(RobustLoss(kind), t[i]);
+        check::near(slopes[i], i == 2 ? 0 : weights[i] * weight * t[i], c.tolerance);
+        expected = {expected.loss + weights[i] * loss, expected.weight + weights[i] * weight,
+                    expected.slope_energy + slopes[i] * slopes[i]};
+      }
+      check::near(sums.loss, expected.loss, c.tolerance);
+      check::near(sums.weight, expected.weight, c.tolerance);
+      check::near(sums.slope_energy, expected.slope_energy, c.tolerance);
+    }
+  });
+}
+
+TEST(multiply_equals_a_plain_product) {
+  for_cases([]<class T>(Case<T> c) {
+    const Index rows = 1 + c.n % 27, depth = 5, width = (c.n + 15) / 16 * 16;
+    const auto a = c.draw(rows * depth), b = c.draw(depth * width), before = c.draw(rows * c.n);
+    for (const auto left :
+         {MatrixView<const T>{a.data(), rows, depth}, {a.data(), rows, depth, 1, rows}}) {
+      auto after = before;
+      c.kernel.multiply(left, {b.data(), depth, width}, {after.data(), rows, c.n});
+      for (Index e = 0; e < rows * c.n; ++e) {
+        double sum = before[e];
+        for (Index k = 0; k < depth; ++k) sum += left(e / c.n, k) * b[k * width + e % c.n];
+        check::near(after[e], sum, c.tolerance);
+      }
+    }
+  });
+}
+
+TEST(entrywise_and_fibre_sums_equal_plain_loops) {
+  for_cases(
+      []<class T>(Case<T> c) {
+        const Index width = c.n * 64 / sizeof(T);
+        const auto p = c.draw(2 * width), q = c.draw(2 * width), values = c.draw(3);
+        std::vector<std::int32_t> heads = {1, 2, 0, 1}, leaves = {0, 1, 1};
+        heads.resize(4 + 2 * fibre_lookahead);
+        leaves.resize(3 + fibre_lookahead);
+        const T* const factors[] = {p.data(), q.data()};
+        std::vector<T> summed(width), by_fibres(width);
+        c.kernel.entrywise(width, 2, p.data(), width, q.data(), 0, summed.data(), 0);
+        c.kernel.fibre_sums({2, 1, heads.data(), leaves.data(), values.data(), factors, width},
+                            by_fibres.data());
+        for (Index k = 0; k < width; ++k) {
+          check::near(summed[k], (p[k] + p[width + k]) * q[k], c.tolerance);
+          const double first = p[width + k] * (values[0] * q[k] + values[1] * q[width + k]);
+          check::near(by_fibres[k], first + p[k] * values[2] * q[width + k], c.tolerance);
+        }
+      },
+      7);
+}
+
 }  // namespace
 }  // namespace hottopixx
