@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import FIGURES, SHARED, added_memory, main, mib, span, table, timed, workloads
+from harness import FIGURES, added_memory, dataset, main, mib, span, table, timed, workloads
 from matplotlib.figure import Figure
 
 from factorizations import FPCA, LMaFit, NonnegativeCompletion
@@ -73,9 +73,9 @@ def compare(name: str, truth: Any, shares: tuple[float, ...], rank: int, picture
 
 
 def pictures() -> None:
-    camera = np.load(SHARED / "data" / "images_grey.npz")["camera"]
+    camera = dataset("images_grey", "camera")
     compare("camera", camera, (0.1, 0.2, 0.3), 30, lambda image: image)
-    cube = np.load(SHARED / "data" / "hsi_indian_pines.npz")["cube"]
+    cube = dataset("hsi_indian_pines", "cube")
     compare(
         "Indian Pines",
         cube.reshape(-1, 200),

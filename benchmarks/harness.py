@@ -2,6 +2,7 @@
 
 import argparse
 import json
+import re
 import subprocess
 import sys
 import time
@@ -10,8 +11,11 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 SHARED = Path(__file__).resolve().parents[2] / "shared"
-FIGURES = Path(__file__).resolve().parents[1] / "docs" / "figures"
+PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
+FIGURES = PAGE.with_name("figures")
 
 
 def workloads() -> Any:
@@ -22,6 +26,10 @@ def workloads() -> Any:
     sys.dont_write_bytecode = True
     sys.path.append(str(SHARED))
     return import_module("workloads")
+
+
+def dataset(name: str, key: str) -> Any:
+    return np.load(SHARED / "data" / f"{name}.npz")[key]
 
 
 def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
@@ -68,15 +76,22 @@ def mib(size: float) -> str:
     return f"{size / 2**20:,.0f} MiB"
 
 
+_lines: list[str] = []
+
+
 def table(*header: str) -> Callable[..., None]:
     """Prints the head of a Markdown table, and returns the function that prints a row."""
 
-    def row(*cells: object) -> None:
-        print("| " + " | ".join(map(str, cells)) + " |", flush=True)
+    def write(line: str) -> None:
+        _lines.append(line)
+        print(line, flush=True)
 
-    print()
+    def row(*cells: object) -> None:
+        write("| " + " | ".join(map(str, cells)) + " |")
+
+    write("")
     row(*header)
-    print("|" + "---|" * len(header))
+    write("|" + "---|" * len(header))
     return row
 
 
@@ -87,11 +102,23 @@ def span(values: Iterable[float], form: str) -> str:
 
 
 def main(*parts: Callable[[], None], on_request: Iterable[Callable[[], None]] = ()) -> None:
-    """Runs the parts that the command line names, or else all but those on request."""
+    """Runs the parts that the command line names, or else all but those on request.
+
+    Their tables and figures replace those in the manual.
+    """
     by_name = {part.__name__: part for part in (*parts, *on_request)}
     parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(by_name)}")
     for name in parser.parse_args().parts or [part.__name__ for part in parts]:
         if name not in by_name:
             parser.error(f"there is no part {name!r}")
+        _lines.clear()
         by_name[name]()
+        _publish(f"{Path(sys.argv[0]).stem}.{name}")
+
+
+def _publish(part: str) -> None:
+    """Puts the tables that a part printed between its marks in the manual."""
+    marked = re.compile(rf"(<!-- {re.escape(part)} -->\n).*?(<!-- end -->)", re.DOTALL)
+    text = "".join(f"{line}\n" for line in _lines)
+    PAGE.write_text(marked.sub(lambda found: f"{found[1]}{text}\n{found[2]}", PAGE.read_text()))

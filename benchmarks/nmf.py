@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import SHARED, in_own_process, main, mib, span, table, timed, workloads
+from harness import SHARED, dataset, in_own_process, main, mib, span, table, timed, workloads
 from sklearn import decomposition
 
 from factorizations import NMF
@@ -21,7 +21,7 @@ warnings.simplefilter("ignore")
 
 def faces() -> Any:
     """In 0 to 1. In 0 to 255, scikit-learn's rule ends it after two iterations, far from a fit."""
-    return np.load(SHARED / "data" / "faces_orl.npz")["images"].reshape(400, -1) / 255
+    return dataset("faces_orl", "images").reshape(400, -1) / 255
 
 
 def cells() -> Any:
@@ -29,16 +29,22 @@ def cells() -> Any:
 
 
 def versus() -> None:
+    kl = {"solver": "mu", "beta_loss": "kullback-leibler"}
+    compare(
+        ("20 Newsgroups", W.newsgroups()[0], 20, {}),
+        ("ORL faces", faces(), 40, {}),
+        ("PBMC counts, KL", cells(), 10, kl),
+    )
+
+
+def high_rank() -> None:
+    compare(("20 Newsgroups", W.newsgroups()[0], 100, {}))
+
+
+def compare(*cases: tuple[str, Any, int, dict[str, Any]]) -> None:
     row = table(
         "Input", "Rank", "Ours, 3 seeds", "scikit-learn", "Speed-up", "Our error", "Its error"
     )
-    text = W.newsgroups()[0]
-    cases = [
-        ("20 Newsgroups", text, 20, {}),
-        ("ORL faces", faces(), 40, {}),
-        ("PBMC counts, KL", cells(), 10, {"solver": "mu", "beta_loss": "kullback-leibler"}),
-        ("20 Newsgroups", text, 100, {}),
-    ]
     ours = [
         [timed(NMF(rank, random_state=seed, **options).fit, X) for seed in range(3)]
         for _, X, rank, options in cases
@@ -60,7 +66,7 @@ def versus() -> None:
 def starts() -> None:
     inits = (None, "nndsvd", "nndsvda", "random", "anchors")
     row = table("Error and time by start", "default", *inits[1:])
-    text, digits = W.newsgroups()[0], np.load(SHARED / "data" / "faces_cbcl.npz")["X"].T
+    text, digits = W.newsgroups()[0], dataset("faces_cbcl", "X").T
     for name, X, rank in [
         ("20 Newsgroups", text, 20),
         ("ORL", faces(), 40),
@@ -85,4 +91,4 @@ def streamed() -> None:
 
 
 if __name__ == "__main__":
-    main(versus, starts, streamed)
+    main(versus, high_rank, starts, streamed)

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 from engine import newsgroups
-from harness import FIGURES, SHARED, main, span, table, timed
+from harness import FIGURES, SHARED, dataset, main, span, table, timed
 from matplotlib.figure import Figure
 
 from factorizations import Unmixing
@@ -128,7 +128,7 @@ def unmixing() -> None:
     samson = np.load(SHARED / "data" / "hsi_samson.npz")
     for name, cube, rank, truth in [
         ("Samson", samson["X"].T.reshape(95, 95, -1, order="F"), 3, samson["endmembers"].T),
-        ("Indian Pines", np.load(SHARED / "data" / "hsi_indian_pines.npz")["cube"], 16, None),
+        ("Indian Pines", dataset("hsi_indian_pines", "cube"), 16, None),
     ]:
         runs = [
             timed(Unmixing(rank, smoothing=100, random_state=seed).fit, cube) for seed in range(3)

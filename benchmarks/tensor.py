@@ -1,0 +1,159 @@
+"""Nonnegative CP on the thesis's experiments, and beside TensorLy and pyttb."""
+
+import json
+import subprocess
+import sys
+import warnings
+from typing import Any
+
+import numpy as np
+from harness import FIGURES, SHARED, best_times, dataset, main, mib, span, table, timed, workloads
+from scipy.ndimage import gaussian_filter, zoom
+
+from factorizations import NonnegativeCP
+from factorizations.metrics import psnr, relative_error, ssim
+from factorizations.plots import plot_factors, plot_images
+from factorizations.tensor import cp_to_tensor
+from hottopixx.io import read_tensor
+
+W = workloads()
+warnings.simplefilter("ignore")
+
+
+def thesis() -> None:
+    faces = W.cbcl_tensor()
+    row = table("CBCL faces", "Rank", "The thesis's residual", "Ours, 3 seeds", "Over it", "Time")
+    for X, published in (
+        (faces, {12: 2595, 24: 2021, 49: 1466, 92: 948}),
+        (faces.reshape(361, 80, order="F"), {3: 3262, 7: 2467, 13: 1843, 25: 1196}),
+    ):
+        for rank, theirs in published.items():
+            models = [
+                NonnegativeCP(rank, "all-at-once", random_state=seed).fit(X) for seed in range(3)
+            ]
+            norms = np.array([model.relative_error_ for model in models]) * np.linalg.norm(X)
+            seconds = span((model.summary_.seconds for model in models), ".2f")
+            row(
+                " x ".join(map(str, X.shape)),
+                rank,
+                theirs,
+                span(norms, ".0f"),
+                span(norms / theirs - 1, ".1%"),
+                f"{seconds} s",
+            )
+
+
+def bikes() -> Any:
+    return read_tensor(SHARED / "data" / "tensor_oslo_bike.tns.gz")
+
+
+def solvers() -> None:
+    names = "hals", "all-at-once", "als", "mu"
+    row = table("Error and time, up to 5 s", *names)
+    kinetic = np.where(dataset("tensor_kinetic", "missing"), np.nan, dataset("tensor_kinetic", "X"))
+    for name, X, rank in (
+        ("CBCL", W.cbcl_tensor(), 49),
+        ("Kinetic, with gaps", kinetic, 4),
+        ("Oslo bikes", bikes(), 10),
+    ):
+        models = [NonnegativeCP(rank, s, max_seconds=5, random_state=0).fit(X) for s in names]
+        row(
+            f"{name}, rank {rank}",
+            *(f"{m.relative_error_:.5f} in {m.summary_.seconds:.2f} s" for m in models),
+        )
+    amino = NonnegativeCP(3, random_state=0).fit(dataset("tensor_amino", "X"))
+    plot_factors(amino).savefig(FIGURES / "amino.png", dpi=85)
+
+
+def peers() -> None:
+    import pyttb
+    from tensorly.decomposition import non_negative_parafac_hals
+
+    def tensorly_hals(X: Any, rank: int, count: int) -> Any:
+        return non_negative_parafac_hals(X, rank, count, init="random", tol=0, random_state=0)
+
+    def pyttb_als(X: Any, rank: int, count: int) -> Any:
+        is_sparse = hasattr(X, "coords")
+        data = (
+            pyttb.sptensor(np.transpose(X.coords), X.data[:, None], X.shape)
+            if is_sparse
+            else pyttb.tensor(X)
+        )
+        np.random.seed(0)  # noqa: NPY002
+        found = pyttb.cp_als(data, rank, stoptol=0, maxiters=count, printitn=0)[0]
+        return found.weights, found.factor_matrices
+
+    pines, trips = dataset("hsi_indian_pines", "cube").astype(np.float64), bikes()
+    row = table(
+        "Input", "Iterations", "Peer", "Ours", "Its time", "Speed-up", "Our error", "Its error"
+    )
+    for name, X, rank, count, peer_name, peer in (
+        ("Indian Pines", pines, 20, 100, "TensorLy's HALS", tensorly_hals),
+        ("Indian Pines", pines, 20, 100, "pyttb's ALS, with signs", pyttb_als),
+        ("Oslo bikes, sparse", trips, 10, 10, "pyttb's ALS, with signs", pyttb_als),
+    ):
+        model = NonnegativeCP(rank, "hals", tol=0, max_iter=count, random_state=0)
+        [seconds] = best_times(2, lambda model=model, X=X: model.fit(X))
+        peer_seconds, found = timed(peer, X, rank, count)
+        error = relative_error(X.toarray() if X is trips else X, cp_to_tensor(tuple(found)))
+        times = f"{seconds:.2f} s", f"{peer_seconds:.1f} s", f"{peer_seconds / seconds:.1f}"
+        row(
+            f"{name}, rank {rank}",
+            count,
+            peer_name,
+            *times,
+            f"{model.relative_error_:.4f}",
+            f"{error:.4f}",
+        )
+
+
+_SPARSE_FIT = """
+import sys, numpy as np, scipy.sparse as sp
+from factorizations import NonnegativeCP
+rng, count, times = np.random.default_rng(0), int(sys.argv[1]), []
+places = rng.integers(10**5, size=(3, count), dtype=np.int32)
+X = sp.coo_array((rng.random(count), places), (10**5,) * 3)
+NonnegativeCP(20, tol=0, max_iter=6, callback=lambda record: times.append(record.seconds)).fit(X)
+peak = next(line for line in open("/proc/self/status") if line.startswith("VmHWM"))
+print([times[1], (times[-1] - times[2]) / 5, 1024 * int(peak.split()[1])])
+"""
+
+
+def scale() -> None:
+    row = table(
+        "Nonzeros, sides of 100,000, rank 20",
+        "Listing fibres",
+        "An iteration",
+        "The process's peak",
+    )
+    for count in (2_500_000, 5_000_000, 10_000_000):
+        listing, step, peak = json.loads(
+            subprocess.check_output([sys.executable, "-Pc", _SPARSE_FIT, str(count)])
+        )
+        row(f"{count:,}", f"{listing:.1f} s", f"{step:.2f} s", mib(peak))
+
+
+def inpainting() -> None:
+    """As in the thesis: 140 faces at 50 x 40, and a basis of rank 593."""
+    faces = gaussian_filter(dataset("faces_orl", "images").astype(np.float64), (0, 0.9, 0.9))
+    rng = np.random.default_rng(0)
+    faces = rng.permutation(zoom(faces, (1, 50 / 112, 40 / 92), order=1))
+    model = NonnegativeCP(593, max_iter=300, random_state=0).fit(np.moveaxis(faces[:140], 0, -1))
+    row = table(
+        f"80% removed. The basis: {model.summary_.seconds:.0f} s, error {model.relative_error_:.3f}",
+        "Default",
+        "`centre=False`, the thesis's",
+    )
+    panels = []
+    for name, face in (("Inside the training set", faces[0]), ("Outside it", faces[200])):
+        damaged = np.where(rng.random(face.shape) < 0.8, np.nan, face)
+        images = [model.inpaint(damaged, centre=centre).image for centre in (True, False)]
+        row(name, *(f"{psnr(face, x, 255):.1f} dB, SSIM {ssim(face, x, 255):.3f}" for x in images))
+        panels += zip(
+            (name, "20% known", "Default", "centre=False"), (face, damaged, *images), strict=True
+        )
+    plot_images(panels, limits=(0, 255)).savefig(FIGURES / "inpainting.png", dpi=60)
+
+
+if __name__ == "__main__":
+    main(thesis, solvers, peers, scale, inpainting)
