@@ -140,7 +140,7 @@ def inpainting() -> None:
     faces = rng.permutation(zoom(faces, (1, 50 / 112, 40 / 92), order=1))
     model = NonnegativeCP(593, max_iter=300, random_state=0).fit(np.moveaxis(faces[:140], 0, -1))
     row = table(
-        f"80% removed. The basis: {model.summary_.seconds:.0f} s, error {model.relative_error_:.3f}",
+        f"80% removed. Basis: {model.summary_.seconds:.0f} s, error {model.relative_error_:.3f}",
         "Default",
         "`centre=False`, the thesis's",
     )

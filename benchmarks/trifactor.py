@@ -93,7 +93,7 @@ def levels() -> None:
 
     row = table("Image", "Level", "Rank", "Components", "NMF", "SVD", "Block DCT")
     for name in ("camera", "coins", "text"):
-        model = MultilevelAnalysis(n_levels=4, random_state=0).fit(image := grey(name))
+        model = MultilevelAnalysis(n_levels=4, keep=0.95, random_state=0).fit(image := grey(name))
         for s, level in enumerate(model.levels_):
             p = level.n_components_
             U, values, Vt = np.linalg.svd(block_means(image, 2**s))

@@ -1,5 +1,7 @@
 """Nonnegative CP factorization, and images from its basis."""
 
+import math
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -19,7 +21,8 @@ from hottopixx._run import Summary, running, seed_from, warn_unless_converged
 from hottopixx._source import array_source
 from hottopixx._streamed import StreamedMatrix
 
-from .tensor import Dense, _matrices, _real, _tensor_view, cp_to_tensor, khatri_rao
+from ._arrays import Dense, real_array, real_matrices, tensor_view, with_gaps
+from .tensor import cp_to_tensor, khatri_rao
 
 
 @dataclass(frozen=True)
@@ -150,10 +153,18 @@ class NonnegativeCP(BaseEstimator):
         `start` is a factor per mode, in place of a random one.
         """
         X = self._validate(X, mask)
+        if y is not None and np.asarray(y).shape == X.shape:
+            raise ValueError("y has the shape of X, and is not used; pass a mask as mask=")
         options = self._options(X.ndim)
-        given = [] if start is None else [F.astype(np.float64) for F in _matrices(start)]
+        given = [] if start is None else [F.astype(np.float64) for F in real_matrices(start)]
         with running(self, X) as run:
-            fit = _core.nonnegative_cp(_tensor_view(X), given, options, run)
+            fit = _core.nonnegative_cp(tensor_view(X), given, options, run)
+        if fit["summary"]["missing"] == math.prod(X.shape):
+            raise ValueError("the tensor has no observed entry")
+        if fit["summary"]["missing"] and not sp.issparse(X):
+            _fill_unseen_slices(np.isnan(X), fit["weights"], fit["factors"])
+        if not fit["weights"].any() and fit["relative_error"] > 0:
+            warnings.warn("the model is zero: the data is negative, or l1 too large", stacklevel=2)
         self.weights_: Dense = fit["weights"].astype(X.dtype)
         self.factors_: list[Dense] = [F.astype(X.dtype, copy=False) for F in fit["factors"]]
         self.n_components_ = len(self.weights_)
@@ -196,7 +207,7 @@ class NonnegativeCP(BaseEstimator):
         that of x itself, as in the thesis. "auto" is cross-validated on the known pixels.
         """
         basis = self.basis_images(sample_mode)
-        values = _with_gaps(image, mask)
+        values = with_gaps(image, mask)
         if values.shape != basis.shape[1:]:
             raise ValueError(f"the image has the shape {values.shape}, not {basis.shape[1:]}")
         known = ~np.isnan(values)
@@ -224,10 +235,10 @@ class NonnegativeCP(BaseEstimator):
             for stale in ("n_features_in_", "feature_names_in_", "column_names_"):
                 self.__dict__.pop(stale, None)
         if not sp.issparse(X):
-            return _with_gaps(X, mask)
+            return with_gaps(X, mask)
         if mask is not None:
             raise ValueError("a sparse tensor takes no mask; store NaN where an entry is missing")
-        return _real(X)
+        return real_array(X)
 
     def _options(self, order: int) -> dict[str, Any]:
         l1 = list(self.l1) if isinstance(self.l1, Sequence | np.ndarray) else [self.l1] * order
@@ -253,13 +264,18 @@ class NonnegativeCP(BaseEstimator):
         return tags
 
 
-def _with_gaps(values: Any, mask: ArrayLike | None) -> Any:
-    """A float array with NaN where `values` is masked or `mask` is false."""
-    dense = _real(values)
-    if np.ma.is_masked(values):
-        dense = np.where(values.mask, np.nan, dense)
-    if mask is None:
-        return dense
-    if np.shape(mask) != dense.shape:
-        raise ValueError(f"mask has the shape {np.shape(mask)}, but the data has {dense.shape}")
-    return np.where(np.asarray(mask, bool), dense, np.nan)
+def _fill_unseen_slices(gaps: Any, weights: Any, factors: list[Any]) -> None:
+    """A slice with no observation says nothing of its row, which becomes the mean of the others."""
+    for mode, factor in enumerate(factors):
+        unseen = gaps.all(axis=tuple(n for n in range(gaps.ndim) if n != mode))
+        if not unseen.any():
+            continue
+        message = f"mode {mode} has slices with no observed entry, such as {unseen.argmax()}"
+        warnings.warn(f"{message}, which are given the mean of the others", stacklevel=3)
+        factor[unseen] = factor[~unseen].mean(axis=0)
+        lengths = np.linalg.norm(factor, axis=0)
+        factor /= np.where(lengths > 0, lengths, 1)
+        weights *= lengths
+    order = np.argsort(-weights, kind="stable")
+    for array in (weights, *factors):
+        array[:] = array[..., order]

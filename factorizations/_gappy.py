@@ -132,7 +132,7 @@ def _video(frames: Frames, mask: Path | None) -> Gappy:
             write_png(stem / f"{name}.png", frame, values)
         return stem
 
-    matrix = values.astype(np.float32) if names else values
+    matrix = values.astype(np.float32) if values.itemsize <= 2 else values
     if mask is not None and is_image(mask):  # One for all the frames.
         matrix = np.moveaxis(masked(np.moveaxis(matrix, 0, -1), mask), -1, 0)
     elif mask is not None:

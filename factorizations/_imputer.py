@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -19,7 +19,7 @@ from hottopixx._run import Summary, running, warn_unless_converged
 from hottopixx._source import view_of
 from hottopixx._streamed import StreamedMatrix
 
-Dense = NDArray[np.floating[Any]]
+from ._arrays import Dense
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         with running(self, X) as run:
             self._keep(type(self)._solver(view_of(X), weights, options, run), X)
 
-        if self.summary_.empty_rows or self.summary_.empty_columns:
+        if not self.summary_.observed:
+            warnings.warn("X has no observed entry, so the model is zero", stacklevel=2)
+        elif self.summary_.empty_rows or self.summary_.empty_columns:
             warnings.warn(
                 f"{self.summary_.empty_rows} rows and {self.summary_.empty_columns} columns have no"
                 " observed entry, and are given the mean of the others",

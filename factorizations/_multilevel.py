@@ -6,17 +6,19 @@ from typing import Any, Self
 import numpy as np
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
+from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
 
 from hottopixx import InvalidEntryError, _core
+from hottopixx._data import FLOATS
 from hottopixx._engine import Callback
 from hottopixx._options import check_integer, check_real
 from hottopixx._run import running, warn_unless_converged
 
-from ._orthogonal import Dense, OrthogonalSummary
+from ._arrays import Dense, with_gaps
+from ._orthogonal import OrthogonalSummary
 from ._trifactor import TriFactorization
 from .metrics import affine_error, relative_error
-from .tensor import _alike
 
 
 def rank_rule(shape: tuple[int, int], level: int = 0, ratio: int = 2, constant: float = 3.5) -> int:
@@ -43,10 +45,9 @@ class MultilevelAnalysis(BaseEstimator):
     ratio : int, default 2
         Of the sides from one level to the next. They need not be multiples of it.
     rank_constant : float, default 3.5
-    keep : int or float or None, default 0.95
     quantization : float or None, default 0.01
     tol : float, default 1e-3
-    alpha, nu, gamma, unit, signed, max_iter
+    keep, alpha, nu, gamma, unit, signed, max_iter
         All as for `TriFactorization`.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`. A run that is stopped has fewer levels.
@@ -85,7 +86,7 @@ class MultilevelAnalysis(BaseEstimator):
         n_levels: int | None = None,
         ratio: int = 2,
         rank_constant: float = 3.5,
-        keep: float | None = 0.95,
+        keep: float | None = None,
         quantization: float | None = 0.01,
         alpha: float = 0.05,
         nu: float = 0.02,
@@ -121,8 +122,10 @@ class MultilevelAnalysis(BaseEstimator):
 
     def fit(self, X: ArrayLike, y: object = None) -> Self:
         """Analyses an image of height x width, or of height x width x channels."""
-        [image] = _alike(X)
-        if image.ndim not in (2, 3) or not image.size:
+        if np.ma.isMaskedArray(X):
+            X = with_gaps(X, None)
+        image = check_array(X, dtype=FLOATS, order="C", ensure_all_finite=False, allow_nd=True)
+        if image.ndim > 3 or not image.size:
             raise ValueError(f"an array of shape {image.shape} is not an image")
         channels = image[0, 0].size
         options = self._level()._options() | {

@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import NDArray
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
@@ -25,7 +23,7 @@ from hottopixx._engine import Callback, engine_run
 from hottopixx._options import check_choice, check_flag, check_integer, check_rank, check_real
 from hottopixx._run import Summary, running, warn_unless_converged
 
-Factor = NDArray[np.floating[Any]]
+from ._arrays import Dense
 
 _BETAS = {"frobenius": 2, "kullback-leibler": 1, "itakura-saito": 0}
 _INITS = ("nndsvd", "nndsvda", "nndsvdar", "random", "anchors", "custom")
@@ -126,23 +124,23 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self._fit(X, **start)
         return self
 
-    def fit_transform(self, X: Any, y: object = None, W: Any = None, H: Any = None) -> Factor:
+    def fit_transform(self, X: Any, y: object = None, W: Any = None, H: Any = None) -> Dense:
         """Learns the components, and returns the samples' weights on them."""
         weights = self._fit(X, W, H)
         return weights if len(weights) and not is_dask_array(X) else self.transform(X)
 
-    def transform(self, X: Any) -> Factor:
+    def transform(self, X: Any) -> Dense:
         """The samples' best weights on the learnt components."""
         return transformed(self, X)
 
-    def inverse_transform(self, X: Any) -> Factor:
+    def inverse_transform(self, X: Any) -> Dense:
         """The approximation ``X @ components_``, given weights X."""
         check_is_fitted(self)
         if is_dask_array(X):
             return X @ self.components_
         return check_array(X, accept_sparse="csr", dtype=FLOATS) @ self.components_
 
-    def _fit(self, X: Any, W: Any = None, H: Any = None) -> Factor:
+    def _fit(self, X: Any, W: Any = None, H: Any = None) -> Dense:
         """Returns W, which is empty if the samples are on a cluster."""
         X = validate(self, X, reset=True)
         if self.init == "custom":
@@ -161,7 +159,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         options = self._engine_options(rank)
         with running(self, X) as run, _pointing_to_completion():
             fit = _core.nmf(source_of(X, run["threads"]), W, H, options, run)
-        self.components_: Factor = fit["components"]
+        self.components_: Dense = fit["components"]
         self.n_components_ = len(self.components_)
         self.reconstruction_err_: float = fit["reconstruction_err"]
         self.relative_error_: float = fit["relative_error"]
@@ -171,7 +169,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         warn_unless_converged(self, self.summary_)
         return fit["W"]
 
-    def _transform_block(self, X: Any) -> Factor:
+    def _transform_block(self, X: Any) -> Dense:
         options = self._engine_options(self.n_components_)
         with engine_run(self.n_threads) as run, _pointing_to_completion():
             H = self.components_.astype(X.dtype, copy=False)

@@ -3,8 +3,7 @@
 from dataclasses import dataclass
 from typing import Any, Self
 
-import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils import check_array
 from sklearn.utils.validation import check_is_fitted
@@ -15,7 +14,7 @@ from hottopixx._engine import Callback, engine_run
 from hottopixx._options import check_flag, check_integer, check_rank, check_real
 from hottopixx._run import Summary, running, warn_unless_converged
 
-Dense = NDArray[np.floating[Any]]
+from ._arrays import Dense
 
 
 @dataclass(frozen=True)

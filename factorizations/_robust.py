@@ -13,7 +13,8 @@ from hottopixx._engine import Callback
 from hottopixx._options import check_choice, check_integer, check_real
 from hottopixx._run import running, warn_unless_converged
 
-from ._imputer import Dense, ImputationSummary, LowRankImputer, fill_gaps
+from ._arrays import Dense
+from ._imputer import ImputationSummary, LowRankImputer, fill_gaps
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """The sparse tri-factorization U S V'."""
 
+import math
 from numbers import Integral, Real
 from typing import Any, Self
 
@@ -14,7 +15,8 @@ from hottopixx._engine import Callback
 from hottopixx._options import check_real
 from hottopixx._run import running, warn_unless_converged
 
-from ._orthogonal import Dense, OrthogonalSummary, orthogonal_options
+from ._arrays import Dense
+from ._orthogonal import OrthogonalSummary, orthogonal_options
 
 
 class TriFactorization(BaseEstimator):
@@ -33,7 +35,8 @@ class TriFactorization(BaseEstimator):
         hold more than that share of its mass. The paper keeps 0.95.
     quantization : float, optional
         Round the factors to multiples of this, and drop entries below it. S counts in units of the
-        data's largest entry. The paper takes 0.01.
+        data's largest entry. The paper takes 0.01. Along a side above 1,024, the step shrinks as
+        the entries of a unit column do.
     alpha, nu, gamma, unit, signed, tol, max_iter
         As for `OrthogonalNMF`, in each of the two stages. With signed data, S is signed.
     max_seconds, random_state, n_threads, callback, verbose
@@ -138,9 +141,9 @@ class TriFactorization(BaseEstimator):
         self.row_labels_ = _labels(U, S)
         self.column_labels_ = _labels(V, S.T)
         step = self.quantization or 0
-        self.U_: Dense = quantized(U, step)
+        self.U_: Dense = quantized(U, step * min(1, math.sqrt(1024 / len(U))))
         self.S_: Dense = quantized(_truncated(S, self.keep), step * fit["peak"])
-        self.V_: Dense = quantized(V, step)
+        self.V_: Dense = quantized(V, step * min(1, math.sqrt(1024 / len(V))))
         places = _by_size(self.S_)[: np.count_nonzero(self.S_)]
         self.pairs_ = np.column_stack(np.unravel_index(places, S.shape))
         stored = sum(map(np.count_nonzero, (self.U_, self.S_, self.V_)))

@@ -66,15 +66,23 @@ def plot_levels(model: Any) -> Any:
     return plot_images(images, math.ceil(len(images) / math.ceil(len(images) / 4)))
 
 
-def plot_components(model: Any, count: int = 7) -> Any:
-    """A fitted `TriFactorization`'s sum and its largest components. Long sides are thinned."""
-    U, V = (factor[:: math.ceil(len(factor) / 600)] for factor in (model.U_, model.V_))
-    images = [("All components", U @ model.S_ @ V.T)]
+def plot_components(model: Any, count: int = 7, by_cluster: bool = False) -> Any:
+    """A fitted `TriFactorization`'s sum and its largest components. Long sides are thinned.
+
+    `by_cluster` orders the rows and columns by their clusters, for a matrix that is no image.
+    """
+    U, V = model.U_, model.V_
+    if by_cluster:
+        U = U[np.lexsort((-U.max(axis=1), model.row_labels_))]
+        V = V[np.lexsort((-V.max(axis=1), model.column_labels_))]
+    U, V = (factor[:: math.ceil(len(factor) / 600)] for factor in (U, V))
+    whole = U @ model.S_ @ V.T
+    images = [("All components", whole)]
     for i, j in model.pairs_[:count]:
-        images.append(
-            (f"S[{i}, {j}] = {model.S_[i, j]:.4g}", model.S_[i, j] * np.outer(U[:, i], V[:, j]))
-        )
-    return plot_images(images)
+        weight = model.S_[i, j]
+        images.append((f"S[{i}, {j}] = {weight:.4g}", weight * np.outer(U[:, i], V[:, j])))
+    brightest = np.percentile(whole, 95 if by_cluster else 100) or whole.max()
+    return plot_images(images, limits=(min(0, whole.min()), brightest))
 
 
 def plot_factors(model: Any, count: int = 10) -> Any:

@@ -10,15 +10,14 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 from numpy.lib.array_utils import normalize_axis_index
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import ArrayLike
 
 from hottopixx import _core
 from hottopixx._engine import engine_run
-from hottopixx._source import float_type
+
+from ._arrays import Dense, alike, real_array, real_matrices, tensor_view
 
 __all__ = ["cp_to_tensor", "khatri_rao", "mode_product", "mttkrp", "tucker_to_tensor", "unfold"]
-
-Dense = NDArray[np.floating[Any]]
 
 
 def mttkrp(
@@ -30,14 +29,14 @@ def mttkrp(
     >>> mttkrp(np.ones((2, 3, 4)), [np.ones((side, 1)) for side in (2, 3, 4)], 0).tolist()
     [[12.0], [12.0]]
     """
-    tensor, matrices = _real(tensor), _matrices(factors)
+    tensor, matrices = real_array(tensor), real_matrices(factors)
     mode = normalize_axis_index(mode, tensor.ndim)
     dtype = np.result_type(tensor.dtype, *matrices)
     if not sp.issparse(tensor) and np.isfortran(
         tensor
     ):  # With its modes reversed, it needs no copy.
         tensor, matrices, mode = tensor.T, matrices[::-1], tensor.ndim - 1 - mode
-    view = _tensor_view(tensor)
+    view = tensor_view(tensor)
     with engine_run(n_threads) as run:
         product = _core.mttkrp(
             view, [F.astype(np.float64, copy=False) for F in matrices], mode, run
@@ -48,12 +47,12 @@ def mttkrp(
 def khatri_rao(factors: Sequence[ArrayLike], *, n_threads: int | None = None) -> Dense:
     """The Kronecker product of the matrices, column by column."""
     with engine_run(n_threads) as run:
-        return _core.khatri_rao(_alike(*_matrices(factors)), run)
+        return _core.khatri_rao(alike(*real_matrices(factors)), run)
 
 
 def unfold(tensor: ArrayLike, mode: int, *, n_threads: int | None = None) -> Dense:
     """A new matrix with a row per index of `mode`."""
-    [dense] = _alike(tensor)
+    [dense] = alike(tensor)
     with engine_run(n_threads) as run:
         return _core.unfold(dense, normalize_axis_index(mode, dense.ndim), run)
 
@@ -62,7 +61,7 @@ def mode_product(
     tensor: ArrayLike, matrix: ArrayLike, mode: int, *, n_threads: int | None = None
 ) -> Dense:
     """The n-mode product: the tensor whose unfolding is ``matrix @ unfold(tensor, mode)``."""
-    dense, rows = _alike(tensor, *_matrices([matrix]))
+    dense, rows = alike(tensor, *real_matrices([matrix]))
     mode = normalize_axis_index(mode, dense.ndim)
     with engine_run(n_threads) as run:
         entries = _core.mode_product(dense, rows, mode, run)
@@ -73,9 +72,9 @@ def cp_to_tensor(
     cp: tuple[ArrayLike | None, Sequence[ArrayLike]], *, n_threads: int | None = None
 ) -> Dense:
     """The whole tensor of a Kruskal form, ``(weights, factors)``. No weights are ones."""
-    matrices = _matrices(cp[1])
+    matrices = real_matrices(cp[1])
     ones = np.ones(matrices[0].shape[1], np.float32)
-    weights, *matrices = _alike(ones if cp[0] is None else cp[0], *matrices)
+    weights, *matrices = alike(ones if cp[0] is None else cp[0], *matrices)
     with engine_run(n_threads) as run:
         return _core.cp_to_tensor(weights, matrices, run).reshape([len(F) for F in matrices])
 
@@ -84,43 +83,8 @@ def tucker_to_tensor(
     tucker: tuple[ArrayLike, Sequence[ArrayLike]], *, n_threads: int | None = None
 ) -> Dense:
     """The whole tensor of a Tucker form, ``(core, factors)``."""
-    core, *matrices = _alike(tucker[0], *_matrices(tucker[1]))
+    core, *matrices = alike(tucker[0], *real_matrices(tucker[1]))
     if core.shape != (ranks := tuple(F.shape[1] for F in matrices)):
         raise ValueError(f"the core has the shape {core.shape}, but the factors need {ranks}")
     with engine_run(n_threads) as run:
         return _core.tucker_to_tensor(core, matrices, run).reshape([len(F) for F in matrices])
-
-
-def _real(values: Any) -> Any:
-    """A float array, or a sparse one in coordinates."""
-    values = values.tocoo(copy=False) if sp.issparse(values) else np.asarray(values)
-    if values.dtype.kind not in "biuf":
-        raise ValueError(f"an array has the type {values.dtype}, but must hold real numbers")
-    dtype = float_type(values.dtype)
-    if not sp.issparse(values):
-        return np.require(values, dtype, "A")
-    return sp.coo_array((values.data.astype(dtype, copy=False), values.coords), values.shape)
-
-
-def _matrices(factors: Sequence[ArrayLike]) -> list[Any]:
-    matrices = [_real(factor) for factor in factors]
-    if not matrices or any(F.ndim != 2 or sp.issparse(F) for F in matrices):
-        shapes = [F.shape for F in matrices]
-        raise ValueError(f"the factors have the shapes {shapes}, but must be dense matrices")
-    return matrices
-
-
-def _alike(*arrays: Any) -> list[Any]:
-    """Contiguous, and in one precision."""
-    if any(map(sp.issparse, arrays)):
-        raise ValueError("of these products, only mttkrp takes a sparse tensor")
-    reals = [_real(array) for array in arrays]
-    return [np.ascontiguousarray(array, np.result_type(*reals)) for array in reals]
-
-
-def _tensor_view(tensor: Any) -> Any:
-    """As the extension takes it."""
-    if not sp.issparse(tensor):
-        return np.ascontiguousarray(tensor)
-    values, *indices = map(np.ascontiguousarray, (tensor.data, *tensor.coords))
-    return tensor.shape, values, indices

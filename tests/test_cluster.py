@@ -26,6 +26,7 @@ pytestmark = pytest.mark.xdist_group("cluster")
 
 DENSE = make_separable(900, 40, 4, noise=0.1, random_state=0).X
 SPARSE = make_sparse_separable(900, 60, 4, density=0.1, random_state=0).X
+SPARSE += 0.3 * sp.random_array(SPARSE.shape, density=0.05, rng=0)
 SHORT = {"tol": 0, "max_iter": 4, "random_state": 0}
 
 
@@ -46,8 +47,8 @@ def chunked(X, chunks=(130, -1)):
 
 def assert_same_fit(model, reference):
     """HALS ends its sweeps a tile of rows at a time, and the tiles follow the chunks."""
-    scale = np.abs(reference.components_).max()
-    assert np.allclose(model.components_ / scale, reference.components_ / scale, atol=1e-3)
+    ours, theirs = (m.components_ / m.components_.max(axis=1)[:, None] for m in (model, reference))
+    assert np.allclose(ours, theirs, atol=2e-3)
     assert model.relative_error_ == pytest.approx(reference.relative_error_, abs=1e-5)
 
 

@@ -109,7 +109,7 @@ def test_multilevel_and_trifactor_on_a_picture(factorize):
 
 
 def test_trifactor_names_the_clusters_of_a_table(factorize):
-    factorize("trifactor a.csv -r 3 -o out")
+    assert "columns (f" in factorize("trifactor a.csv -r 3 --tfidf -o out")
     assert pd.read_csv("out/row_clusters.csv")["row"][7] == "s7"
     assert pd.read_csv("out/column_clusters.csv")["column"][7] == "f7"
 

@@ -38,7 +38,7 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, factorize):
         elif language == "text" and printed and page.name == "README.md":
             assert code.split()[0] == printed.split()[0]
     assert text.startswith("# ")
-    links = re.findall(r"\]\((?!http)([^)#]+)", text)
+    links = re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"```.*?```", "", text, flags=re.DOTALL))
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 

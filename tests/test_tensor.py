@@ -120,7 +120,13 @@ def test_shapes_that_do_not_fit_are_refused(call):
 def test_planted_factors_are_recovered(solver, shape, form, gaps):
     factors = factors_for(shape)
     X = np.where(np.random.default_rng(0).random(shape) < gaps, np.nan, whole(factors))
-    model = NonnegativeCP(3, solver, n_init=2, tol=1e-5, random_state=0).fit(form(X))
+    model = NonnegativeCP(
+        3,
+        solver,
+        n_init=2,
+        random_state=0,
+        **({"tol": 0, "max_iter": 3000} if solver == "mu" else {}),
+    ).fit(form(X))
     assert factor_match_score(model.to_cp(), (None, factors)) > (0.95 if solver == "mu" else 0.999)
     assert (np.diff(model.weights_) <= 0).all() and model.summary_.missing == np.isnan(X).sum()
     assert np.allclose([np.linalg.norm(F, axis=0) for F in model.factors_], 1)
@@ -257,3 +263,17 @@ def test_the_thesiss_residual_on_its_faces(workloads):
     X = workloads.cbcl_tensor()
     model = NonnegativeCP(12, "all-at-once", random_state=0).fit(X)
     assert model.relative_error_ * np.linalg.norm(X) == pytest.approx(2595, rel=0.02)
+
+
+def test_what_was_never_observed_is_not_made_up_in_silence():
+    X = noisy()
+    X[:, 3] = np.nan
+    with pytest.warns(UserWarning, match="mode 1 has slices.*such as 3"):
+        whole = NonnegativeCP(3, random_state=0).fit(X).reconstruct()
+    assert np.allclose(whole[:, 3], np.delete(whole, 3, axis=1).mean(axis=1))
+    with pytest.raises(ValueError, match="no observed entry"):
+        NonnegativeCP(3).fit(X * np.nan)
+    with pytest.raises(ValueError, match="mask="):
+        NonnegativeCP(3).fit(X, X > 0)
+    with pytest.warns(UserWarning, match="the data is negative"):
+        NonnegativeCP(3).fit(-np.ones((3, 4, 5)))

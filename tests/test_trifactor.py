@@ -166,8 +166,9 @@ def test_quantised_factors_are_multiples_of_the_step_and_are_what_is_counted():
         1 + picture(1, 60),
         1 + picture(60, 1),
         np.ones((20, 20, 3)),
+        100 + picture(16, 12_000),
     ],
-    ids=["constant", "zero", "row", "column", "white"],
+    ids=["constant", "zero", "row", "column", "white", "wide"],
 )
 def test_degenerate_images_give_sensible_results(image):
     model = MultilevelAnalysis(random_state=0).fit(image)
@@ -180,9 +181,9 @@ def test_a_bad_pixel_or_option_is_named():
     image = picture(20, 20, 3)
     with pytest.raises(ValueError, match="n_levels is 9"):
         MultilevelAnalysis(n_levels=9).fit(image)
-    image[4, 7, 2] = np.nan
+    image[4, 7, 2] = 9
     with pytest.raises(ValueError, match=r"X\[4, 7\] is nan"):
-        MultilevelAnalysis().fit(image)
+        MultilevelAnalysis().fit(np.ma.masked_equal(image, 9))
 
 
 def test_the_example_finds_the_inclusions_and_drops_the_artefacts(tmp_path, monkeypatch):

@@ -1,6 +1,7 @@
 // The paper's Algorithms 2 and 3: the tri-factorization, and that of each level of an image.
 #include "core/blocks.hpp"
 #include "core/text.hpp"
+#include "trifactor/columns.hpp"
 #include "trifactor/orthogonal.hpp"
 
 namespace hottopixx {

@@ -50,12 +50,4 @@ template <class T>
 double relative_misfit(Run& run, const SignedBlocks<T>& data, const Factor<T>& a,
                        const Factor<T>& v);
 
-/// The indices of the columns, from the longest down.
-template <class T>
-Indices by_length(MatrixView<T> columns);
-
-/// Those columns, times `scale`.
-template <class T>
-Matrix<T> columns_of(MatrixView<T> matrix, const Indices& order, double scale = 1);
-
 }  // namespace hottopixx

@@ -6,8 +6,8 @@ from typing import Annotated, Any
 
 import typer
 
-from ._console import progress_bar
-from ._fitting import MaxIter, Seed, Tol, configured
+from ._console import printable, progress_bar
+from ._fitting import Log, MaxIter, Seed, Tfidf, Tol, configured
 from ._input import File, Reading, Threads, Variable, in_terms_of, with_reading
 from ._output import Force, Output, check_output, print_outcome, saving, sides
 
@@ -74,10 +74,10 @@ def multilevel(
             for level in range(len(model.levels_) if is_picture else 0):
                 write_png(draft / f"level_{level}.png", model.reconstruct(level), image)
 
-    print("level  rank  components  memory   error")
+    print("level  rank  components  memory  affine error")
     for s, level in enumerate(model.levels_):
         counts = f"{s:5} {level.n_components_:5} {len(level.pairs_):11}"
-        print(f"{counts} {model.memory_ratios_[s]:7.4f} {model.errors_[s]:7.4f}")
+        print(f"{counts} {model.memory_ratios_[s]:7.4f} {model.errors_[s]:13.4f}")
     sheet = Path("levels.png") if find_spec("matplotlib") else None
     print_outcome(f"\n{sides(image.shape)} image", model, output, sheet)
 
@@ -89,6 +89,8 @@ def trifactor(
     rank: OptionalRank = None,
     output: Output = None,
     force: Force = False,
+    log: Log = False,
+    tfidf: Tfidf = False,
     keep: Keep = None,
     quantization: Quantization = None,
     alpha: Alpha = None,
@@ -100,12 +102,15 @@ def trifactor(
 ) -> None:
     """Factor a matrix or a picture as U S V', which clusters its rows and columns together."""
     import numpy as np
+    from sklearn.pipeline import make_pipeline
 
     from hottopixx._source import array_source
     from hottopixx.io import StreamedMatrix
     from hottopixx.io._images import is_image, read_image, without_alpha
 
-    from .. import _tables
+    from .. import _tables, plots
+    from .._components import feature_names
+    from .._scaling import Scaling
     from .._trifactor import TriFactorization
 
     options = {
@@ -125,15 +130,24 @@ def trifactor(
             )
         else:
             X = reading.open([file], show)
+        scaling = Scaling(log, tfidf, n_threads=reading.threads) if log or tfidf else None
         with in_terms_of(file, X):
-            model.set_params(n_threads=reading.threads, callback=show).fit(X)
+            model.set_params(n_threads=reading.threads, callback=show)
+            model.fit(scaling.fit_transform(X) if scaling else X)
     if output is not None:
-        with saving(model, output, force, file, X.shape, X.reading) as (draft, _):
+        whole = make_pipeline(scaling, model) if scaling else model
+        with saving(whole, output, force, file, X.shape, X.reading) as (draft, _):
             _tables.write_clusters(draft, model, X.row_names)
+            if find_spec("matplotlib") and not is_image(Path(file)):
+                plots.plot_components(model, by_cluster=True).savefig(draft / "components.png")
 
+    names = feature_names(model)
     for i, j in model.pairs_[:10]:
         rows, columns = np.sum(model.row_labels_ == i), np.sum(model.column_labels_ == j)
-        print(f"S[{i}, {j}] = {model.S_[i, j]:.4g}: {rows:,} rows by {columns:,} columns")
+        leading = ", ".join(printable(names[c]) for c in np.argsort(-model.V_[:, j])[:5])
+        print(
+            f"S[{i}, {j}] = {model.S_[i, j]:.4g}: {rows:,} rows by {columns:,} columns ({leading})"
+        )
     print_outcome(f"\n{sides(X.shape)}, rank {model.n_components_}", model, output)
 
 

@@ -81,7 +81,7 @@ def _write_parts(folder: Path, data: Any, model: Any, is_video: bool) -> list[Pa
         return []
     low_rank = model.reconstruct()
     rejected = model.outliers_.toarray() if sp.issparse(model.outliers_) else model.outliers_
-    if data.is_picture:
+    if data.is_picture or is_video:
         rejected = abs(rejected)
     names = ("background", "foreground") if is_video else ("low_rank", "rejected")
     return [
