@@ -82,12 +82,12 @@ def streamed() -> None:
         path, output = Path(folder, "corpus.mtx"), Path(folder, "out")
         write_matrix(path, W.corpus().X)
         options = "--rank", 100, "--memory", "2G", "--output", output
-        seconds, peak = in_own_process(
+        _, peak = in_own_process(
             sys.executable, "-Pm", "factorizations", "nmf", path, *options
         )
         summary = json.loads((output / "summary.json").read_text())
-    row = table("`corpus()` from text, rank 100, `--memory 2G`", "Peak", "Iterations", "Error")
-    row(f"{seconds:.0f} s", mib(peak), summary["n_iter"], f"{summary['relative_error']:.4f}")
+    row = table("`corpus()` from text, `--memory 2G`", "Peak", "Iterations", "Error")
+    row("Rank 100", mib(peak), summary["n_iter"], f"{summary['relative_error']:.4f}")
 
 
 if __name__ == "__main__":

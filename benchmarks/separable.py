@@ -100,11 +100,11 @@ def exact() -> None:
 
 
 def against_agkm() -> None:
-    results = trial(SIZES[2], 5, 1, 0.95, 0, ("Hottopixx", "AGKM"))
-    ours, theirs = (results[name][2] for name in results)
-    table("1600 x 160: Hottopixx", "AGKM", "Ratio")(
-        f"{ours:.2f} s", f"{theirs:.1f} s", f"{theirs / ours:.0f}"
-    )
+    row = table("1600 x 160: Hottopixx", "AGKM", "Ratio")
+    for seed in range(2):
+        results = trial(SIZES[2], 5, 1, 0.95, seed, ("Hottopixx", "AGKM"))
+        ours, theirs = (results[name][2] for name in results)
+        row(f"{ours:.2f} s", f"{theirs:.1f} s", f"{theirs / ours:.0f}")
 
 
 def feature_selection() -> None:

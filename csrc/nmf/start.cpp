@@ -115,7 +115,9 @@ template <class T>
 void from_generous_fit(NmfProblem<T>& problem) {
   const Index rank = problem.options.n_components;
   nndsvd(problem, generous_rank(rank));
-  const Index iterations = std::clamp<Index>(rank / 5, 9, 20);
+  // More components take longer to sort themselves out, which is worth it where passes are cheap.
+  const bool is_cheap = sum_of(problem.data.stats().nonzeros) * static_cast<double>(rank) < 1e9;
+  const Index iterations = std::clamp<Index>(rank / 5, 9, is_cheap ? 20 : 9);
   iterate_least_squares(problem, {.solver = NmfSolver::hals, .tol = 0, .max_iter = iterations},
                         false);
   const Indices kept = strongest(

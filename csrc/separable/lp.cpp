@@ -218,7 +218,7 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
   } else {
     descent = std::make_unique<GramDescent>(sub);
   }
-  if (steps == 0) steps = affordable(spare_cost / 3, descent->step_cost(), 32, 300);
+  if (steps == 0) steps = affordable(spare_cost / 5, descent->step_cost(), 32, 300);
 
   Projection project(descent->metric(), sub.weights, sub.problem.rank);
   Multipliers multipliers(sub.weights);

@@ -69,7 +69,7 @@ class Polisher {
     const double trial_cost = problem.fit_cost(std::min(problem.features(), others_));
     const double round_cost = 3 * problem.product_cost() + problem.fit_cost(problem.features());
     rounds_ = affordable(spare_cost, round_cost, 1, 6);
-    trials_ = affordable(spare_cost / 6, trial_cost, 2, std::max<Index>(18, 2 * problem.rank));
+    trials_ = affordable(spare_cost / 8, trial_cost, 2, std::max<Index>(18, 2 * problem.rank));
   }
 
   bool is_cheap() const { return rounds_ > 2 && trials_ >= problem_.rank; }
