@@ -195,12 +195,13 @@ double largest_violation(MatrixView<const float> c) {
   return worst;
 }
 
-/// True if the last quarter of the steps made only a small part of all the progress, or less than
-/// the scatter of its estimates. A handful of steps is no evidence of either.
-bool has_settled(std::span<const double> history, double reached) {
+/// True if the last steps made only a small part of all the progress, or less than the scatter of
+/// their estimates. A handful of steps is no evidence of either. The l1 loss falls through the
+/// last quarter of any run, as its steps shorten, so only the last eighth tells anything there.
+bool has_settled(std::span<const double> history, double reached, Loss loss) {
   constexpr double small_part = 0.05, rounding = 1e-3;
   if (history.size() < 12) return false;
-  const auto late = history.last(history.size() / 4);
+  const auto late = history.last(history.size() / (loss == Loss::l1 ? 8 : 4));
   const double gained_late = sum_of(late) / static_cast<double>(late.size()) - reached;
   const double scatter = std::ranges::max(late) - std::ranges::min(late);
   const bool is_falling = std::ranges::is_sorted(late, std::greater());
@@ -218,7 +219,10 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
   } else {
     descent = std::make_unique<GramDescent>(sub);
   }
-  if (steps == 0) steps = affordable(spare_cost / 5, descent->step_cost(), 32, 300);
+  if (steps == 0) {
+    const Index fewest = affordable(2 * spare_cost, descent->step_cost(), 32, 48);
+    steps = affordable(spare_cost / 5, descent->step_cost(), fewest, 300);
+  }
 
   Projection project(descent->metric(), sub.weights, sub.problem.rank);
   Multipliers multipliers(sub.weights);
@@ -251,7 +255,7 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
                       .rounds = 1,
                       .step_gflops = descent->gflops(),
                       .rounding = {}},
-          .settled = has_settled(std::span(history).subspan(earlier), objective)};
+          .settled = has_settled(std::span(history).subspan(earlier), objective, sub.problem.loss)};
 }
 
 }  // namespace hottopixx
