@@ -81,7 +81,7 @@ def streamed() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path, output = Path(folder, "corpus.mtx"), Path(folder, "out")
         write_matrix(path, W.corpus().X)
-        options = "--rank", 100, "--memory", "2G", "--max-iter", 5, "--output", output
+        options = "--rank", 100, "--memory", "2G", "--max-iter", 2, "--output", output
         _, peak = in_own_process(sys.executable, "-Pm", "factorizations", "nmf", path, *options)
         summary = json.loads((output / "summary.json").read_text())
     row = table("`corpus()` from text, `--memory 2G`", "Peak", "Iterations", "Error")

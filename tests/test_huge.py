@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from estimators import SCALABLE, SUBJECTS, components
 
-from factorizations import NonnegativeCP
+from factorizations import NMF, NonnegativeCP
 from factorizations.metrics import congruence
 
 pytestmark = [
@@ -41,6 +41,8 @@ def test_what_lies_past_two_billion_entries_is_found(subject, room):
         assert found.min() > 0
         return
     options = {"max_iter": 30, "ridge": 0, "solver": "als"} if subject.imputes else {"max_iter": 2}
+    if subject.kind is NMF:  # Its SVD start would take ten times as many passes.
+        options["init"] = "random"
     model = subject(1, **options).fit(planted(room, np.nan if subject.imputes else 0))
     assert abs(congruence(PROFILE, components(model)[0])) > 0.999
 
