@@ -16,7 +16,7 @@ hottopixx_sources(completion
   pursuit residual robust robust_descent selection sigma)
 hottopixx_sources(core
   active_set blas composite_blocks errors excerpt factor feature_stats memory memory_blocks nnls
-  products ranking row_update run scaling singular_vectors threads two_way_blocks)
+  products ranking row_update run sampling scaling singular_vectors threads two_way_blocks)
 hottopixx_sources(io
   block_builder block_file chunks cursor entry_sorter file grammar matrix_market numbers parser read
   row_formats spool stored_blocks tns triplets utf8_stream)
@@ -25,7 +25,7 @@ hottopixx_sources(nmf divergence least_squares multiplicative nmf samples start)
 hottopixx_sources(remote answer)
 hottopixx_sources(separable
   absolute_loss anchor_fit checks final_fit greedy hottopixx lp multipliers other_methods polish
-  problem projection rounding sampling seed spa subproblem working_set)
+  problem projection rounding seed spa subproblem working_set)
 hottopixx_sources(tensor all_at_once by_modes cp dense lasso lbfgs problem products sparse)
 hottopixx_sources(trifactor clusters levels newton orthogonal signed_blocks)
 # GCC takes a source that is compiled with others for a header.

@@ -146,9 +146,11 @@ void Excerpt<T>::assign(Run& run, const Block<U>& block) {
 
 template <class T>
 void Excerpt<T>::adopt(Run& run, const Block<T>& rows) {
-  std::vector<double> scales = std::exchange(scales_, std::vector<double>(scales_.size(), 1));
-  append(run, rows, indices_below(row_count(rows)));
-  scales_ = std::move(scales);
+  Excerpt plain(features(), indices_below(features()));
+  plain.reset(form_);
+  plain.append(run, rows, indices_below(row_count(rows)));
+  stored_ = std::move(plain.stored_);
+  rows_ = plain.rows_;
 }
 
 template <class T>

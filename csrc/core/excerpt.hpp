@@ -34,7 +34,7 @@ class Excerpt final : public BlockSource<T> {
   template <class U>
   void assign(Run& run, const Block<U>& block);
 
-  /// Adds rows that another excerpt of all the columns has scaled already.
+  /// Replaces its rows with those that an excerpt of the same columns and scales has made.
   void adopt(Run& run, const Block<T>& rows);
 
   /// Orders each sparse row by column, so that sums along it do not depend on the input's order.

@@ -21,4 +21,13 @@ T* scratch(Index size) {
   return buffer.reserve(size);
 }
 
+/// The same as a matrix. Its rows are an odd number of cache lines apart, so that its columns
+/// spread over all of a cache's sets.
+template <class T, class Tag>
+MatrixView<T> scratch_tile(Index rows, Index cols) {
+  constexpr Index line = 64 / sizeof(T);
+  const Index stride = ((cols + line - 1) / line | 1) * line;
+  return {scratch<T, Tag>(rows * stride), rows, cols, stride};
+}
+
 }  // namespace hottopixx

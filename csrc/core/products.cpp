@@ -119,29 +119,45 @@ void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I>
 
 namespace {
 
-/// c += w' * x for dense w and x, with x widened a tile at a time.
-template <class T>
-void add_wide_product(Run& run, MatrixView<const double> w, MatrixView<const T> x,
-                      MatrixView<double> c) {
+/// c += w' * x for dense w and x, with x brought into cache, and widened if need be, by tiles.
+template <class S, class T>
+void add_dense_cross_product(Run& run, MatrixView<const S> w, MatrixView<const T> x,
+                             MatrixView<S> c) {
   const Tiling tiling(x.rows, x.cols);
-  PartialSums<double> partial(c, tiling.shares());
+  PartialSums<S> partial(c, tiling.shares());
   tiling.for_each(run, [&](Range rows, Range cols, Index share) {
-    MatrixView<const double> tile;
-    if constexpr (std::is_same_v<T, double>) {
-      tile = x.slice(rows, cols);
+    const auto tile = scratch_tile<S, struct CrossTile>(rows.size(), cols.size());
+    if constexpr (std::is_same_v<S, T>) {
+      copy_entries(x.slice(rows, cols), tile);
     } else {
-      double* wide = scratch<double, struct WideTile>(rows.size() * cols.size());
-      for (Index i = 0; i < rows.size(); ++i) {
-        kernels<T>().widen(cols.size(), &x(rows.begin + i, cols.begin), wide + i * cols.size());
-      }
-      tile = {wide, rows.size(), cols.size()};
+      for (Index i = 0; i < tile.rows; ++i)
+        kernels<T>().widen(tile.cols, &x(rows.begin + i, cols.begin), tile.row(i));
     }
-    gemm(1.0, w.slice_rows(rows).transposed(), tile, 1.0, partial[share].slice_cols(cols));
+    kernels<S>().multiply(w.slice_rows(rows).transposed(), tile, partial[share].slice_cols(cols));
   });
   partial.fold(run);
 }
 
 }  // namespace
+
+template <class T>
+Matrix<double> rough_gram_rows(Run& run, const BlockSource<T>& data,
+                               std::span<const Index> columns) {
+  Matrix<double> products(std::ssize(columns), data.features());
+  Matrix<T> of_block(products.rows, products.cols);
+  Excerpt<T> left(data.features(), columns);
+  run.for_blocks(data, [&](const Block<T>& block, Index) {
+    left.assign(run, block);
+    visit_block(
+        block, [&](const auto& x) { add_dense_cross_product<T>(run, left.dense(), x, of_block); },
+        [&](const auto& x) { add_cross_product<T>(run, left.sparse(), x, of_block); });
+    run.for_ranges(products.rows * products.cols, 1 << 15, [&](Range some) {
+      for (Index e = some.begin; e < some.end; ++e)
+        products.data[e] += std::exchange(of_block.data[e], T{0});
+    });
+  });
+  return products;
+}
 
 template <class T>
 Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const Index> columns,
@@ -168,7 +184,8 @@ Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const I
       }
       left.assign(run, block);
       visit_block(
-          block, [&](const auto& x) { add_wide_product(run, left.dense(), x, products); },
+          block,
+          [&](const auto& x) { add_dense_cross_product<double>(run, left.dense(), x, products); },
           [&](const auto& x) { add_cross_product(run, left.sparse(), x, products); });
     }
   });
@@ -183,6 +200,7 @@ Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const I
                                   MatrixView<T>);                                                 \
   template void add_cross_product(Run&, SparseView<T, std::int32_t>, SparseView<T, std::int64_t>, \
                                   MatrixView<T>);                                                 \
+  template Matrix<double> rough_gram_rows(Run&, const BlockSource<T>&, std::span<const Index>);   \
   template Matrix<double> gram_rows(Run&, const BlockSource<T>&, std::span<const Index>,          \
                                     std::span<const Index>);
 HOTTOPIXX_INSTANTIATE(float)

@@ -34,4 +34,10 @@ template <class T>
 Matrix<double> gram_rows(Run& run, const BlockSource<T>& data, std::span<const Index> columns,
                          std::span<const Index> features = {});
 
+/// X[:, columns]' * X in half the time for float: each block's products are summed in the data's
+/// own precision. That serves where noise hides the rounding. It takes no workers.
+template <class T>
+Matrix<double> rough_gram_rows(Run& run, const BlockSource<T>& data,
+                               std::span<const Index> columns);
+
 }  // namespace hottopixx

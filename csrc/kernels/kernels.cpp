@@ -64,17 +64,6 @@ bool tally(Index n, const T* x, double* mass, double* energy, double* nonzeros) 
 }
 
 template <class T>
-void residual_signs(Index n, const T* x, T* fitted, T* loss) {
-  for_lanes<width<T>>(n, [=](auto at) {
-    const auto residual = at(x) - at(fitted);
-    const auto one = decltype(residual){} + 1;
-    const auto sign = residual > 0 ? one : -one;
-    at.store(loss, at(loss) + sign * residual);
-    at.store(fitted, sign);
-  });
-}
-
-template <class T>
 Excess excess(Index n, const T* z, const T* w, T level) {
   Sum<T> weight;
   Sum<T> weighted_sum;
@@ -227,7 +216,6 @@ constexpr KernelsOf<T> table = {
     .combine = combine<T>,
     .widen = widen<T>,
     .tally = tally<T>,
-    .residual_signs = residual_signs<T>,
     .excess = excess<T>,
     .clip = clip<T>,
     .momentum_step = momentum_step<T>,
@@ -241,6 +229,7 @@ constexpr KernelsOf<T> table = {
     .beta_terms = beta_terms<T>,
     .robust_terms = robust_terms<T>,
     .multiply = multiply<T>,
+    .residual_signs = residual_signs<T>,
     .entrywise = entrywise<T>,
     .fibre_sums = fibre_sums<T>,
     .solve_lower = solve_lower<T>,

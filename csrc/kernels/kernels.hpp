@@ -71,9 +71,6 @@ struct KernelsOf {
   /// Adds x, x * x and x != 0 to the three sums. False if an entry is negative or not finite.
   bool (*tally)(Index n, const T* x, double* mass, double* energy, double* nonzeros);
 
-  /// loss += |x - fitted|, and `fitted` becomes +1 where x exceeds it and -1 elsewhere.
-  void (*residual_signs)(Index n, const T* x, T* fitted, T* loss);
-
   Excess (*excess)(Index n, const T* z, const T* w, T level);
 
   /// Clips z to [0, top].
@@ -125,6 +122,11 @@ struct KernelsOf {
   /// of b are padded to whole cache lines.
   void (*multiply)(const MatrixView<const T>& a, const MatrixView<const T>& b,
                    const MatrixView<T>& c);
+
+  /// With a and b as for `multiply`: `signs` becomes +1 where x exceeds a * b and -1 elsewhere, and
+  /// `loss` gains the column sums of |x - a * b|. The rows of x and `signs` are contiguous.
+  void (*residual_signs)(const MatrixView<const T>& x, const MatrixView<const T>& a,
+                         const MatrixView<const T>& b, const MatrixView<T>& signs, T* loss);
 
   /// z += x ∘ y on `count` rows of n entries, in whole cache lines. A step of 0 repeats a row.
   void (*entrywise)(Index n, Index count, const T* x, Index x_step, const T* y, Index y_step, T* z,

@@ -10,54 +10,113 @@ namespace {
 /// Rows of a product that, at three vectors each, fill the registers.
 constexpr int patch_rows = vector_bytes == 64 ? 8 : 4;
 
-/// `multiply` on one patch of c, whose corner is at row `top` and column `left`.
+/// The part of a * b whose corner is at row `top` and column `left`, summed in registers.
 template <int Vectors, class T>
-void multiply_patch(const MatrixView<const T>& a, const MatrixView<const T>& b,
-                    const MatrixView<T>& c, Index top, Index left) {
-  constexpr int N = width<T>;
-  const Index present = c.rows - top < patch_rows ? c.rows - top : patch_rows;
-  const T* rows[patch_rows];
-  for (int i = 0; i < patch_rows; ++i)
-    rows[i] = a.data + (top + (i < present ? i : 0)) * a.row_stride;
-  const Index next_patch = top + 2 * patch_rows <= c.rows ? patch_rows : 0;
-  const Index cycle = next_patch > 0 ? patch_rows - 1 : 0;
+class Patch {
+ public:
+  static constexpr int N = width<T>;
 
-  Vector<T, N> patch[patch_rows][Vectors] = {};
-  for (Index k = 0, at = 0; k < a.cols; ++k, at += a.col_stride) {
-    __builtin_prefetch(rows[0] + at + (next_patch + (k & cycle)) * a.row_stride);
-    Vector<T, N> across[Vectors];
-#pragma GCC unroll 3
-    for (int v = 0; v < Vectors; ++v) across[v] = Lanes<N>{k * b.row_stride + left + v * N}(b.data);
-#pragma GCC unroll 8
-    for (int i = 0; i < patch_rows; ++i) {
-#pragma GCC unroll 3
-      for (int v = 0; v < Vectors; ++v) patch[i][v] += rows[i][at] * across[v];
+  /// Calls `ahead(k)` at each step of depth, to spread out requests for what comes next.
+  template <class Ahead>
+  [[gnu::always_inline]] Patch(const MatrixView<const T>& a, const MatrixView<const T>& b,
+                               Index top, Index left, Ahead ahead)
+      : present_(a.rows - top < patch_rows ? a.rows - top : patch_rows) {
+    const T* rows[patch_rows];
+    for (int i = 0; i < patch_rows; ++i)
+      rows[i] = a.data + (top + (i < present_ ? i : 0)) * a.row_stride;
+    const T* across = b.data + left;
+#pragma GCC unroll 1
+    for (Index k = 0, at = 0; k < a.cols; ++k, at += a.col_stride, across += b.row_stride) {
+      ahead(k);
+      unrolled([&](int i, int v) { sums_[i][v] += rows[i][at] * Lanes<N>{v * N}(across); });
     }
   }
 
-  T sums[patch_rows][Vectors * N];
-#pragma GCC unroll 8
-  for (int i = 0; i < patch_rows; ++i) {
-#pragma GCC unroll 3
-    for (int v = 0; v < Vectors; ++v) Lanes<N>{v * N}.store(sums[i], patch[i][v]);
+  /// Calls `visit(row, lanes, their sums)` on those of the first `cols` columns.
+  template <class Visit>
+  [[gnu::always_inline]] void for_sums(Index cols, Visit visit) const {
+    if (cols >= Vectors * N) {
+      return unrolled([&](int i, int v) {
+        if (i < present_) visit(i, Lanes<N>{v * N}, sums_[i][v]);
+      });
+    }
+    T ragged[patch_rows][Vectors * N];
+    unrolled([&](int i, int v) { Lanes<N>{v * N}.store(ragged[i], sums_[i][v]); });
+    for (int i = 0; i < present_; ++i)
+      for_lanes<N>(cols, [&](auto at) { visit(i, at, at(ragged[i])); });
   }
-  const Index cols = c.cols - left < Vectors * N ? c.cols - left : Vectors * N;
-  for (Index i = 0; i < present; ++i) {
-    T* const out = c.data + (top + i) * c.row_stride + left;
-    for_lanes<N>(cols, [&](auto at) { at.store(out, at(out) + at(sums[i])); });
+
+ private:
+  template <class Body>
+  [[gnu::always_inline]] static void unrolled(Body body) {
+#pragma GCC unroll 8
+    for (int i = 0; i < patch_rows; ++i) {
+#pragma GCC unroll 3
+      for (int v = 0; v < Vectors; ++v) body(i, v);
+    }
+  }
+
+  Index present_;
+  Vector<T, N> sums_[patch_rows][Vectors] = {};
+};
+
+/// Covers a rows x cols matrix by calls of `body.operator()<Vectors>(top, left)`.
+template <class T, class Body>
+void for_patches(Index rows, Index cols, Body body) {
+  constexpr int N = width<T>;
+  for (Index top = 0; top < rows; top += patch_rows) {
+    Index left = 0, vectors = (cols + N - 1) / N;
+    for (; vectors == 3 || vectors > 4; vectors -= 3, left += 3 * N)
+      body.template operator()<3>(top, left);
+    for (; vectors >= 2; vectors -= 2, left += 2 * N) body.template operator()<2>(top, left);
+    if (vectors == 1) body.template operator()<1>(top, left);
   }
 }
 
+/// The rows of the patch below that at `top`, in turn. At the end it stays in the last rows.
 template <class T>
-void multiply(const MatrixView<const T>& a, const MatrixView<const T>& b, const MatrixView<T>& c) {
-  constexpr int N = width<T>;
-  for (Index top = 0; top < c.rows; top += patch_rows) {
-    Index left = 0, vectors = (c.cols + N - 1) / N;
-    for (; vectors == 3 || vectors > 4; vectors -= 3, left += 3 * N)
-      multiply_patch<3>(a, b, c, top, left);
-    for (; vectors >= 2; vectors -= 2, left += 2 * N) multiply_patch<2>(a, b, c, top, left);
-    if (vectors == 1) multiply_patch<1>(a, b, c, top, left);
-  }
+auto rows_below(const MatrixView<const T>& m, Index top) {
+  const bool has_more = top + 2 * patch_rows <= m.rows;
+  const T* const first = m.data + (has_more ? top + patch_rows : top) * m.row_stride;
+  return [first, stride = has_more ? m.row_stride : 0](Index turn) {
+    return first + (turn & (patch_rows - 1)) * stride;
+  };
+}
+
+template <class T>
+[[gnu::flatten]] void multiply(const MatrixView<const T>& a, const MatrixView<const T>& b,
+                               const MatrixView<T>& c) {
+  for_patches<T>(c.rows, c.cols, [&]<int Vectors>(Index top, Index left) {
+    const auto next = rows_below(a, top);
+    const Patch<Vectors, T> patch(a, b, top, left,
+                                  [&](Index k) { __builtin_prefetch(next(k) + k * a.col_stride); });
+    patch.for_sums(c.cols - left, [out = c.data + top * c.row_stride + left, stride = c.row_stride](
+                                      int i, auto at, auto sum) {
+      at.store(out + i * stride, at(out + i * stride) + sum);
+    });
+  });
+}
+
+template <class T>
+[[gnu::flatten]] void residual_signs(const MatrixView<const T>& x, const MatrixView<const T>& a,
+                                     const MatrixView<const T>& b, const MatrixView<T>& signs,
+                                     T* loss) {
+  for_patches<T>(x.rows, x.cols, [&]<int Vectors>(Index top, Index left) {
+    const auto next = rows_below(x, top);
+    const Patch<Vectors, T> patch(a, b, top, left, [&](Index k) {
+      __builtin_prefetch(next(k) + left + (k / patch_rows & 3) * width<T>, 0, /*to L2*/ 2);
+    });
+    patch.for_sums(x.cols - left,
+                   [in = x.data + top * x.row_stride + left, in_stride = x.row_stride,
+                    out = signs.data + top * signs.row_stride + left, out_stride = signs.row_stride,
+                    total = loss + left](int i, auto at, auto fitted) {
+                     const auto residual = at(in + i * in_stride) - fitted;
+                     const auto one = decltype(residual){} + 1;
+                     const auto sign = residual > 0 ? one : -one;
+                     at.store(total, at(total) + sign * residual);
+                     at.store(out + i * out_stride, sign);
+                   });
+  });
 }
 
 template <class T>

@@ -39,6 +39,10 @@ struct NmfProblem {
            static_cast<double>(data.samples()) * static_cast<double>(data.features());
   }
 
+  Index filled_features() const {
+    return std::ranges::count_if(data.stats().energy, [](double sum) { return sum > 0; });
+  }
+
   /// Gives W as many columns as h has, with that value in all.
   void reset_w(double value = 0) { samples.ask("reset", {numbers(h.cols, value)}); }
 

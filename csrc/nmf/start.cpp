@@ -1,5 +1,6 @@
 #include <numbers>
 
+#include "core/sampling.hpp"
 #include "core/singular_vectors.hpp"
 #include "hottopixx/separable.hpp"
 #include "nmf/problem.hpp"
@@ -111,24 +112,53 @@ Indices strongest(std::array<Matrix<double>, 2> grams, Index count) {
 
 /// On sparse data the singular values are nearly level, and which topics a start happens to hold
 /// decides the local minimum. Fitting too many for a while, and keeping the strongest, evens that.
-template <class T>
-void from_generous_fit(NmfProblem<T>& problem) {
+Indices fit_generously(NmfProblem<float>& problem) {
   const Index rank = problem.options.n_components;
   nndsvd(problem, generous_rank(rank));
-  // More components take longer to sort themselves out, which is worth it where passes are cheap.
-  const bool is_cheap = sum_of(problem.data.stats().nonzeros) * static_cast<double>(rank) < 1e9;
-  const Index iterations = std::clamp<Index>(rank / 5, 9, is_cheap ? 20 : 9);
+  // More components take longer to sort themselves out.
+  const Index iterations = std::clamp<Index>(rank / 5, 9, 20);
   iterate_least_squares(problem, {.solver = NmfSolver::hals, .tol = 0, .max_iter = iterations},
                         false);
-  const Indices kept = strongest(
+  return strongest(
       {copy_in<double>(problem.samples.ask("gram").sums[0]), exact_gram(problem.run, problem.h)},
       rank);
-  Factor<T> narrow(problem.h.rows, rank);
-  for (Index j = 0; j < narrow.rows; ++j) {
-    for (Index k = 0; k < rank; ++k) narrow(j, k) = problem.h(j, kept[k]);
+}
+
+/// Most sparse features are rare, and cost more in rows of H than they say about the topics. This
+/// draws as many as the heaviest that hold three quarters of the energy. With the roots of their
+/// weights as scales, they give XX' without bias, so no group of light features is lost.
+Draw telling_features(Run& run, std::span<const double> energies, Index fewest) {
+  std::vector<double> falling(energies.begin(), energies.end());
+  std::ranges::sort(falling, std::greater());
+  std::partial_sum(falling.begin(), falling.end(), falling.begin());
+  const Index heavy = std::ranges::lower_bound(falling, 0.75 * falling.back()) - falling.begin();
+  Draw draw = draw_by_size(energies, std::max(heavy, fewest), run.random());
+  for (double& weight : draw.weights) weight = std::sqrt(weight);
+  return draw;
+}
+
+/// A generous fit to an excerpt, which takes one pass over the data. The first update of W then
+/// rests on the features drawn, and the first of H fills in the others.
+template <class T>
+void from_excerpt(NmfProblem<T>& problem) {
+  Run& run = problem.run;
+  const Index rank = problem.options.n_components, samples = problem.data.samples();
+  const FeatureStats& stats = problem.data.stats();
+  const auto [features, scales] = telling_features(run, stats.energy, 400 * rank);
+  const double entries_each = sum_of(take(stats.nonzeros, features)) / static_cast<double>(samples);
+  const Index count = samples_to_draw(samples, entries_each, 32 * rank, run.memory_bytes());
+  Excerpt<float> excerpt(problem.data.features(), features, scales);
+  excerpt.reset(Form::sparse, static_cast<Index>(1.05 * entries_each * static_cast<double>(count)));
+  draw_sample<T>(run, problem.data, count, excerpt);
+
+  NmfProblem<float> small(run, excerpt, problem.options);
+  small.on_w = problem.on_w;
+  const Indices kept = fit_generously(small);
+  problem.h = Factor<T>(problem.data.features(), rank);
+  for (Index j = 0; j < small.h.rows; ++j) {
+    for (Index k = 0; k < rank; ++k)
+      problem.h(features[j], k) = static_cast<T>(small.h(j, kept[k]) / scales[j]);
   }
-  problem.h = std::move(narrow);
-  problem.reset_w();  // The first update finds W again, and two of them might not fit in memory.
 }
 
 template <class T>
@@ -215,8 +245,9 @@ void start_factors(NmfProblem<T>& problem) {
     return fill_zeros(problem, 0, problem.typical_entry());
   }
   if (init == NmfInit::automatic && problem.options.solver == NmfSolver::hals &&
-      problem.is_sparse() && generous_rank(rank) <= std::min(samples, features)) {
-    return from_generous_fit(problem);
+      problem.is_sparse() && generous_rank(rank) <= std::min(samples, problem.filled_features())) {
+    from_excerpt(problem);
+    return problem.reset_w();
   }
   init == NmfInit::anchors ? from_anchors(problem) : nndsvd(problem, rank);
   if (init == NmfInit::nndsvda) {

@@ -1,12 +1,12 @@
 // A worker's side of each pass. The asking side stands at the top of the function that it calls.
 #include "core/feature_stats.hpp"
+#include "core/sampling.hpp"
 #include "core/singular_vectors.hpp"
 #include "core/text.hpp"
 #include "hottopixx/errors.hpp"
 #include "hottopixx/scaling.hpp"
 #include "nmf/samples.hpp"
 #include "separable/absolute_loss.hpp"
-#include "separable/sampling.hpp"
 
 namespace hottopixx {
 namespace {

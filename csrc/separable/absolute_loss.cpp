@@ -37,20 +37,19 @@ void AbsoluteLoss<T>::add_dense(Run& run, MatrixView<const T> x) {
   PartialSums<double> losses({losses_.data(), 1, x.cols}, tiling.shares());
   PartialSums<T> direction(direction_, with_direction_ ? tiling.shares() : 1);
   tiling.for_each(run, [&](Range rows, Range cols, Index share) {
-    const Index width = cols.size();
-    T* const loss = scratch<T, struct SignTile>((rows.size() + 1) * width);
-    const MatrixView<T> signs = {loss + width, rows.size(), width};
     const MatrixView<const T> w = w_.dense().slice_rows(rows);
-
-    gemm(T{1}, w, h_.slice_cols(cols), T{0}, signs);
-    std::fill_n(loss, width, T{0});
-    for (Index i = 0; i < signs.rows; ++i) {
-      kernels<T>().residual_signs(width, &x(rows.begin + i, cols.begin), signs.row(i), loss);
-    }
-    for (Index j = 0; j < width; ++j) losses[share](0, cols.begin + j) += loss[j];
+    const auto h = scratch_tile<T, struct TileOfH>(h_.rows, cols.size());
+    const auto signs = scratch_tile<T, struct Signs>(rows.size(), cols.size());
+    T loss[Tiling::tile_features] = {};
+    copy_entries(h_.slice_cols(cols), h);
+    kernels<T>().residual_signs(x.slice(rows, cols), w, h, signs, loss);
+    for (Index j = 0; j < cols.size(); ++j) losses[share](0, cols.begin + j) += loss[j];
     if (!with_direction_) return;
-    const T kept = direction_is_stale_ && rows.begin == 0 ? 0 : 1;
-    gemm(T{1}, w.transposed(), signs, kept, direction[share].slice_cols(cols));
+
+    const MatrixView<T> sums = direction[share].slice_cols(cols);
+    for (Index k = 0; k < sums.rows && direction_is_stale_ && rows.begin == 0; ++k)
+      std::fill_n(sums.row(k), sums.cols, T{0});
+    kernels<T>().multiply(w.transposed(), signs, sums);
   });
   losses.fold(run);
   direction.fold(run);

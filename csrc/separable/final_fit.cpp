@@ -1,7 +1,6 @@
 #include "separable/final_fit.hpp"
 
-#include "core/blocks.hpp"
-#include "core/factor.hpp"
+#include "core/products.hpp"
 #include "separable/cost.hpp"
 #include "separable/greedy.hpp"
 #include "separable/problem.hpp"
@@ -50,48 +49,15 @@ std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows, const Nnls&
   return errors;
 }
 
-/// `gram_rows` in half the time: each block's products are summed in the data's own precision.
-template <class T>
-Matrix<double> rough_gram_rows(Run& run, const BlockSource<T>& data,
-                               std::span<const Index> anchors) {
-  Matrix<double> gram(std::ssize(anchors), data.features());
-  Excerpt<T> w(data.features(), anchors);
-  Buffer<T> room;
-  run.for_blocks(data, [&](const Block<T>& block, Index) {
-    w.reset(Form::dense);
-    w.append(run, block, indices_below(row_count(block)));
-    const MatrixView<T> products = zeroed_factor(run, room, gram.cols, gram.rows);
-    add_transposed_product<T>(run, block, w.dense(), products);
-    run.for_ranges(gram.cols, 256, [&](Range features) {
-      for (Index k = 0; k < gram.rows; ++k) {
-        for (Index j = features.begin; j < features.end; ++j) gram(k, j) += products(j, k);
-      }
-    });
-  });
-  return gram;
-}
-
-/// Those are enough where the exact ones are dear, and noise hides their rounding.
-template <class T>
-Matrix<double> anchor_gram(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
-                           bool is_noisy) {
-  if constexpr (std::is_same_v<T, float>) {
-    const double density = density_of(data.stats(), data.samples());
-    if (is_noisy && !data.workers() && density >= sparse_below &&
-        pass_cost(data.samples(), data.features(), density, std::ssize(anchors)) > spare_cost)
-      return rough_gram_rows<T>(run, data, anchors);
-  }
-  return gram_rows<T>(run, data, anchors);
-}
-
 }  // namespace
 
 template <class T>
 SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
-                          Loss loss, Weights weights, Minimize minimize, bool is_noisy) {
+                          Loss loss, Weights weights, Minimize minimize, bool is_rough) {
   const FeatureStats& stats = data.stats();
   const Index rank = std::ssize(anchors);
-  const Matrix<double> gram = anchor_gram(run, data, anchors, is_noisy);
+  const Matrix<double> gram = is_rough && !data.workers() ? rough_gram_rows<T>(run, data, anchors)
+                                                          : gram_rows<T>(run, data, anchors);
   OrderedSet order(rank);
   order.add(greedy_selection(run, gram, anchors, {}, indices_below(rank), rank,
                              [](Index, double others, double own) { return others + own; }));

@@ -9,12 +9,11 @@
 namespace hottopixx {
 
 /// Orders the anchors by importance, fits every feature to them, and measures the error at each
-/// rank. `loss` is not `automatic`. `is_noisy` says that the anchors leave a residual of a percent
-/// or more.
+/// rank. `loss` is not `automatic`. `is_rough` allows `rough_gram_rows`.
 template <class T>
 SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
                           Loss loss, Weights weights, Minimize minimize = Minimize::mean,
-                          bool is_noisy = false);
+                          bool is_rough = false);
 
 inline double final_fit_bytes(Index rank, Index features, Loss loss, Index value_bytes) {
   const auto per_entry = static_cast<double>(8 + (loss == Loss::l2 ? 1 : 3) * value_bytes);

@@ -19,13 +19,14 @@ struct Choice {
   bool settled = true;
 };
 
-Choice choose_anchors(Run& run, const Problem& problem, const HottopixxOptions& options,
-                      double unit, std::span<double> diagonal, HottopixxSummary& summary) {
+Choice choose_anchors(Run& run, Problem& problem, const HottopixxOptions& options, double unit,
+                      std::span<double> diagonal, HottopixxSummary& summary) {
   if (problem.rank == 0) return {};
   run.begin("seed");
   const Seed seed = seed_working_set(
       run, problem, working_set_size(options.candidates, problem.rank), options.polish);
   end_stage(run, summary, "seed", seed.starts.empty() ? Indices() : seed.starts.back());
+  problem.allow_for_noise(seed.unexplained);
 
   const Localised found = localise(run, problem, seed, options, unit, summary.history);
   for (std::size_t j = 0; j < found.candidates.size(); ++j)
@@ -64,16 +65,14 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
   summary.loss = options.loss;
   std::vector<double> diagonal(data.features());
   Choice choice;
-  bool is_noisy = false;
+  bool is_rough = false;
   {
-    const Problem problem(run, data, data.stats(), options, allowed);
+    Problem problem(run, data, data.stats(), options, allowed);
     end_stage(run, summary, "scan");
     const int power = options.weights == Weights::mass ? power_of(options.loss) : 0;
     const double unit = problem.unit / std::pow(data.factor(), power);
     choice = choose_anchors(run, problem, options, unit, diagonal, summary);
-    // The l1 objective is a sum of residuals, each over its feature's mass and times its weight.
-    is_noisy =
-        options.loss == Loss::l1 && summary.lp.objective > 0.01 * unit * sum_of(problem.weights);
+    is_rough = problem.has_rough_grams();
   }
   // If the data has fewer features with anything in them than the rank, empty ones make it up.
   for (Index i = 0; std::ssize(choice.anchors) < options.n_components; ++i) {
@@ -85,7 +84,7 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
 
   run.begin("fit");
   SeparableFit<T> fit = final_fit(run, data, choice.anchors, options.loss, options.weights,
-                                  options.minimize, is_noisy);
+                                  options.minimize, is_rough);
   end_stage(run, summary, "fit", fit.anchors);
   run.summarize(summary, choice.settled);
   return {std::move(fit), std::move(diagonal), std::move(summary)};

@@ -21,6 +21,9 @@ class Descent {
   virtual std::vector<double> metric() const = 0;
   virtual double step_cost() const = 0;
 
+  /// How many of the last steps show whether a run of `steps` has settled.
+  virtual Index telling_steps(Index steps) const = 0;
+
   /// Step number `t` of `steps`. Returns each feature's loss before it, or an estimate.
   virtual std::span<const double> step(Run& run, MatrixView<float> c, Index t, Index steps) = 0;
   virtual std::span<const double> losses(Run& run, MatrixView<const float> c) = 0;
@@ -47,6 +50,9 @@ class IncrementalDescent final : public Descent {
                      sub_.candidates) +
            100 * static_cast<double>(sub_.candidates * sub_.size());
   }
+
+  /// The loss falls through the last quarter of a run of any length, as the steps shorten.
+  Index telling_steps(Index steps) const override { return steps / 8; }
 
   std::span<const double> step(Run& run, MatrixView<float> c, Index t, Index steps) override {
     constexpr float momentum = 0.8f;
@@ -127,6 +133,8 @@ class GramDescent final : public Descent {
     return static_cast<double>((2 * sub_.candidates + 100) * sub_.candidates * sub_.size());
   }
 
+  Index telling_steps(Index steps) const override { return steps / 4; }
+
   /// The gradient is affine, so the step from the extrapolated point is the extrapolation of the
   /// steps from the last two points. Taking it that way keeps the objective at feasible points.
   std::span<const double> step(Run& run, MatrixView<float> c, Index t, Index) override {
@@ -196,12 +204,11 @@ double largest_violation(MatrixView<const float> c) {
 }
 
 /// True if the last steps made only a small part of all the progress, or less than the scatter of
-/// their estimates. A handful of steps is no evidence of either. The l1 loss falls through the
-/// last quarter of any run, as its steps shorten, so only the last eighth tells anything there.
-bool has_settled(std::span<const double> history, double reached, Loss loss) {
+/// their estimates. A handful of steps is no evidence of either.
+bool has_settled(std::span<const double> history, double reached, const Descent& descent) {
   constexpr double small_part = 0.05, rounding = 1e-3;
   if (history.size() < 12) return false;
-  const auto late = history.last(history.size() / (loss == Loss::l1 ? 8 : 4));
+  const auto late = history.last(descent.telling_steps(std::ssize(history)));
   const double gained_late = sum_of(late) / static_cast<double>(late.size()) - reached;
   const double scatter = std::ranges::max(late) - std::ranges::min(late);
   const bool is_falling = std::ranges::is_sorted(late, std::greater());
@@ -255,7 +262,7 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
                       .rounds = 1,
                       .step_gflops = descent->gflops(),
                       .rounding = {}},
-          .settled = has_settled(std::span(history).subspan(earlier), objective, sub.problem.loss)};
+          .settled = has_settled(std::span(history).subspan(earlier), objective, *descent)};
 }
 
 }  // namespace hottopixx

@@ -1,8 +1,8 @@
 #include "separable/problem.hpp"
 
 #include "core/products.hpp"
+#include "core/sampling.hpp"
 #include "separable/cost.hpp"
-#include "separable/sampling.hpp"
 
 namespace hottopixx {
 namespace {
@@ -33,11 +33,9 @@ double density_of(const FeatureStats& stats, Index samples) {
 }
 
 Index sample_size(Index samples, Index features, double density, Index rank, Index memory_bytes) {
-  double entries = 1 << 23;
-  if (memory_bytes > 0) entries = std::min(entries, static_cast<double>(memory_bytes) / 64);
-  const double per_sample = static_cast<double>(features) * (density < sparse_below ? density : 1);
-  const Index fewest = std::max<Index>(512, (density < sparse_below ? 32 : 4) * rank);
-  return affordable(entries, per_sample, std::min(samples, fewest), samples);
+  const bool is_sparse = density < sparse_below;
+  return samples_to_draw(samples, static_cast<double>(features) * (is_sparse ? density : 1),
+                         (is_sparse ? 32 : 4) * rank, memory_bytes);
 }
 
 template <class T>
@@ -87,12 +85,19 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
   }
   rank = std::min<Index>(options.n_components, std::count(eligible.begin(), eligible.end(), true));
   trial_passes_ = affordable(spare_cost / 10, pass_cost(count, features(), density, rank), 5, 10);
+  has_dear_grams_ = loss == Loss::l1 && !is_sparse &&
+                    pass_cost(data.samples(), features(), density, rank) > spare_cost;
+}
+
+Matrix<double> Problem::sample_gram(Run& run, const Excerpt<float>& rows,
+                                    std::span<const Index> columns) const {
+  return has_rough_grams_ ? rough_gram_rows(run, rows, columns) : gram_rows(run, rows, columns);
 }
 
 const Coefficients<float>& Problem::fit(Run& run, const Indices& anchors) const {
   if (anchors != fitted_anchors_) {
     fitted_ = {};
-    const Matrix<double> rows = gram_rows(run, sample, anchors);
+    const Matrix<double> rows = sample_gram(run, sample, anchors);
     fitted_ = trial_fit(run, {anchors, rows, indices_below(rows.rows)}, sample, sample_stats);
     fitted_anchors_ = anchors;
   }

@@ -33,6 +33,15 @@ struct Problem {
 
   Index features() const { return sample.features(); }
 
+  /// Takes the share of a typical feature's energy that no anchors will explain. Where exact Gram
+  /// rows are dear, and that much noise hides the rounding of rough ones, those serve from then on.
+  void allow_for_noise(double share) { has_rough_grams_ = has_dear_grams_ && share > 1e-4; }
+  bool has_rough_grams() const { return has_rough_grams_; }
+
+  /// Gram rows of the sample, or of an excerpt of it.
+  Matrix<double> sample_gram(Run& run, const Excerpt<float>& rows,
+                             std::span<const Index> columns) const;
+
   /// The fit of all features on the sample. It is kept, until one to other anchors is asked for.
   const Coefficients<float>& fit(Run& run, const Indices& anchors) const;
 
@@ -76,6 +85,8 @@ struct Problem {
 
  private:
   Index trial_passes_;
+  bool has_dear_grams_;
+  bool has_rough_grams_ = false;
   mutable Indices fitted_anchors_;
   mutable Coefficients<float> fitted_;
 };

@@ -67,6 +67,11 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   for (double& weight : weighted) weight = std::pow(weight, 2 / power_of(problem.loss));
   const auto [lightest, heaviest] = std::ranges::minmax(take(weighted, eligible));
   if (heaviest > 1.5 * lightest && !run.stopped()) add_start(weighted);
+  std::vector<double> shares;
+  for (const Index i : eligible)
+    shares.push_back(spa.residuals[i] / problem.sample_stats.energy[i]);
+  std::ranges::nth_element(shares, shares.begin() + std::ssize(shares) / 2);
+  seed.unexplained = shares[shares.size() / 2];
   if (takes_all) return seed;
 
   OrderedSet set(problem.features());

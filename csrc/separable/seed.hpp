@@ -11,6 +11,7 @@ Index working_set_size(Index candidates, Index rank);
 struct Seed {
   Indices candidates;
   std::vector<Indices> starts;  ///< SPA's answers, the one on normalised features first.
+  double unexplained = 0;  ///< The median feature's share of energy outside the last one's span.
 };
 
 /// SPA's picks on the sample, then the most promising other features, then random ones. If `size`

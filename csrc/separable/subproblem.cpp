@@ -59,7 +59,7 @@ Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> ch
   const Block<float> drawn = problem.sample.block();
   sample.emplace(problem.features(), features).reset(form_of(drawn));
   sample->append(run, drawn, run.random().permutation(row_count(drawn)));
-  gram = gram_rows(run, *sample, indices_below(candidates));
+  gram = problem.sample_gram(run, *sample, indices_below(candidates));
 }
 
 double Subproblem::objective(Run& run, std::span<const Index> picks, bool thoroughly) const {

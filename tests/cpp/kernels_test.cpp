@@ -94,18 +94,6 @@ TEST(tally_sums_and_sees_each_invalid_entry) {
   });
 }
 
-TEST(residual_signs_equal_a_plain_loop) {
-  for_cases([](auto c) {
-    const auto x = c.draw(c.n), fitted = c.draw(c.n), before = c.draw(c.n);
-    auto signs = fitted, loss = before;
-    c.kernel.residual_signs(c.n, x.data(), signs.data(), loss.data());
-    for (Index i = 0; i < c.n; ++i) {
-      check::that(signs[i] == (x[i] > fitted[i] ? 1 : -1));
-      check::near(loss[i], before[i] + std::abs(x[i] - fitted[i]), c.tolerance);
-    }
-  });
-}
-
 TEST(excess_and_clip_equal_plain_loops) {
   for_cases([](auto c) {
     const auto z = c.draw(c.n), w = c.draw(c.n, 0);
@@ -341,6 +329,23 @@ TEST(multiply_equals_a_plain_product) {
         check::near(after[e], sum, c.tolerance);
       }
     }
+  });
+}
+
+TEST(residual_signs_equal_a_plain_loop) {
+  for_cases([]<class T>(Case<T> c) {
+    const Index rows = 1 + c.n % 27, depth = 5, width = (c.n + 15) / 16 * 16;
+    const auto a = c.draw(rows * depth), b = c.draw(depth * width), x = c.draw(rows * c.n);
+    auto signs = x, loss = c.draw(c.n), expected = loss;
+    c.kernel.residual_signs({x.data(), rows, c.n}, {a.data(), rows, depth},
+                            {b.data(), depth, width}, {signs.data(), rows, c.n}, loss.data());
+    for (Index e = 0; e < rows * c.n; ++e) {
+      double residual = x[e];
+      for (Index k = 0; k < depth; ++k) residual -= a[e / c.n * depth + k] * b[k * width + e % c.n];
+      check::that(std::abs(signs[e]) == 1 && signs[e] * residual > -c.tolerance);
+      expected[e % c.n] += static_cast<T>(std::abs(residual));
+    }
+    for (Index j = 0; j < c.n; ++j) check::near(loss[j], expected[j], 10 * c.tolerance);
   });
 }
 

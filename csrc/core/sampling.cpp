@@ -1,4 +1,4 @@
-#include "separable/sampling.hpp"
+#include "core/sampling.hpp"
 
 #include "core/messages.hpp"
 #include "core/ranking.hpp"
@@ -32,6 +32,13 @@ void adopt_rows(Run& run, const Reply& reply, Excerpt<float>& sample) {
 
 }  // namespace
 
+Index samples_to_draw(Index samples, double entries_each, Index fewest, Index memory_bytes) {
+  double entries = 1 << 23;
+  if (memory_bytes > 0) entries = std::min(entries, static_cast<double>(memory_bytes) / 64);
+  return std::min(samples,
+                  std::max({Index{512}, fewest, static_cast<Index>(entries / (entries_each + 1))}));
+}
+
 template <class T>
 void draw_sample(Run& run, const BlockSource<T>& data, Index count, Excerpt<float>& sample) {
   Indices drawn(count);
@@ -40,19 +47,19 @@ void draw_sample(Run& run, const BlockSource<T>& data, Index count, Excerpt<floa
     drawn[k] = stretch.begin + run.random().below(stretch.size());
   }
   if (!data.workers()) return append_drawn(run, data, 0, drawn, sample);
-  const Request request = {
-      "sample",
-      {message_of(drawn), message_of(sample.scales()), numbers(is_dense(sample.block()))}};
+  const Request request = {"sample",
+                           {message_of(drawn), message_of(sample.columns()),
+                            message_of(sample.scales()), numbers(is_dense(sample.block()))}};
   adopt_rows(run, data.workers()->ask(request), sample);
 }
 
 template <class T>
 Reply answer_sampling(Run& run, const std::vector<Message>& arguments, const BlockSource<T>& part,
                       Index first_sample) {
-  const std::span<const double> scales = row_in<double>(arguments[1]);
-  const bool as_dense = numbers_in<1>(arguments[2])[0] != 0;
-  const auto sample = std::make_shared<Excerpt<float>>(
-      part.features(), indices_below(part.features()), std::vector(scales.begin(), scales.end()));
+  const std::span<const double> scales = row_in<double>(arguments[2]);
+  const bool as_dense = numbers_in<1>(arguments[3])[0] != 0;
+  const auto sample = std::make_shared<Excerpt<float>>(part.features(), row_in<Index>(arguments[1]),
+                                                       std::vector(scales.begin(), scales.end()));
   sample->reset(as_dense ? Form::dense : Form::sparse);
   append_drawn(run, part, first_sample, row_in<Index>(arguments[0]), *sample);
   if (as_dense) return {.stacked = {{sample->dense(), sample}}};
