@@ -228,7 +228,7 @@ class NonnegativeCP(BaseEstimator):
         ):
             X = validate(self, X, reset=True)  # A matrix, with scikit-learn's checks and names.
             if isinstance(X, StreamedMatrix):
-                X = X.map_blocks(lambda block: block)
+                X = X.in_memory()
             elif sp.issparse(X):
                 array_source(X)  # Checks its indices.
         else:

@@ -146,7 +146,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _validate(self, X: Any, reset: bool) -> Any:
         X = validate(self, X, reset=reset)
-        X = X.map_blocks(lambda block: block) if isinstance(X, StreamedMatrix) else X
+        X = X.in_memory() if isinstance(X, StreamedMatrix) else X
         if (
             sp.issparse(X)
             and not sp.csr_array((X.data, X.indices, X.indptr), X.shape).has_canonical_format

@@ -42,15 +42,16 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         "auto" takes it from a custom start. Otherwise, and for None, it is the number of features.
     init : {"nndsvd", "nndsvda", "nndsvdar", "random", "anchors", "custom"}, optional
         "anchors" starts from Hottopixx, and "custom" from the W and H given to `fit`. The default
-        is "nndsvd": for "hals" on sparse data at a higher rank, cut down to the strongest
-        components, and for "mu" with its zeros raised. It is "random" if the rank is above a side.
+        is "nndsvd", for "mu" with its zeros raised. For "hals" on sparse data, it is the strongest
+        components of a short fit to an excerpt. It is "random" if the rank is above a side.
     solver : {"auto", "hals", "cd", "mu", "als"}, default "auto"
         "hals", or "cd", is accelerated coordinate descent, "mu" multiplicative updates, and "als"
         clipped least squares. "auto" is "hals" for the Frobenius loss, and "mu" for the others.
     beta_loss : float or {"frobenius", "kullback-leibler", "itakura-saito"}, default "frobenius"
     tol : float, default 1e-4
         "mu" ends when ten iterations lower the error by less than `tol` times its first value. The
-        others end when five lower the relative error e by less than ``tol * sqrt(e)``.
+        others end when three, or five on sparse data, lower the relative error e by less than
+        ``tol * sqrt(e)``.
     max_iter : int, default 200
     alpha_W : float, default 0
     alpha_H : float or "same", default "same"

@@ -60,7 +60,7 @@ class Scaling(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _transform_block(self, X: Any) -> Any:
         blocks = StreamedMatrix(source_of(X, thread_count(self.n_threads)), not sp.issparse(X))
-        scaled = self._scaled(blocks).map_blocks(lambda block: block)
+        scaled = self._scaled(blocks).in_memory()
         return type(X)(scaled) if sp.issparse(X) else scaled
 
     def _scaled(self, X: StreamedMatrix) -> StreamedMatrix:

@@ -34,7 +34,11 @@ Callback = Callable[[Progress], object]
 
 
 class _SerialBlas:
-    """Holds BLAS to one thread from the first of any overlapping fits to the end of the last."""
+    """Holds BLAS to one thread from the first of any overlapping fits to the end of the last.
+
+    An OpenBLAS that is built on OpenMP takes OpenMP's own default down with it, so entering gives
+    the number of threads that the engine had before.
+    """
 
     def __init__(self) -> None:
         self._reset()
@@ -44,11 +48,13 @@ class _SerialBlas:
         self._lock = threading.Lock()
         self._holders = 0
 
-    def __enter__(self) -> None:
+    def __enter__(self) -> int:
         with self._lock:
             if self._holders == 0:
+                self._threads = _core.default_threads()
                 self._limit = _thread_pools().limit(limits=1, user_api="blas")
             self._holders += 1
+            return self._threads
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
@@ -91,5 +97,5 @@ def engine_run(
         "memory_bytes": memory_bytes,
         "callback": None if callback is None else lambda *fields: callback(Progress(*fields)),
     }
-    with _serial_blas:
-        yield options
+    with _serial_blas as default_threads:
+        yield options | {"threads": options["threads"] or default_threads}

@@ -121,5 +121,5 @@ class ExactModel(SeparableModel):
                     f" for this {X.shape[0]} x {X.shape[1]} matrix, and the limit, max_size, is"
                     f" {self.max_size:g}; use Hottopixx, which is made for large problems"
                 )
-            whole = X.map_blocks(lambda block: block) if isinstance(X, StreamedMatrix) else X
+            whole = X.in_memory() if isinstance(X, StreamedMatrix) else X
             yield ExactProblem(self, whole, run)

@@ -1,6 +1,5 @@
 """The small linear programs of the exact methods, solved by HiGHS."""
 
-import os
 import queue
 import threading
 from collections.abc import Callable, Generator, Iterable
@@ -17,7 +16,7 @@ Result = TypeVar("Result")
 
 
 def in_threads(
-    work: Callable[[Any], Result], items: Iterable[Any], threads: int = 0
+    work: Callable[[Any], Result], items: Iterable[Any], threads: int = 1
 ) -> Generator[Result, None, None]:
     """`map` on background threads, which leaves the caller free to answer Ctrl-C.
 
@@ -26,7 +25,7 @@ def in_threads(
     """
     jobs: list[tuple[Any, Future[Result]]] = [(item, Future()) for item in items]
     waiting: queue.SimpleQueue[Any] = queue.SimpleQueue()
-    count = min(threads or os.cpu_count() or 1, len(jobs))
+    count = min(threads, len(jobs))
     for job in [*jobs, *[None] * count]:
         waiting.put(job)
 

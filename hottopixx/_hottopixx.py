@@ -92,7 +92,7 @@ class Hottopixx(SeparableModel):
     min_nonzeros : int, default 0
         An anchor has at least this many nonzero entries.
     max_iter : int, optional
-        Gradient steps per working set. By default from 40 to 300, by the cost of a step.
+        Gradient steps per working set. By default from 32 to 300, by the cost of a step.
     max_seconds : float, optional
         After this long, the search ends and the anchors so far are fitted.
     random_state : int, RandomState or Generator, optional

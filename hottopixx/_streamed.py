@@ -63,6 +63,10 @@ class StreamedMatrix:
         parts = self.mapped(function) if self.shape[0] else [function(empty)]
         return stack([p.toarray() if self.is_dense and sp.issparse(p) else p for p in parts])
 
+    def in_memory(self) -> Any:
+        """The whole matrix: an array if it is dense, and else a CSR array."""
+        return self.map_blocks(lambda block: block)
+
     def close(self) -> None:
         self._source = None
 
@@ -73,4 +77,4 @@ class StreamedMatrix:
         self.close()
 
     def __array__(self, *_: object, **__: object) -> Any:
-        raise TypeError("a streamed matrix is not an array: use its blocks(), or read_matrix")
+        raise TypeError("a streamed matrix is not an array: use its blocks() or in_memory()")

@@ -51,6 +51,13 @@ def matlab_73(is_sparse):
     return write
 
 
+def behind_a_user_block(path):
+    with h5py.File(path, "w", userblock_size=2048) as file:
+        file["A"] = X
+    with path.open("r+b") as file:
+        file.write(b"A note on the data\n" * 100)
+
+
 def zipped_npy(path):
     with gzip.open(path, "wb") as file:
         np.save(file, X)
@@ -68,6 +75,7 @@ WRITERS = {
     "dense.mat": lambda path: scipy.io.savemat(path, {"A": X, "note": "text", "n": 3}),
     "sparse.mat": lambda path: scipy.io.savemat(path, {"A": sp.csc_array(X)}, do_compression=True),
     "v4.mat": lambda path: scipy.io.savemat(path, {"A": X}, format="4"),
+    "noted.h5": behind_a_user_block,
     "v73.mat": matlab_73(False),
     "v73-sparse.mat": matlab_73(True),
     **{f"named-{form}.h5ad": anndata(form) for form in ("dense", "csr", "csc")},

@@ -133,6 +133,16 @@ def test_reported_errors_are_the_measured_ones(weights, form, loss):
     assert model.objective_ == pytest.approx(np.sum(np.abs(residual) ** int(loss[1])))
 
 
+@pytest.mark.parametrize("noise", [0, 0.05])
+def test_large_dense_data_is_measured_as_closely_as_its_noise_needs(noise):
+    planted = make_separable(30_000, 1000, 80, noise=noise, random_state=0)
+    X = planted.X.astype(np.float32)
+    model = fit(X, 80)
+    assert model.summary_.lp.features < 1000 and planted.recovered(model.anchors_) == 1
+    measured = relative_error(X, model.transform(X), model.components_)
+    assert model.relative_error_ == pytest.approx(measured, rel=1e-3, abs=1e-5)
+
+
 @pytest.mark.parametrize("shape", [(400, 40, 3), (400, 40, 10)])
 def test_spiky_noise_misleads_spa_but_not_hottopixx(shape):
     ours, planted_losses, spa = np.zeros(3)

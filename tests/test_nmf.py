@@ -114,6 +114,26 @@ def test_every_start_reaches_scikit_learns_error(init, form):
     assert error == pytest.approx(model.relative_error_) and error <= theirs + 2e-4
 
 
+@pytest.mark.parametrize("seed", range(3))
+def test_the_start_on_an_excerpt_finds_a_topic_of_light_features(seed):
+    """Three topics with their own samples and features. The last has none of the heaviest."""
+    rng = np.random.default_rng(seed)
+    topics = [
+        size * sp.csr_array(np.outer(rng.uniform(1, 2, 40), rng.uniform(1, 1.1, 2000)))
+        for size in (1, 0.9, 0.2)
+    ]
+    model = NMF(3, random_state=seed).fit(sp.block_diag(topics, "csr"))
+    assert model.relative_error_ < 1e-5
+
+
+def test_the_start_on_some_of_the_samples_serves_for_all():
+    rng = np.random.default_rng(0)
+    W = sp.random_array((150_000, 4), density=0.3, format="csr", rng=rng)
+    X = W @ sp.block_diag([rng.uniform(1, 2, (1, 30)) for _ in range(4)], "csr")
+    assert X.nnz > 2**22
+    assert NMF(4, random_state=0).fit(X).relative_error_ < 1e-5
+
+
 @FORMS
 @pytest.mark.parametrize(
     "options",

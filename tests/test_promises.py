@@ -7,6 +7,7 @@ import threading
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -292,6 +293,14 @@ def test_overlapping_fits_agree_and_leave_the_process_as_it_was(subject, X):
     assert all(np.array_equal(fit, components(subject().fit(X))) for fit in fits[-2:])
     assert threadpoolctl.threadpool_info() == pools
     assert np.float32(1e-38) / np.float32(100) > 0  # Denormals are no longer flushed.
+
+
+def test_a_blas_that_limits_openmp_too_leaves_the_engine_its_threads(monkeypatch):
+    pools = threadpoolctl.ThreadpoolController()
+    coupled = SimpleNamespace(limit=lambda limits, user_api: pools.limit(limits=limits))
+    monkeypatch.setattr("hottopixx._engine._thread_pools", lambda: coupled)
+    with pools.limit(limits=3, user_api="openmp"):
+        assert SPA(2).fit(np.random.default_rng(0).random((2000, 100))).summary_.threads == 3
 
 
 def test_a_build_without_openmp_says_so(X, monkeypatch):

@@ -169,6 +169,7 @@ void bind_core(py::module_& module) {
   module.def("array_source", array_source);
   module.def("nnls", nnls);
   module.def("set_blas", set_blas_from);
+  module.def("default_threads", [] { return resolve_threads(0); });
   module.def("has_threads", [] { return resolve_threads(2) == 2; });
   module.def("simd_level", simd_level);
   module.def("available_memory", available_memory);

@@ -62,7 +62,7 @@ class Adm {
     Factor<T>& next = next_[side];
     std::fill_n(next.data, next.rows * next.row_stride, T{0});
     const double squares = residual_.product(side, free_, with, next);
-    next.for_rows(run_, [&](Range rows) {
+    run_.for_ranges(next.rows, 128, [&](Range rows) {
       const MatrixView<T> target = {scratch<T, struct AdmTile>(rows.size() * rank), rows.size(),
                                     rank};
       gemm(T{1}, old.slice_rows(rows), side == by_row ? gram : overlap, T{0}, target);

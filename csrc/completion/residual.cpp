@@ -42,21 +42,19 @@ double Residual<T>::by_tiles(Side side, Range lines, const FactorPair<T>& at, Ma
   for (Index t = 0; t < tiles; ++t) {
     const Range part = across.piece(t, tiles), rows = side == by_row ? lines : part,
                 cols = side == by_row ? part : lines;
-    const MatrixView<T> tile = {scratch<T, struct ResidualTile>(rows.size() * cols.size()),
-                                rows.size(), cols.size()};
-    if (at[by_row].rows > 0) {
-      gemm(T{-1}, at[by_row].slice_rows(rows), at[by_column].slice_rows(cols).transposed(), T{0},
-           tile);
-    } else {
-      std::fill_n(tile.data, tile.rows * tile.cols, T{0});
+    const Index rank = at[by_row].rows > 0 ? at[by_row].cols : 0;
+    const auto tile = scratch_tile<T, struct ResidualTile>(rows.size(), cols.size());
+    const auto right = scratch_tile<T, struct RightTile>(rank, cols.size());
+    MatrixView<const T> left = {nullptr, rows.size(), 0};
+    if (rank > 0) {
+      left = at[by_row].slice_rows(rows);
+      copy_strided(at[by_column].slice_rows(cols).transposed(), right);
     }
-    for (Index i = 0; i < tile.rows; ++i) {
-      squares += kernels<T>().weigh(tile.cols, &values_(rows.begin + i, cols.begin),
-                                    &weights_(rows.begin + i, cols.begin), tile.row(i));
-    }
+    squares += kernels<T>().weigh_residuals(values_.slice(rows, cols),
+                                            &weights_(rows.begin, cols.begin), left, right, tile);
     if (sum.data)
-      gemm(T{1}, side == by_row ? tile : tile.transposed(), with.slice_rows(part), T{1},
-           sum.slice_rows(lines));
+      kernels<T>().multiply(side == by_row ? tile : tile.transposed(), with.slice_rows(part),
+                            sum.slice_rows(lines));
   }
   return squares;
 }
@@ -71,7 +69,7 @@ double Residual<T>::by_entries(Side side, Range some, const FactorPair<T>& at, M
         lines, line, at[side], at[other(side)], [&](Range entries, T* residuals, const T** rows) {
           const T* const weights =
               lines.weights.size() > 0 ? &lines.weights[entries.begin] : nullptr;
-          squares += kernels<T>().weigh(entries.size(), nullptr, weights, residuals);
+          squares += kernels<T>().weigh(entries.size(), weights, residuals);
           if (!sum.data) return;
           for (Index k = 0; k < entries.size(); ++k)
             rows[k] = with.row(lines.indices[entries.begin + k]);

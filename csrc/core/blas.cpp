@@ -99,6 +99,7 @@ void gemm(double alpha, MatrixView<const double> a, MatrixView<const double> b, 
 }
 
 Matrix<double> invert_positive_definite(MatrixView<const double> matrix) {
+  if (matrix.rows == 0) return {};  // LAPACK refuses a leading dimension of 0.
   int n = narrow(matrix.rows), info = 0;
   Matrix<double> factor(n, n), inverse(n, n);
   for (Index i = 0; i < n; ++i) {
@@ -111,6 +112,7 @@ Matrix<double> invert_positive_definite(MatrixView<const double> matrix) {
 }
 
 Eigenpairs eigenpairs(MatrixView<const double> matrix) {
+  if (matrix.rows == 0) return {};  // LAPACK refuses a leading dimension of 0.
   int n = narrow(matrix.rows), info = 0;
   int room = narrow(1 + (66 + 2 * matrix.rows) * n), index_room = 3 + 5 * n;
   Matrix<double> rising(n, n);

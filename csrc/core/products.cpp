@@ -42,18 +42,19 @@ template <class T>
 void add_product(Run& run, const Block<T>& block, Input<T> b, MatrixView<T> c) {
   visit_block(
       block, [&](const auto& x) { add_product<T>(run, 1, x, b, c); },
-      [&](const auto& x) {
-        run.for_ranges(x.rows, rows_per_task(block), [&](Range rows) {
-          constexpr Index group = 32;  // Rows of b that stay in L1 while the kernel crosses them.
-          const T* terms[group];
-          const auto combine = kernels<T>().combine;
-          for (Index i = rows.begin; i < rows.end; ++i) {
-            const auto [begin, end] = x.entries(i);
-            for (Index e = begin; e < end; e += group) {
-              const Index count = std::min(group, end - e);
-              for (Index k = 0; k < count; ++k) terms[k] = b.row(x.indices[e + k]);
-              combine(c.cols, count, x.values + e, terms, c.row(i));
-            }
+      [&]<class I>(const SparseView<T, I>& x) {
+        // Tasks have equal numbers of entries, since the rows of a transpose are far from equal.
+        const Index tasks = ceil_div(x.entries().size(), 1 << 14);
+        const auto row_at = [&](Index entry) {
+          return std::lower_bound(x.offsets, x.offsets + x.rows, entry) - x.offsets;
+        };
+        run.for_each(tasks, [&](Index task) {
+          const Range entries = x.entries().piece(task, tasks);
+          const Range rows = {row_at(entries.begin), row_at(entries.end)};
+          if constexpr (std::is_same_v<I, std::int32_t>) {
+            kernels<T>().multiply_sparse32(x.slice_rows(rows), b, c.slice_rows(rows));
+          } else {
+            kernels<T>().multiply_sparse64(x.slice_rows(rows), b, c.slice_rows(rows));
           }
         });
       });

@@ -32,8 +32,8 @@ void adopt_rows(Run& run, const Reply& reply, Excerpt<float>& sample) {
 
 }  // namespace
 
-Index samples_to_draw(Index samples, double entries_each, Index fewest, Index memory_bytes) {
-  double entries = 1 << 23;
+Index samples_to_draw(Index samples, double entries_each, double entries, Index fewest,
+                      Index memory_bytes) {
   if (memory_bytes > 0) entries = std::min(entries, static_cast<double>(memory_bytes) / 64);
   return std::min(samples,
                   std::max({Index{512}, fewest, static_cast<Index>(entries / (entries_each + 1))}));

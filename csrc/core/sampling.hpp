@@ -6,9 +6,10 @@
 
 namespace hottopixx {
 
-/// How many samples, of that many stored entries each, make a draw that is quick to pass over and
-/// small beside the memory budget. It is at least `fewest`, if there are as many.
-Index samples_to_draw(Index samples, double entries_each, Index fewest, Index memory_bytes);
+/// How many samples, of that many stored entries each, make a draw of about `entries`, or one that
+/// is small beside the memory budget. It is at least `fewest`, if there are as many.
+Index samples_to_draw(Index samples, double entries_each, double entries, Index fewest,
+                      Index memory_bytes);
 
 /// Fills an empty `sample` with one row at random from each of `count` equal stretches of the data.
 template <class T>

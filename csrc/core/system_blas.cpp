@@ -3,17 +3,24 @@
 
 #include "core/blas.hpp"
 
+// After its own arguments, a Fortran routine takes the length of each that is text.
 extern "C" {
-hottopixx::BlasTable::Gemm<float> sgemm_;
-hottopixx::BlasTable::Gemm<double> dgemm_;
-hottopixx::BlasTable::Posv<double> dposv_;
-hottopixx::BlasTable::Syevd<double> dsyevd_;
+void sgemm_(char*, char*, int*, int*, int*, float*, float*, int*, float*, int*, float*, float*,
+            int*, std::size_t, std::size_t);
+void dgemm_(char*, char*, int*, int*, int*, double*, double*, int*, double*, int*, double*, double*,
+            int*, std::size_t, std::size_t);
+void dposv_(char*, int*, int*, double*, int*, double*, int*, int*, std::size_t);
+void dsyevd_(char*, char*, int*, double*, int*, double*, double*, int*, int*, int*, int*,
+             std::size_t, std::size_t);
 }
 
 namespace hottopixx {
 
 BlasTable default_blas() {
-  BlasTable table = {.sgemm = sgemm_, .dgemm = dgemm_, .dposv = dposv_, .dsyevd = dsyevd_};
+  BlasTable table = {.sgemm = [](auto*... given) { sgemm_(given..., 1, 1); },
+                     .dgemm = [](auto*... given) { dgemm_(given..., 1, 1); },
+                     .dposv = [](auto*... given) { dposv_(given..., 1); },
+                     .dsyevd = [](auto*... given) { dsyevd_(given..., 1, 1); }};
   // No standard covers thread control, so look for each vendor's own.
   for (const auto& [get, set] : {std::pair("openblas_get_num_threads", "openblas_set_num_threads"),
                                  std::pair("MKL_Get_Max_Threads", "MKL_Set_Num_Threads")}) {

@@ -13,7 +13,7 @@ template <class T, class I>
 void transpose_into(Run& run, SparseView<T, I> x, Buffer<std::int32_t>& room, BlockBuffer<T>& out) {
   const Index entries = x.entries().size();
   require(entries <= INT_MAX, "a block of ", entries, " entries is too large");
-  const Index shares = std::clamp<Index>(entries / (4 * x.cols), 1, run.threads());
+  const Index shares = std::clamp<Index>(entries / (2 * x.cols), 1, run.threads());
   const MatrixView<std::int32_t> places = {room.reserve(shares * x.cols), shares, x.cols};
   const auto for_shares = [&](auto body) {
     run.for_each(shares, [&](Index share) {
@@ -44,11 +44,22 @@ void transpose_into(Run& run, SparseView<T, I> x, Buffer<std::int32_t>& room, Bl
 
 }  // namespace
 
+/// The rows of A that a slice's transpose gathers then stay in cache. Each slice also crosses all
+/// the rows of X' · A, so it must have several entries for each of those.
+template <class T>
+Index TwoWayBlocks<T>::slice_count(const Block<T>& block) const {
+  constexpr Index fewest_rows = 4096, fewest_entries = 1 << 18;
+  if (is_dense(block)) return 1;
+  const Index most = stored_entries(block) / std::max(fewest_entries, 8 * data_.features());
+  return std::max<Index>(1, std::min(most, row_count(block) / fewest_rows));
+}
+
 template <class T>
 Block<T> TwoWayBlocks<T>::transposed() {
   return visit_block(
       block_, [](const auto& x) { return Block<T>(x.transposed()); },
       [&](const auto& x) {
+        kept_.resize(std::max(kept_.size(), current_ + 1));
         BlockBuffer<T>* stored = &kept_[current_];
         if (stored->offsets.size() == 0) {
           const Index bytes = x.entries().size() * (4 + Index{sizeof(T)}) + 4 * x.cols;

@@ -14,19 +14,23 @@ template <class T>
 class TwoWayBlocks {
  public:
   TwoWayBlocks(Run& run, const BlockSource<T>& data, Index kept_bytes)
-      : run_(run), data_(data), room_(kept_bytes), kept_(data.block_count()) {}
+      : run_(run), data_(data), room_(kept_bytes) {}
 
   const BlockSource<T>& source() const { return data_; }
 
-  /// Calls `visit(block, its samples)` on each block in order.
+  /// Calls `visit(block, its samples)` on each block in order. A tall sparse one comes in slices.
   template <class Visit>
   void pass(Visit visit) {
-    Index first = 0;
-    for (current_ = 0; current_ < data_.block_count(); ++current_) {
-      block_ = data_.read(current_, buffer_, run_.threads());
-      visit(block_, Range{first, first + row_count(block_)});
-      first += row_count(block_);
-      run_.heartbeat();
+    current_ = 0;
+    for (Index b = 0, first = 0; b < data_.block_count(); ++b) {
+      const Block<T> whole = data_.read(b, buffer_, run_.threads());
+      const Index slices = slice_count(whole);
+      for (Index s = 0; s < slices; ++s, ++current_) {
+        block_ = slice_rows(whole, Range{0, row_count(whole)}.piece(s, slices));
+        visit(block_, Range{first, first + row_count(block_)});
+        first += row_count(block_);
+        run_.heartbeat();
+      }
     }
   }
 
@@ -34,13 +38,15 @@ class TwoWayBlocks {
   Block<T> transposed();
 
  private:
+  Index slice_count(const Block<T>& block) const;
+
   Run& run_;
   const BlockSource<T>& data_;
   Index room_;
   std::vector<BlockBuffer<T>> kept_;
   BlockBuffer<T> buffer_, spare_;
   Buffer<std::int32_t> places_;
-  Index current_ = 0;
+  std::size_t current_ = 0;
   Block<T> block_;
 };
 

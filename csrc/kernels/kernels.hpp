@@ -105,9 +105,9 @@ struct KernelsOf {
   void (*outer_products)(Index n, Index width, Index count, const T* weights, const T* const* rows,
                          T* sums);
 
-  /// With r = z + `shift`: z becomes weights * r, and the sum of z * r is returned. Null arrays
-  /// stand for zeros and ones.
-  double (*weigh)(Index n, const T* shift, const T* weights, T* z);
+  /// z becomes weights ∘ z, and the weighted sum of its squares before is returned. No weights are
+  /// ones.
+  double (*weigh)(Index n, const T* weights, T* z);
 
   /// With p the fitted values, but at least `floor`: `ratios` becomes x * p^(β-2), and `fitted`
   /// becomes p^(β-1). With `with_loss`, it returns the β-divergence of x from the fitted values.
@@ -123,10 +123,23 @@ struct KernelsOf {
   void (*multiply)(const MatrixView<const T>& a, const MatrixView<const T>& b,
                    const MatrixView<T>& c);
 
+  /// c += x * b for sparse x, with either type of index. The rows of b and c are contiguous.
+  template <class I>
+  using SparseMultiply = void(const SparseView<T, I>& x, const MatrixView<const T>& b,
+                              const MatrixView<T>& c);
+  SparseMultiply<std::int32_t>* multiply_sparse32;
+  SparseMultiply<std::int64_t>* multiply_sparse64;
+
   /// With a and b as for `multiply`: `signs` becomes +1 where x exceeds a * b and -1 elsewhere, and
   /// `loss` gains the column sums of |x - a * b|. The rows of x and `signs` are contiguous.
   void (*residual_signs)(const MatrixView<const T>& x, const MatrixView<const T>& a,
                          const MatrixView<const T>& b, const MatrixView<T>& signs, T* loss);
+
+  /// Likewise: `out` becomes weights ∘ (x - a * b), and the weighted sum of the squared residuals
+  /// is returned. `weights` has the strides of x.
+  double (*weigh_residuals)(const MatrixView<const T>& x, const T* weights,
+                            const MatrixView<const T>& a, const MatrixView<const T>& b,
+                            const MatrixView<T>& out);
 
   /// z += x ∘ y on `count` rows of n entries, in whole cache lines. A step of 0 repeats a row.
   void (*entrywise)(Index n, Index count, const T* x, Index x_step, const T* y, Index y_step, T* z,

@@ -8,11 +8,10 @@ namespace hottopixx::HOTTOPIXX_LEVEL {
 namespace {
 
 template <class T>
-double weigh(Index n, const T* shift, const T* weights, T* z) {
+double weigh(Index n, const T* weights, T* z) {
   Sum<T> squares;
   for_lanes<width<T>>(n, [&](auto at) {
-    const auto residual = shift ? at(z) + at(shift) : at(z),
-               weighted = weights ? at(weights) * residual : residual;
+    const auto residual = at(z), weighted = weights ? at(weights) * residual : residual;
     squares += weighted * residual;
     at.store(z, weighted);
   });

@@ -120,6 +120,67 @@ template <class T>
 }
 
 template <class T>
+[[gnu::flatten]] double weigh_residuals(const MatrixView<const T>& x, const T* weights,
+                                        const MatrixView<const T>& a, const MatrixView<const T>& b,
+                                        const MatrixView<T>& out) {
+  double total = 0;
+  for_patches<T>(x.rows, x.cols, [&]<int Vectors>(Index top, Index left) {
+    const Patch<Vectors, T> patch(a, b, top, left, [](Index) {});
+    const Index corner = top * x.row_stride + left;
+    Sum<T> squares;
+    patch.for_sums(x.cols - left,
+                   [&squares, values = x.data + corner, shares = weights + corner,
+                    in_stride = x.row_stride, weighted = out.data + top * out.row_stride + left,
+                    out_stride = out.row_stride](int i, auto at, auto fitted) {
+                     const auto residual = at(values + i * in_stride) - fitted;
+                     const auto term = at(shares + i * in_stride) * residual;
+                     squares += term * residual;
+                     at.store(weighted + i * out_stride, term);
+                   });
+    total += squares.total();
+  });
+  return total;
+}
+
+/// `multiply_sparse` on some vectors of each row, from column `left` on.
+template <int Vectors, int N, class T, class I>
+void sparse_strip(SparseView<T, I> x, MatrixView<const T> b, MatrixView<T> c, Index left) {
+  for (Index i = 0; i < x.rows; ++i) {
+    const Index begin = x.offsets[i], end = x.offsets[i + 1];
+    if (begin == end) continue;
+    Vector<T, N> sums[Vectors] = {};
+    for (Index e = begin; e < end; ++e) {
+      const T* const row = b.data + x.indices[e] * b.row_stride + left;
+#pragma GCC unroll 8
+      for (int v = 0; v < Vectors; ++v) sums[v] += x.values[e] * Lanes<N>{v * N}(row);
+    }
+    T* const out = c.data + i * c.row_stride + left;
+#pragma GCC unroll 8
+    for (int v = 0; v < Vectors; ++v) Lanes<N>{v * N}.store(out, Lanes<N>{v * N}(out) + sums[v]);
+  }
+}
+
+/// Each strip is a pass over x, so they are as wide as the registers allow.
+template <int Vectors, class T, class I>
+void sparse_strips(const SparseView<T, I>& x, const MatrixView<const T>& b, const MatrixView<T>& c,
+                   Index left) {
+  constexpr int N = width<T>;
+  if constexpr (Vectors > 0) {
+    for (; left + Vectors * N <= c.cols; left += Vectors * N)
+      sparse_strip<Vectors, N>(x, b, c, left);
+    sparse_strips<Vectors - 1>(x, b, c, left);
+  } else {
+    for_lanes<N / 2>(c.cols, [&]<int M>(Lanes<M> at) { sparse_strip<1, M>(x, b, c, at.at); }, left);
+  }
+}
+
+template <class T, class I>
+void multiply_sparse(const SparseView<T, I>& x, const MatrixView<const T>& b,
+                     const MatrixView<T>& c) {
+  sparse_strips<8>(x, b, c, 0);
+}
+
+template <class T>
 void entrywise(Index n, Index count, const T* x, Index x_step, const T* y, Index y_step, T* z,
                Index z_step) {
   for (Index k = 0; k < count; ++k, x += x_step, y += y_step, z += z_step) {

@@ -26,15 +26,13 @@ void copy_tile(const SparseView<T, I>& x, Range rows, Range cols, MatrixView<T> 
   }
 }
 
-/// What the divergence of a * b' would be if all the data were zero, for β of 1 or 2.
+/// For β of 1 or 2, the divergence of a * b' from zeros is the dot product of these for a and for
+/// b, over β: the column sums, or the Gram matrix.
 template <class T>
-double divergence_from_zeros(Run& run, double beta, MatrixView<T> a, MatrixView<T> b) {
-  if (beta == 1) {
-    const std::vector<double> left = column_sums(a), right = column_sums(b);
-    return std::inner_product(left.begin(), left.end(), right.begin(), 0.0);
-  }
-  const Matrix<double> left = exact_gram(run, a), right = exact_gram(run, b);
-  return kernels<double>().dot(a.cols * a.cols, left.data, right.data) / 2;
+std::vector<double> moments(Run& run, double beta, MatrixView<T> factor) {
+  if (beta == 1) return column_sums(factor);
+  const Matrix<double> gram = exact_gram(run, factor);
+  return {gram.data, gram.data + gram.rows * gram.cols};
 }
 
 }  // namespace
@@ -113,7 +111,11 @@ double Divergence<T>::operator()(const Block<T>& x, MatrixView<T> a, MatrixView<
       return skips_zeros ? by_entries(view, rows, a, b, sums.above, with_loss) : tiled(view);
     });
   });
-  return sum_of(losses) + (skips_zeros && with_loss ? divergence_from_zeros(run_, beta_, a, b) : 0);
+  if (!skips_zeros || !with_loss) return sum_of(losses);
+  if (moments_of_b_.empty()) moments_of_b_ = moments(run_, beta_, b);
+  const std::vector<double> of_a = moments(run_, beta_, a);
+  return sum_of(losses) +
+         kernels<double>().dot(std::ssize(of_a), of_a.data(), moments_of_b_.data()) / beta_;
 }
 
 template <class T>

@@ -22,6 +22,7 @@ class Divergence {
 
   /// Adds to the sums, and returns the block's divergence if `with_loss`. On a sparse block with β
   /// of 1 or 2, it touches the stored entries only. Otherwise it works on one tile at a time.
+  /// All the calls that ask for the loss must have the same b.
   double operator()(const Block<T>& x, MatrixView<T> a, MatrixView<T> b, UpdateSums<T> sums,
                     bool with_loss) const;
 
@@ -36,6 +37,7 @@ class Divergence {
   Run& run_;
   T beta_;
   T floor_;
+  mutable std::vector<double> moments_of_b_;
 };
 
 struct Measured {

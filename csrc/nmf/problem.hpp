@@ -79,7 +79,7 @@ class SlowProgress {
 };
 
 /// The rank that the default start begins with on sparse data, before it drops the weakest.
-inline Index generous_rank(Index rank) { return rank + std::max<Index>(4, rank / 4); }
+inline Index generous_rank(Index rank) { return rank + std::max<Index>(8, rank / 4); }
 
 /// The stages of a fit, each in its own file. The iterations return true if they converged.
 template <class T>

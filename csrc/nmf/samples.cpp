@@ -24,9 +24,10 @@ Reply Samples<T>::ask(std::string step, Arguments arguments) {
   if (data_.workers())
     return data_.workers()->ask({std::move(step), std::move(arguments), /*has_state=*/true});
   static constexpr std::pair<std::string_view, Reply (Samples::*)(const Arguments&)> steps[] = {
-      {"adopt", &Samples::adopt},     {"reset", &Samples::reset}, {"project", &Samples::project},
-      {"rectify", &Samples::rectify}, {"fill", &Samples::fill},   {"gram", &Samples::gram},
-      {"improve", &Samples::improve}, {"solve", &Samples::solve}, {"multiply", &Samples::multiply},
+      {"adopt", &Samples::adopt},     {"reset", &Samples::reset},
+      {"project", &Samples::project}, {"rectify", &Samples::rectify},
+      {"fill", &Samples::fill},       {"improve", &Samples::improve},
+      {"solve", &Samples::solve},     {"multiply", &Samples::multiply},
       {"measure", &Samples::measure}};
   for (const auto& [name, method] : steps) {
     if (name == step) return (this->*method)(arguments);

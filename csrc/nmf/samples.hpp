@@ -30,7 +30,6 @@ class Samples {
   Reply project(const Arguments&);
   Reply rectify(const Arguments&);
   Reply fill(const Arguments&);
-  Reply gram(const Arguments&);
   // least_squares.cpp
   Reply improve(const Arguments&);
   Reply solve(const Arguments&);

@@ -62,9 +62,9 @@ void rectify_columns(Run& run, const Factor<T>& factor, std::span<const T> scale
 }
 
 /// Boutsidis and Gallopoulos's start: of each singular pair, the sign whose parts weigh more.
+/// `iterations` are those of the subspace iteration.
 template <class T>
-void nndsvd(NmfProblem<T>& problem, Index rank) {
-  constexpr int iterations = 3;
+void nndsvd(NmfProblem<T>& problem, Index rank, int iterations) {
   problem.h =
       right_singular_vectors(problem.run, problem.samples.blocks, problem.energy, rank, iterations);
   const Matrix<double> right = energies_by_sign(problem.h),
@@ -110,18 +110,30 @@ Indices strongest(std::array<Matrix<double>, 2> grams, Index count) {
   return kept;
 }
 
-/// On sparse data the singular values are nearly level, and which topics a start happens to hold
-/// decides the local minimum. Fitting too many for a while, and keeping the strongest, evens that.
-Indices fit_generously(NmfProblem<float>& problem) {
-  const Index rank = problem.options.n_components;
-  nndsvd(problem, generous_rank(rank));
-  // More components take longer to sort themselves out.
-  const Index iterations = std::clamp<Index>(rank / 5, 9, 20);
+/// Iterates, and then keeps the `count` strongest components.
+void fit_and_narrow(NmfProblem<float>& problem, Index iterations, Index count) {
   iterate_least_squares(problem, {.solver = NmfSolver::hals, .tol = 0, .max_iter = iterations},
                         false);
-  return strongest(
-      {copy_in<double>(problem.samples.ask("gram").sums[0]), exact_gram(problem.run, problem.h)},
-      rank);
+  const Indices kept = strongest(
+      {exact_gram(problem.run, problem.samples.w), exact_gram(problem.run, problem.h)}, count);
+  for (Factor<float>* factor : {&problem.samples.w, &problem.h}) {
+    Factor<float> narrow(factor->rows, count);
+    for (Index i = 0; i < narrow.rows; ++i) {
+      for (Index k = 0; k < count; ++k) narrow(i, k) = (*factor)(i, kept[k]);
+    }
+    *factor = std::move(narrow);
+  }
+}
+
+/// On sparse data the singular values are nearly level, and which topics a start happens to hold
+/// decides the local minimum. Fitting too many for a while, and keeping the strongest, evens that.
+void fit_generously(NmfProblem<float>& problem) {
+  const Index rank = problem.options.n_components, extra = generous_rank(rank) - rank;
+  nndsvd(problem, rank + extra, 7);  // With fewer, a small, dense topic is often missed.
+  // More components take longer to sort themselves out.
+  const Index iterations = std::clamp<Index>(rank / 6, 8, 16);
+  fit_and_narrow(problem, iterations, rank + extra / 3);
+  fit_and_narrow(problem, 4, rank);
 }
 
 /// Most sparse features are rare, and cost more in rows of H than they say about the topics. This
@@ -146,18 +158,19 @@ void from_excerpt(NmfProblem<T>& problem) {
   const FeatureStats& stats = problem.data.stats();
   const auto [features, scales] = telling_features(run, stats.energy, 400 * rank);
   const double entries_each = sum_of(take(stats.nonzeros, features)) / static_cast<double>(samples);
-  const Index count = samples_to_draw(samples, entries_each, 32 * rank, run.memory_bytes());
+  const Index count =
+      samples_to_draw(samples, entries_each, 1 << 22, 32 * rank, run.memory_bytes());
   Excerpt<float> excerpt(problem.data.features(), features, scales);
   excerpt.reset(Form::sparse, static_cast<Index>(1.05 * entries_each * static_cast<double>(count)));
   draw_sample<T>(run, problem.data, count, excerpt);
 
   NmfProblem<float> small(run, excerpt, problem.options);
   small.on_w = problem.on_w;
-  const Indices kept = fit_generously(small);
+  fit_generously(small);
   problem.h = Factor<T>(problem.data.features(), rank);
   for (Index j = 0; j < small.h.rows; ++j) {
     for (Index k = 0; k < rank; ++k)
-      problem.h(features[j], k) = static_cast<T>(small.h(j, kept[k]) / scales[j]);
+      problem.h(features[j], k) = static_cast<T>(small.h(j, k) / scales[j]);
   }
 }
 
@@ -165,6 +178,7 @@ template <class T>
 void from_anchors(NmfProblem<T>& problem) {
   const Index rank = problem.options.n_components;
   HottopixxOptions options = {.n_components = rank, .loss = Loss::l2, .run = problem.options.run};
+  options.run.threads = problem.run.threads();
   options.run.callback = [&](const Progress&) {
     problem.run.heartbeat();
     return problem.run.stopped() ? Action::stop : Action::proceed;
@@ -228,11 +242,6 @@ Reply Samples<T>::fill(const Arguments& given) {
 }
 
 template <class T>
-Reply Samples<T>::gram(const Arguments&) {
-  return {{message_of(exact_gram(run, w))}};
-}
-
-template <class T>
 void start_factors(NmfProblem<T>& problem) {
   const Index samples = problem.data.samples(), features = problem.data.features();
   const Index rank = problem.options.n_components;
@@ -249,7 +258,7 @@ void start_factors(NmfProblem<T>& problem) {
     from_excerpt(problem);
     return problem.reset_w();
   }
-  init == NmfInit::anchors ? from_anchors(problem) : nndsvd(problem, rank);
+  init == NmfInit::anchors ? from_anchors(problem) : nndsvd(problem, rank, 3);
   if (init == NmfInit::nndsvda) {
     fill_zeros(problem, problem.mean, 0);
   } else if (init == NmfInit::nndsvdar) {
@@ -266,7 +275,6 @@ void start_factors(NmfProblem<T>& problem) {
   template Reply Samples<T>::project(const Arguments&); \
   template Reply Samples<T>::rectify(const Arguments&); \
   template Reply Samples<T>::fill(const Arguments&);    \
-  template Reply Samples<T>::gram(const Arguments&);    \
   template void start_factors(NmfProblem<T>&);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)

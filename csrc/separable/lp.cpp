@@ -227,7 +227,7 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
     descent = std::make_unique<GramDescent>(sub);
   }
   if (steps == 0) {
-    const Index fewest = affordable(2 * spare_cost, descent->step_cost(), 32, 48);
+    const Index fewest = affordable(1.5 * spare_cost, descent->step_cost(), 32, 48);
     steps = affordable(spare_cost / 5, descent->step_cost(), fewest, 300);
   }
 

@@ -63,7 +63,7 @@ std::vector<Swap> propose_swaps(Run& run, const Problem& problem, const Indices&
 class Polisher {
  public:
   Polisher(Run& run, const Problem& problem) : run_(run), problem_(problem) {
-    const Index fewest = features_to_judge(2 * problem.rank);
+    const Index fewest = features_to_judge(problem, 2 * problem.rank);
     others_ =
         affordable(spare_cost / 100, problem.fit_cost(1), fewest, fewest + problem.features());
     const double trial_cost = problem.fit_cost(std::min(problem.features(), others_));

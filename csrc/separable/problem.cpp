@@ -35,7 +35,7 @@ double density_of(const FeatureStats& stats, Index samples) {
 Index sample_size(Index samples, Index features, double density, Index rank, Index memory_bytes) {
   const bool is_sparse = density < sparse_below;
   return samples_to_draw(samples, static_cast<double>(features) * (is_sparse ? density : 1),
-                         (is_sparse ? 32 : 4) * rank, memory_bytes);
+                         1 << 23, (is_sparse ? 32 : 4) * rank, memory_bytes);
 }
 
 template <class T>

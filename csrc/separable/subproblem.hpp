@@ -32,4 +32,13 @@ struct Subproblem {
 /// How many other features suffice to judge that many candidates.
 inline Index features_to_judge(Index candidates) { return std::max<Index>(2048, 2 * candidates); }
 
+/// The same, but fewer where their l1 losses on the sample are dear. There the sample is long, and
+/// each feature's verdict is the surer for it.
+inline Index features_to_judge(const Problem& problem, Index candidates) {
+  const Index enough = features_to_judge(candidates);
+  if (problem.loss != Loss::l1) return enough;
+  const double each = pass_cost(problem.sample.samples(), 1, problem.density, candidates);
+  return affordable(spare_cost / 2, each, candidates, enough);
+}
+
 }  // namespace hottopixx

@@ -25,7 +25,9 @@ Rounding best_rival(Run& run, const Subproblem& sub, const std::vector<Indices>&
 
 /// The next working set, or an empty one if no feature outside this one is worth another round.
 Indices exchange_columns(Run& run, const Problem& problem, const Localised& last, bool is_cheap) {
-  std::vector<double> losses = problem.where_eligible(problem.fit(run, last.anchors).losses);
+  // The polish will want the leader's fit too.
+  const Indices& anchors = last.rival_leads && !is_cheap ? last.rival : last.anchors;
+  std::vector<double> losses = problem.where_eligible(problem.fit(run, anchors).losses);
   for (Index i = 0; i < problem.features(); ++i) {
     losses[i] *= problem.is_exact(i, losses[i]) ? 0 : problem.weights[i];
   }
@@ -57,7 +59,7 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
       problem.product_cost() + problem.fit_cost(problem.features()) < spare_cost / 2;
   const Index others = options.candidates == all_candidates
                            ? problem.features()
-                           : features_to_judge(std::ssize(candidates));
+                           : features_to_judge(problem, std::ssize(candidates));
   Localised best;
   Index rounds = 0;
   while (!candidates.empty()) {

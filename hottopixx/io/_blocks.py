@@ -38,9 +38,7 @@ def as_stored(matrix: StreamedMatrix) -> Stored:
 
     def parts(size: int) -> Iterator[Part]:
         first = 0
-        for block in (
-            matrix.blocks() if size != _WHOLE else [matrix.map_blocks(lambda block: block)]
-        ):
+        for block in matrix.blocks() if size != _WHOLE else [matrix.in_memory()]:
             yield block, first, 0
             first += block.shape[0]
 

@@ -7,11 +7,12 @@ from ._input import Input
 _MAGIC = {
     b"\x93NUMPY": "npy",
     b"PK\x03\x04": "npz",
-    b"\x89HDF\r\n": "h5",
     b"MATLAB 7.3": "h5",
     b"MATLAB 5": "mat",
     b"HOTTBLKS": "blocks",
 }
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_PLACES = (0, *(512 << k for k in range(12)))  # A user block may come before it.
 _UNSUPPORTED = {
     b"PAR1": "a Parquet file; save it as CSV or .npy",
     b"\x28\xb5\x2f\xfd": "compressed with zstd; unpack it into a pipe, with zstd -dc",
@@ -30,6 +31,9 @@ def binary_format(source: Input) -> str | None:
     for magic, name in _MAGIC.items():
         if head.startswith(magic):
             return name
+    start = source.stream.head(_HDF5_PLACES[-1] + len(_HDF5))
+    if any(start.startswith(_HDF5, place) for place in _HDF5_PLACES):
+        return "h5"
     for magic, description in _UNSUPPORTED.items():
         if head.startswith(magic):
             raise ValueError(f"the file is {description}")

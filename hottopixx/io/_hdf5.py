@@ -38,8 +38,11 @@ def _is_group(node: Any) -> bool:
 
 
 def _is_numeric(node: Any) -> bool:
-    is_text = node.attrs.get("MATLAB_class") == b"char"
-    return node.dtype.kind in "biufcV" and bool(getattr(node, "shape", None)) and not is_text
+    """MATLAB keeps text, handles of objects and the sides of an empty array as numbers too."""
+    is_coded = node.attrs.get("MATLAB_class") == b"char" or any(
+        mark in node.attrs for mark in ("MATLAB_empty", "MATLAB_object_decode")
+    )
+    return node.dtype.kind in "biufcV" and bool(getattr(node, "shape", None)) and not is_coded
 
 
 def _sparse_shape(group: Any) -> Any:

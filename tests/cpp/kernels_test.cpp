@@ -196,15 +196,15 @@ TEST(outer_products_and_weigh_equal_plain_loops) {
         const std::vector rows = {p.data(), q.data()};
         auto sums = before, z = q;
         c.kernel.outer_products(c.n, width, 2, weights.data(), rows.data(), sums.data());
-        const double found = c.kernel.weigh(c.n, p.data(), weights.data(), z.data());
+        const double found = c.kernel.weigh(c.n, weights.data(), z.data());
         double squares = 0;
         for (Index i = 0; i < c.n; ++i) {
           for (Index j = 0; j <= i; ++j) {
             const double added = weights[0] * p[i] * p[j] + weights[1] * q[i] * q[j];
             check::near(sums[i * width + j], before[i * width + j] + added, c.tolerance);
           }
-          check::near(z[i], weights[i] * (p[i] + q[i]), c.tolerance);
-          squares += z[i] * (p[i] + q[i]);
+          check::near(z[i], weights[i] * q[i], c.tolerance);
+          squares += z[i] * q[i];
         }
         check::near(found, squares, c.tolerance);
       },
@@ -332,10 +332,35 @@ TEST(multiply_equals_a_plain_product) {
   });
 }
 
-TEST(residual_signs_equal_a_plain_loop) {
+TEST(sparse_products_equal_a_plain_loop) {
+  for_cases([]<class T>(Case<T> c) {
+    const auto values = c.draw(5), b = c.draw(4 * c.n), before = c.draw(3 * c.n);
+    const auto check_with = [&]<class I>(auto* multiply, I) {
+      const I offsets[] = {1, 4, 4, 5}, indices[] = {0, 3, 0, 2, 1};
+      auto after = before;
+      multiply({offsets, indices, values.data(), 3, 4}, {b.data(), 4, c.n}, {after.data(), 3, c.n});
+      for (Index place = 0; place < 3 * c.n; ++place) {
+        double sum = before[place];
+        for (I e = offsets[place / c.n]; e < offsets[place / c.n + 1]; ++e)
+          sum += values[e] * b[indices[e] * c.n + place % c.n];
+        check::near(after[place], sum, c.tolerance);
+      }
+    };
+    check_with(c.kernel.multiply_sparse32, std::int32_t{});
+    check_with(c.kernel.multiply_sparse64, std::int64_t{});
+  });
+}
+
+TEST(signs_and_weights_of_residuals_equal_plain_loops) {
   for_cases([]<class T>(Case<T> c) {
     const Index rows = 1 + c.n % 27, depth = 5, width = (c.n + 15) / 16 * 16;
     const auto a = c.draw(rows * depth), b = c.draw(depth * width), x = c.draw(rows * c.n);
+    const auto weights = c.draw(rows * c.n, 0);
+    auto weighted = x;
+    double squares = 0;
+    const double found =
+        c.kernel.weigh_residuals({x.data(), rows, c.n}, weights.data(), {a.data(), rows, depth},
+                                 {b.data(), depth, width}, {weighted.data(), rows, c.n});
     auto signs = x, loss = c.draw(c.n), expected = loss;
     c.kernel.residual_signs({x.data(), rows, c.n}, {a.data(), rows, depth},
                             {b.data(), depth, width}, {signs.data(), rows, c.n}, loss.data());
@@ -343,8 +368,11 @@ TEST(residual_signs_equal_a_plain_loop) {
       double residual = x[e];
       for (Index k = 0; k < depth; ++k) residual -= a[e / c.n * depth + k] * b[k * width + e % c.n];
       check::that(std::abs(signs[e]) == 1 && signs[e] * residual > -c.tolerance);
+      check::near(weighted[e], weights[e] * residual, c.tolerance);
+      squares += weights[e] * residual * residual;
       expected[e % c.n] += static_cast<T>(std::abs(residual));
     }
+    check::near(found, squares, c.tolerance);
     for (Index j = 0; j < c.n; ++j) check::near(loss[j], expected[j], 10 * c.tolerance);
   });
 }

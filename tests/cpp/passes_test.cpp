@@ -86,6 +86,7 @@ TEST(gram_rows_equal_a_plain_product) {
     const Indices columns = {4, 1}, features = {4, 1, 5, 0};
     const Matrix<double> w = columns_of(x, columns);
     check_equal(gram_rows<double>(run, blocks, columns), plain_product(w.transposed(), x));
+    check_equal(rough_gram_rows<double>(run, blocks, columns), plain_product(w.transposed(), x));
     check_equal(gram_rows<double>(run, blocks, columns, features),
                 plain_product(w.transposed(), columns_of(x, features)));
   });
