@@ -81,11 +81,14 @@ def streamed() -> None:
     with tempfile.TemporaryDirectory() as folder:
         path, output = Path(folder, "corpus.mtx"), Path(folder, "out")
         write_matrix(path, W.corpus().X)
-        options = "--rank", 100, "--memory", "2G", "--max-iter", 2, "--output", output
-        _, peak = in_own_process(sys.executable, "-Pm", "factorizations", "nmf", path, *options)
+        options = "--rank", 100, "--memory", "2G", "--output", output
+        seconds, peak = in_own_process(
+            sys.executable, "-Pm", "factorizations", "nmf", path, *options
+        )
         summary = json.loads((output / "summary.json").read_text())
-    row = table("`corpus()` from text, `--memory 2G`", "Peak", "Iterations", "Error")
-    row("Rank 100, stopped early", mib(peak), summary["n_iter"], f"{summary['relative_error']:.4f}")
+    row = table("`corpus()` from text, `--memory 2G`", "Time", "Peak", "Iterations", "Error")
+    error = f"{summary['relative_error']:.4f}"
+    row("Rank 100", f"{seconds:.0f} s", mib(peak), summary["n_iter"], error)
 
 
 if __name__ == "__main__":

@@ -211,6 +211,6 @@ class FPCA(LowRankImputer):
 
     def _own_options(self) -> dict[str, Any]:
         return super()._own_options() | {
-            "svt": check_choice("variant", self.variant, ("continuation", "svt")) == "svt",
+            "variant": check_choice("variant", self.variant, ("continuation", "svt")),
             "penalty": None if self.penalty is None else check_real("penalty", self.penalty),
         }

@@ -96,8 +96,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def _keep(self, fit: dict[str, Any], X: Any) -> None:
-        self.W_: Dense = fit["left"]
-        self.components_: Dense = fit["right"].T
+        self.W_: Dense = fit["W"]
+        # `predict_entries` reads whole columns.
+        self.components_: Dense = np.asfortranarray(fit["components"])
         self.n_components_ = len(self.components_)
         self.relative_error_: float = fit["relative_error"]
         self.ridge_: float = fit["ridge"]
@@ -133,7 +134,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
 
     def _fit_rows(self, X: Any, H: Dense) -> Dense:
         with engine_run(self.n_threads) as run:
-            return _core.fit_rows(view_of(X), H.T, self._row_model(), run)
+            return _core.fit_rows(view_of(X), H, self._row_model(), run)
 
     def _row_model(self) -> dict[str, Any]:
         return {

@@ -1,6 +1,7 @@
 """An image's tri-factorizations at ever coarser levels."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -16,9 +17,9 @@ from hottopixx._options import check_integer, check_real
 from hottopixx._run import running, warn_unless_converged
 
 from ._arrays import Dense, with_gaps
+from ._bands import errors_by_bands
 from ._orthogonal import OrthogonalSummary
 from ._trifactor import TriFactorization
-from .metrics import affine_error, relative_error
 
 
 def rank_rule(shape: tuple[int, int], level: int = 0, ratio: int = 2, constant: float = 3.5) -> int:
@@ -146,10 +147,9 @@ class MultilevelAnalysis(BaseEstimator):
         self.memory_ratios_ = np.array(
             [L.memory_ratio_ * len(L.U_) * len(L.V_) / image.size for L in self.levels_]
         )
-        self.errors_ = np.array(
-            [affine_error(image, self.reconstruct(s)) for s in range(len(fits))]
-        )
-        self.relative_error_ = relative_error(image, self.reconstruct())
+        errors = [errors_by_bands(image, partial(self._rows, s)) for s in range(len(fits))]
+        self.errors_ = np.array([affine for _, affine in errors])
+        self.relative_error_ = errors[0][0]
         self.summary_ = _together([level.summary_ for level in self.levels_])
         self.n_iter_ = self.summary_.iterations
         warn_unless_converged(self, self.summary_)
@@ -159,11 +159,14 @@ class MultilevelAnalysis(BaseEstimator):
         """A level at the image's full size, with each value repeated over its block."""
         check_is_fitted(self)
         count = len(self.levels_)
-        level = check_integer("level", level, -count, count - 1) % count
-        coarse = self.levels_[level].reconstruct()
-        coarse = coarse.reshape(len(coarse), -1, *self.shape_[2:])
-        rows, columns = (np.arange(side) // self.ratio**level for side in self.shape_[:2])
-        return coarse.take(columns, axis=1).take(rows, axis=0)
+        return self._rows(check_integer("level", level, -count, count - 1) % count, slice(None))
+
+    def _rows(self, level: int, some: slice) -> Dense:
+        model = self.levels_[level]
+        down, across = (np.arange(side) // self.ratio**level for side in self.shape_[:2])
+        rows = model.U_[down[some]] @ model.S_ @ model.V_.T
+        rows = rows.reshape(len(rows), -1, *self.shape_[2:])
+        return rows.take(across, axis=1) if level else rows
 
     def _level(self) -> TriFactorization:
         shared = TriFactorization().get_params().keys() - {"callback", "verbose"}

@@ -125,11 +125,11 @@ class OrthogonalNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         """Learns the components of a dense, sparse or streamed X, from any in `start`."""
         X = validate(self, X, reset=True)
         options = orthogonal_options(self)
-        V = None if start is None else check_array(start, dtype=X.dtype, input_name="start").T
+        H = None if start is None else check_array(start, dtype=X.dtype, input_name="start")
         with running(self, X) as run:
-            fit = _core.orthogonal_nmf(source_of(X, run["threads"]), V, options, run)
-        self.W_: Dense = fit["A"]
-        self.components_: Dense = fit["V"].T
+            fit = _core.orthogonal_nmf(source_of(X, run["threads"]), H, options, run)
+        self.W_: Dense = fit["W"]
+        self.components_: Dense = fit["components"]
         self.n_components_ = len(self.components_)
         self.unit_: float = fit["unit"]
         self.signed_: bool = fit["signed"]
@@ -144,6 +144,7 @@ class OrthogonalNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
         return transformed(self, X)
 
     def inverse_transform(self, W: Any) -> Dense:
+        """The samples that those weights describe."""
         check_is_fitted(self)
         return check_array(W, accept_sparse="csr", dtype=FLOATS) @ self.components_
 
@@ -154,10 +155,10 @@ class OrthogonalNMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
 
     def _transform_block(self, X: Any) -> Dense:
         fitted = {"n_components": self.n_components_, "unit": self.unit_, "signed": self.signed_}
-        V = self.components_.T.astype(X.dtype, copy=False)
+        H = self.components_.astype(X.dtype, copy=False)
         with engine_run(self.n_threads) as run:
             source = source_of(X, run["threads"])
-            return _core.transform_orthogonal_nmf(source, V, orthogonal_options(self) | fitted, run)
+            return _core.transform_orthogonal_nmf(source, H, orthogonal_options(self) | fitted, run)
 
     @property
     def _n_features_out(self) -> int:

@@ -13,6 +13,8 @@ from hottopixx._engine import Callback, engine_run
 from hottopixx._options import check_choice, check_flag, check_integer
 from hottopixx._source import float_type
 
+from ._bands import bands, errors_by_bands
+
 Cube = NDArray[np.floating[Any]]
 
 
@@ -99,9 +101,8 @@ class Unmixing(BaseEstimator):
         self.pixels_ = np.column_stack(np.unravel_index(search.anchors_, cube.shape[:2]))
         self.endmembers_ = _smoothed(pixels, search.anchors_, search.components_, self.smoothing)
         self.abundances_ = self.transform(cube)
-        residual = np.linalg.norm((cube - self.reconstruct()).astype(np.float64))
-        self.relative_error_ = float(
-            residual and residual / np.linalg.norm(cube.astype(np.float64))
+        self.relative_error_, _ = errors_by_bands(
+            cube, lambda rows: self.abundances_[rows] @ self.endmembers_
         )
         return self
 
@@ -114,7 +115,8 @@ class Unmixing(BaseEstimator):
             raise ValueError(
                 f"the cube has {cube.shape[2]} bands, but the endmembers have {E.shape[1]}"
             )
-        gram, products = E @ E.T, E @ cube.reshape(-1, E.shape[1]).T
+        gram = E @ E.T
+        products = np.hstack([E @ cube[rows].reshape(-1, E.shape[1]).T for rows in bands(cube)])
         with engine_run(self.n_threads) as run:
             solve = _on_simplex if self.sum_to_one else _core.nnls
             return solve(gram, products, run).T.reshape(*cube.shape[:2], -1).astype(cube.dtype)

@@ -1,4 +1,4 @@
-"""More than 2³¹ entries. It takes minutes and 12 GiB, so it runs only with HOTTOPIXX_HUGE=1."""
+"""More than 2³¹ entries. It takes minutes and 20 GiB, so it runs only with HOTTOPIXX_HUGE=1."""
 
 import os
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from estimators import SCALABLE, SUBJECTS, components
 
-from factorizations import NMF, NonnegativeCP
+from factorizations import MultilevelAnalysis, NonnegativeCP, Unmixing
 from factorizations.metrics import congruence
 
 pytestmark = [
@@ -41,10 +41,22 @@ def test_what_lies_past_two_billion_entries_is_found(subject, room):
         assert found.min() > 0
         return
     options = {"max_iter": 30, "ridge": 0, "solver": "als"} if subject.imputes else {"max_iter": 2}
-    if subject.kind is NMF:  # Its SVD start would take ten times as many passes.
-        options["init"] = "random"
     model = subject(1, **options).fit(planted(room, np.nan if subject.imputes else 0))
     assert abs(congruence(PROFILE, components(model)[0])) > 0.999
+
+
+def test_an_image_of_that_size_is_analysed(room):
+    model = MultilevelAnalysis(1, n_levels=2, ratio=8, quantization=None, max_iter=2)
+    finest, coarse = model.fit(planted(room, 0)).levels_
+    assert congruence(PROFILE, finest.V_[:, 0]) > 0.999
+    assert coarse.U_[-LAST // 8 :].all()
+    assert model.errors_[0] < 0.01 < model.errors_[1]
+
+
+def test_a_cube_of_that_size_is_unmixed(room):
+    model = Unmixing(1).fit(planted(room, 0).reshape(-1, LAST, FEATURES))
+    assert model.pixels_[0, 0] == SAMPLES // LAST - 1
+    assert model.relative_error_ < 1e-5
 
 
 @pytest.mark.parametrize("subject", [s for s in SUBJECTS if not s.scales], ids=lambda s: s.name)

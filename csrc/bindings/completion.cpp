@@ -20,27 +20,27 @@ py::object with_incomplete(const py::object& matrix, const py::object& weights, 
   });
 }
 
-/// Of a `Completion` or a `RobustFit`. `own` are the fields that its kind of summary adds.
+/// Of a `CompletionResult` or a `RobustResult`. `own` are the fields that its kind of summary adds.
 template <class Fit>
 py::dict imputation_dict(Fit& fit, const py::dict& own) {
   const ImputationSummary& summary = fit.summary;
   const py::dict fields(**to_dict(summary), "solver"_a = summary.solver,
                         "observed"_a = summary.observed, "empty_rows"_a = summary.empty_rows,
                         "empty_columns"_a = summary.empty_columns, **own);
-  return py::dict("left"_a = to_array(std::move(fit.left)),
-                  "right"_a = to_array(std::move(fit.right)),
+  return py::dict("W"_a = to_array(std::move(fit.w)),
+                  "components"_a = to_array(std::move(fit.components)),
                   "relative_error"_a = fit.relative_error, "ridge"_a = fit.row_model.ridge,
                   "centre"_a = to_array(fit.row_model.centre), "summary"_a = fields);
 }
 
 template <class T>
-py::dict result_dict(Completion<T> fit) {
+py::dict result_dict(CompletionResult<T> fit) {
   return imputation_dict(fit, py::dict("kkt_residual"_a = fit.summary.kkt_residual,
                                        "held_out_error"_a = fit.summary.held_out_error));
 }
 
 template <class T>
-py::dict result_dict(RobustFit<T> fit) {
+py::dict result_dict(RobustResult<T> fit) {
   return py::dict(**imputation_dict(fit, py::dict("sigma"_a = fit.summary.sigma,
                                                   "penalty"_a = fit.summary.penalty)),
                   "weights"_a = to_array(std::move(fit.weights)),
@@ -84,7 +84,7 @@ py::object lmafit(const py::object& matrix, const py::object& weights, const py:
 py::object fpca(const py::object& matrix, const py::object& weights, const py::dict& given,
                 const py::dict& run) {
   auto options = imputer_options<FpcaOptions>(given, run);
-  options.svt = given["svt"].cast<bool>();
+  options.variant = choice<FpcaVariant>(given["variant"], {"continuation", "svt"});
   options.penalty = given["penalty"].cast<std::optional<double>>();
   return with_incomplete(matrix, weights, [&](const auto& data) {
     return result_dict(released([&] { return fit_fpca(data, options); }));
@@ -145,7 +145,7 @@ py::tuple robust_loss(const DoubleArray& residuals, py::handle loss, double sigm
   return py::make_tuple(sums.loss, to_array(std::move(slopes)));
 }
 
-py::object new_rows(const py::object& matrix, const py::array& right, const py::dict& given,
+py::object new_rows(const py::object& matrix, const py::array& components, const py::dict& given,
                     const py::dict& run) {
   const auto [widest_sigma, sigma] = given["sigmas"].cast<std::pair<double, double>>();
   const RowModel model = {given["is_nonnegative"].cast<bool>(),
@@ -156,7 +156,7 @@ py::object new_rows(const py::object& matrix, const py::array& right, const py::
                           widest_sigma};
   const RunOptions options = run_options_from(run);
   return with_incomplete(matrix, py::none(), [&]<class T>(const Incomplete<T>& data) {
-    const MatrixView<const T> factor = factor_from<T>(right);
+    const MatrixView<const T> factor = factor_from<T>(components);
     return to_array(released([&] { return fit_rows(data, factor, model, options); }));
   });
 }

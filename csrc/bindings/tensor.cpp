@@ -80,7 +80,7 @@ py::tuple lasso(const DoubleArray& atoms, const std::vector<double>& values,
                 std::optional<double> penalty, const py::dict& run) {
   const LassoOptions options = {penalty, run_options_from(run)};
   const MatrixView<const double> view = view_of<double>(atoms);
-  const LassoFit fit = released([&] { return fit_lasso(view, values, options); });
+  const LassoResult fit = released([&] { return fit_lasso(view, values, options); });
   return py::make_tuple(to_array(fit.coefficients), fit.penalty);
 }
 

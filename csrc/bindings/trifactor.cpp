@@ -25,7 +25,7 @@ py::dict orthogonal_dict(const OrthogonalSummary& summary) {
 }
 
 template <class T>
-py::dict trifactor_dict(TriFactors<T> fit) {
+py::dict trifactor_dict(TriFactorizationResult<T> fit) {
   return py::dict("U"_a = to_array(std::move(fit.u)), "S"_a = to_array(std::move(fit.s)),
                   "V"_a = to_array(std::move(fit.v)), "peak"_a = fit.peak,
                   "relative_error"_a = fit.relative_error,
@@ -37,23 +37,23 @@ py::dict orthogonal_nmf(const Source& source, const py::object& start, const py:
   const OrthogonalOptions options = orthogonal_options(given, run);
   return std::visit(
       [&]<class T>(const Blocks<T>& blocks) {
-        OrthogonalFit<T> fit = released(
-            [&, v = factor_from<T>(start)] { return fit_orthogonal_nmf(*blocks, options, v); });
-        return py::dict("A"_a = to_array(std::move(fit.a)), "V"_a = to_array(std::move(fit.v)),
-                        "unit"_a = fit.unit, "signed"_a = fit.is_signed,
-                        "relative_error"_a = fit.relative_error,
+        OrthogonalResult<T> fit = released(
+            [&, h = factor_from<T>(start)] { return fit_orthogonal_nmf(*blocks, options, h); });
+        return py::dict("W"_a = to_array(std::move(fit.w)),
+                        "components"_a = to_array(std::move(fit.components)), "unit"_a = fit.unit,
+                        "signed"_a = fit.is_signed, "relative_error"_a = fit.relative_error,
                         "summary"_a = orthogonal_dict(fit.summary));
       },
       source.blocks);
 }
 
-py::array transform_orthogonal(const Source& source, const py::object& fitted,
+py::array transform_orthogonal(const Source& source, const py::object& components,
                                const py::dict& given, const py::dict& run) {
   const OrthogonalOptions options = orthogonal_options(given, run);
   return std::visit(
       [&]<class T>(const Blocks<T>& blocks) {
-        return to_array(released([&, v = factor_from<T>(fitted)] {
-          return transform_orthogonal_nmf(*blocks, v, options);
+        return to_array(released([&, h = factor_from<T>(components)] {
+          return transform_orthogonal_nmf(*blocks, h, options);
         }));
       },
       source.blocks);
@@ -75,7 +75,7 @@ py::list multilevel(const py::array& image, Index channels, const py::dict& give
                                      orthogonal_options(given, run)};
   return with_type_of<float, double>(image, [&]<class T>(T) {
     py::list levels;
-    for (TriFactors<T>& level : released(
+    for (TriFactorizationResult<T>& level : released(
              [&, view = view_of<T>(image)] { return fit_multilevel(view, channels, options); }))
       levels.append(trifactor_dict(std::move(level)));
     return levels;

@@ -39,9 +39,9 @@ double ridge_penalty(const FactorPair<T>& factors, double ridge) {
 }
 
 template <class T>
-Completion<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T> factors,
-                                 bool is_nonnegative, double ridge, bool converged) {
-  Completion<T> result;
+CompletionResult<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T> factors,
+                                       bool is_nonnegative, double ridge, bool converged) {
+  CompletionResult<T> result;
   if (observed.energy > 0)
     result.relative_error = std::sqrt(residual.product(by_row, factors) / observed.energy);
   summary.kkt_residual = kkt_residual(residual, factors, is_nonnegative, ridge);
@@ -52,8 +52,8 @@ Completion<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T> fact
       is_nonnegative, ridge * penalty_unit(),
       fill_empty_lines(observed.lines[by_row], factors[by_row], summary.empty_rows)};
   fill_empty_lines(observed.lines[by_column], factors[by_column], summary.empty_columns);
-  result.left = std::move(factors[by_row]).compacted();
-  result.right = std::move(factors[by_column]).compacted();
+  result.w = std::move(factors[by_row]).compacted();
+  result.components = transpose_of<T>(factors[by_column]);
   run.summarize(summary, converged);
   result.summary = std::move(summary);
   return result;

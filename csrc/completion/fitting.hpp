@@ -2,7 +2,7 @@
 #pragma once
 
 #include "completion/residual.hpp"
-#include "core/text.hpp"
+#include "core/requirements.hpp"
 
 namespace hottopixx {
 
@@ -59,10 +59,9 @@ std::vector<double> fill_empty_lines(const Lines<T>& lines, Factor<T>& factor, I
 /// Those that all the solvers have.
 template <class Options>
 const Options& check_iteration_options(const Options& options) {
-  require(options.n_components >= 0, "n_components is ", options.n_components,
-          ", but must not be negative");
-  require(options.tol >= 0, "tol is ", options.tol, ", but must not be negative");
-  require(options.max_iter >= 1, "max_iter is ", options.max_iter, ", but must be at least 1");
+  require_at_least("n_components", options.n_components, 0);
+  require_nonnegative("tol", options.tol);
+  require_at_least("max_iter", options.max_iter, 1);
   return options;
 }
 
@@ -90,8 +89,8 @@ class Fitting {
   /// A ridge, or a weight of the nuclear norm, here times this is the caller's.
   double penalty_unit() const { return observed.value_unit * observed.weight_unit; }
 
-  Completion<T> finish(const Residual<T>& residual, FactorPair<T> factors, bool is_nonnegative,
-                       double ridge, bool converged);
+  CompletionResult<T> finish(const Residual<T>& residual, FactorPair<T> factors,
+                             bool is_nonnegative, double ridge, bool converged);
 
   Run run;
   const double tol;

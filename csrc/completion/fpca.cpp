@@ -109,10 +109,10 @@ bool thresholding(Fitting<T>& fitting, Shrinker<T>& shrinker, double norm, doubl
 }  // namespace
 
 template <class T>
-Completion<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& options) {
-  require(options.penalty.value_or(1) > 0 && std::isfinite(options.penalty.value_or(1)),
-          "penalty is ", options.penalty.value_or(1), ", but must be finite and positive");
-  require(!options.svt || !data.weights,
+CompletionResult<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& options) {
+  const bool is_svt = options.variant == FpcaVariant::svt;
+  if (options.penalty) require_positive("penalty", *options.penalty);
+  require(!is_svt || !data.weights,
           "singular value thresholding fits the entries exactly, so it takes no weights");
   Fitting<T> fitting(data, options, 5);
   const Observations<T>& observed = fitting.observed;
@@ -121,21 +121,19 @@ Completion<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& options) {
       fitting, options.n_components > 0 ? options.n_components : observed.determined_rank());
   const double norm = spectral_norm(shrinker, residual);
 
-  const double usual = options.svt
-                           ? 5 * std::sqrt(observed.energy / std::max(observed.share(), 1e-30))
-                           : 1e-5 * norm;
+  const double usual =
+      is_svt ? 5 * std::sqrt(observed.energy / std::max(observed.share(), 1e-30)) : 1e-5 * norm;
   const double penalty = options.penalty ? *options.penalty / fitting.penalty_unit() : usual;
   fitting.run.begin("iterate", options.max_iter);
   const bool converged =
-      norm == 0 || (options.svt ? thresholding(fitting, shrinker, norm, penalty)
-                                : continuation(fitting, residual, shrinker, norm / 4, penalty));
-  fitting.summary.solver = options.svt ? "svt" : "fpca";
+      norm == 0 || (is_svt ? thresholding(fitting, shrinker, norm, penalty)
+                           : continuation(fitting, residual, shrinker, norm / 4, penalty));
+  fitting.summary.solver = is_svt ? "svt" : "fpca";
   // With balanced factors, the nuclear norm is a ridge on each.
-  return fitting.finish(residual, shrinker.svd.balanced(), false, options.svt ? 0 : penalty,
-                        converged);
+  return fitting.finish(residual, shrinker.svd.balanced(), false, is_svt ? 0 : penalty, converged);
 }
 
-template Completion<float> fit_fpca(const Incomplete<float>&, const FpcaOptions&);
-template Completion<double> fit_fpca(const Incomplete<double>&, const FpcaOptions&);
+template CompletionResult<float> fit_fpca(const Incomplete<float>&, const FpcaOptions&);
+template CompletionResult<double> fit_fpca(const Incomplete<double>&, const FpcaOptions&);
 
 }  // namespace hottopixx

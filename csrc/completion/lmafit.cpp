@@ -98,7 +98,7 @@ Index before_widest_gap(const std::vector<double>& values) {
 }  // namespace
 
 template <class T>
-Completion<T> fit_lmafit(const Incomplete<T>& data, const LmafitOptions& options) {
+CompletionResult<T> fit_lmafit(const Incomplete<T>& data, const LmafitOptions& options) {
   require(options.n_components > 0 || options.rank_estimation == RankEstimation::increase,
           "n_components is needed unless the rank is estimated by increasing it");
   Fitting<T> fitting(data, options, 8);
@@ -123,7 +123,7 @@ Completion<T> fit_lmafit(const Incomplete<T>& data, const LmafitOptions& options
   return fitting.finish(residual, fit.svd.balanced(), false, 0, converged);
 }
 
-template Completion<float> fit_lmafit(const Incomplete<float>&, const LmafitOptions&);
-template Completion<double> fit_lmafit(const Incomplete<double>&, const LmafitOptions&);
+template CompletionResult<float> fit_lmafit(const Incomplete<float>&, const LmafitOptions&);
+template CompletionResult<double> fit_lmafit(const Incomplete<double>&, const LmafitOptions&);
 
 }  // namespace hottopixx

@@ -34,13 +34,14 @@ void solve_robustly(Run& run, Lines<T>& lines, const Factor<T>& others, const Ro
 }  // namespace
 
 template <class T>
-Matrix<T> fit_rows(const Incomplete<T>& data, std::type_identity_t<MatrixView<const T>> right,
+Matrix<T> fit_rows(const Incomplete<T>& data, std::type_identity_t<MatrixView<const T>> components,
                    const RowModel& model, const RunOptions& options) {
+  const MatrixView<const T> right = components.transposed();
   Run run(options);
   Observations<T> observed(run, data, right.cols, 1);
   require(right.rows == observed.size(by_column) && right.cols >= 1 &&
               right.cols == std::ssize(model.centre),
-          "the right factor is ", right.rows, " x ", right.cols,
+          "the components are ", components.rows, " x ", components.cols,
           ", which does not fit the data and the model");
   const double unit = std::sqrt(observed.value_unit);
   Factor<T> others(right.rows, right.cols), own(observed.size(by_row), right.cols);

@@ -31,10 +31,9 @@ double multiply(Run& run, const Residual<T>& residual, double ridge, FactorPair<
 }  // namespace
 
 template <class T>
-Completion<T> fit_nonnegative_completion(const Incomplete<T>& data,
-                                         const NonnegativeCompletionOptions& options) {
-  require(options.ridge.value_or(0) >= 0 && std::isfinite(options.ridge.value_or(0)), "ridge is ",
-          options.ridge.value_or(0), ", but must be finite and not negative");
+CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
+                                               const NonnegativeCompletionOptions& options) {
+  if (options.ridge) require_nonnegative("ridge", *options.ridge);
   Fitting<T> fitting(data, options, 6);
   const Observations<T>& observed = fitting.observed;
   Run& run = fitting.run;
@@ -90,9 +89,9 @@ Completion<T> fit_nonnegative_completion(const Incomplete<T>& data,
   return fitting.finish(residual, std::move(factors), true, *ridge, converged);
 }
 
-template Completion<float> fit_nonnegative_completion(const Incomplete<float>&,
-                                                      const NonnegativeCompletionOptions&);
-template Completion<double> fit_nonnegative_completion(const Incomplete<double>&,
-                                                       const NonnegativeCompletionOptions&);
+template CompletionResult<float> fit_nonnegative_completion(const Incomplete<float>&,
+                                                            const NonnegativeCompletionOptions&);
+template CompletionResult<double> fit_nonnegative_completion(const Incomplete<double>&,
+                                                             const NonnegativeCompletionOptions&);
 
 }  // namespace hottopixx

@@ -5,11 +5,6 @@
 namespace hottopixx {
 namespace {
 
-void require_positive(std::string_view name, std::optional<double> value) {
-  require(!value || (*value > 0 && std::isfinite(*value)), name, " is ", value.value_or(0),
-          ", but must be finite and positive");
-}
-
 RobustCompletionOptions resolved(RobustCompletionOptions options) {
   check_iteration_options(options);
   if (options.thresholding == Thresholding::automatic)
@@ -18,8 +13,8 @@ RobustCompletionOptions resolved(RobustCompletionOptions options) {
   const bool is_hard = options.thresholding == Thresholding::hard;
   require(!is_hard || options.n_components > 0, "hard thresholding needs n_components");
   require(!is_hard || !options.penalty, "hard thresholding takes no penalty");
-  require_positive("penalty", options.penalty);
-  require_positive("step", options.step);
+  if (options.penalty) require_positive("penalty", *options.penalty);
+  if (options.step) require_positive("step", *options.step);
   if (options.sigma_rule == SigmaRule::fixed || options.sigma != 0)
     require_positive("sigma", options.sigma);
   for (const auto& [name, value] : {std::pair("momentum", options.momentum.value_or(0)),
@@ -45,8 +40,9 @@ Separation<T> descend(Measurements<T>& data, RobustCompletionOptions options, do
 
 /// All but the factors, weights and outliers.
 template <class T>
-RobustFit<T> summarized(const Measurements<T>& data, Separation<T>& found, RobustSummary summary) {
-  RobustFit<T> fit;
+RobustResult<T> summarized(const Measurements<T>& data, Separation<T>& found,
+                           RobustSummary summary) {
+  RobustResult<T> fit;
   if (const double energy = data.energy_of(data.values); energy > 0)
     fit.relative_error = std::sqrt(data.energy_of(found.residuals) / energy);
   for (Factor<T>& factor : found.factors) scale_entries(data.run, factor, std::sqrt(data.unit));
@@ -67,10 +63,10 @@ void judge(const Measurements<T>& data, const Separation<T>& found, Index place,
 }
 
 template <class T>
-RobustFit<T> finish(const Incomplete<T>& given, const Observations<T>& observed,
-                    const Measurements<T>& data, Separation<T> found, RobustLoss loss,
-                    RobustSummary summary) {
-  RobustFit<T> fit = summarized(data, found, std::move(summary));
+RobustResult<T> finish(const Incomplete<T>& given, const Observations<T>& observed,
+                       const Measurements<T>& data, Separation<T> found, RobustLoss loss,
+                       RobustSummary summary) {
+  RobustResult<T> fit = summarized(data, found, std::move(summary));
   const bool has_all_places = data.values.size() != observed.count();
   fit.weights = Buffer<T>(stored_entries(given.entries));
   fit.outliers = Buffer<T>(fit.weights.size());
@@ -91,8 +87,8 @@ RobustFit<T> finish(const Incomplete<T>& given, const Observations<T>& observed,
                    .sigma = std::max(found.sigma, 1e-6) * data.unit,
                    .widest_sigma = data.widest_sigma * data.unit};
   fill_empty_lines(observed.lines[by_column], right, fit.summary.empty_columns);
-  fit.left = std::move(left).compacted();
-  fit.right = std::move(right).compacted();
+  fit.w = std::move(left).compacted();
+  fit.components = transpose_of<T>(right);
   data.run.summarize(fit.summary, found.converged);
   return fit;
 }
@@ -109,8 +105,8 @@ Separation<T> nothing(const Measurements<T>& data) {
 }  // namespace
 
 template <class T>
-RobustFit<T> fit_robust_completion(const Incomplete<T>& given,
-                                   const RobustCompletionOptions& asked) {
+RobustResult<T> fit_robust_completion(const Incomplete<T>& given,
+                                      const RobustCompletionOptions& asked) {
   const RobustCompletionOptions options = resolved(asked);
   Run run(options.run);
   run.begin("scan");
@@ -123,8 +119,8 @@ RobustFit<T> fit_robust_completion(const Incomplete<T>& given,
   return finish(given, observed, *data, std::move(found), options.loss, std::move(summary));
 }
 
-RobustFit<double> fit_robust_recovery(const LinearMeasurements& given,
-                                      const RobustCompletionOptions& asked) {
+RobustResult<double> fit_robust_recovery(const LinearMeasurements& given,
+                                         const RobustCompletionOptions& asked) {
   const RobustCompletionOptions options = resolved(asked);
   Run run(options.run);
   run.suit_threads_to(static_cast<double>(given.rows) * static_cast<double>(given.cols));
@@ -132,24 +128,24 @@ RobustFit<double> fit_robust_recovery(const LinearMeasurements& given,
   const auto data = measure_linearly(run, given, options.loss != RobustLoss::squared);
   RobustSummary summary;
   Separation<double> found = descend(*data, options, 1, summary);
-  RobustFit<double> fit = summarized(*data, found, std::move(summary));
+  RobustResult<double> fit = summarized(*data, found, std::move(summary));
   fit.weights = data->new_array();
   fit.outliers = data->new_array();
   for (Index e = 0; e < fit.weights.size(); ++e) {
     if (!std::isnan(given.values[e]))
       judge(*data, found, e, given.values[e], fit.weights[e], fit.outliers[e]);
   }
-  fit.left = std::move(found.factors[by_row]).compacted();
-  fit.right = std::move(found.factors[by_column]).compacted();
+  fit.w = std::move(found.factors[by_row]).compacted();
+  fit.components = transpose_of<double>(found.factors[by_column]);
   run.summarize(fit.summary, found.converged);
   return fit;
 }
 
 template <class T>
-RobustFit<T> fit_robust_pca(const Incomplete<T>& given, const RobustPcaOptions& asked) {
+RobustResult<T> fit_robust_pca(const Incomplete<T>& given, const RobustPcaOptions& asked) {
   RobustPcaOptions options = asked;
   check_iteration_options(options);
-  require_positive("penalty", options.penalty);
+  if (options.penalty) require_positive("penalty", *options.penalty);
   Run run(options.run);
   run.begin("scan");
   const Observations<T> observed(run, given, std::max<Index>(options.n_components, 1), 6);
@@ -167,10 +163,10 @@ RobustFit<T> fit_robust_pca(const Incomplete<T>& given, const RobustPcaOptions& 
   return finish(given, observed, *data, std::move(found), RobustLoss::huber, std::move(summary));
 }
 
-#define HOTTOPIXX_INSTANTIATE(T)                                               \
-  template RobustFit<T> fit_robust_completion(const Incomplete<T>&,            \
-                                              const RobustCompletionOptions&); \
-  template RobustFit<T> fit_robust_pca(const Incomplete<T>&, const RobustPcaOptions&);
+#define HOTTOPIXX_INSTANTIATE(T)                                                  \
+  template RobustResult<T> fit_robust_completion(const Incomplete<T>&,            \
+                                                 const RobustCompletionOptions&); \
+  template RobustResult<T> fit_robust_pca(const Incomplete<T>&, const RobustPcaOptions&);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)
 #undef HOTTOPIXX_INSTANTIATE

@@ -22,6 +22,13 @@ void copy_strided(MatrixView<From> from, MatrixView<To> to) {
   }
 }
 
+template <class T>
+Matrix<T> transpose_of(std::type_identity_t<MatrixView<const T>> matrix) {
+  Matrix<T> transpose(matrix.cols, matrix.rows);
+  copy_strided(matrix.transposed(), transpose);
+  return transpose;
+}
+
 /// Calls `dense(view)` or `sparse(view)`, whichever the block is.
 template <class T, class Dense, class Sparse>
 decltype(auto) visit_block(const Block<T>& block, Dense dense, Sparse sparse) {

@@ -1,6 +1,6 @@
 // A fit from end to end: checks, start, iterations, and the final W and errors.
 #include "core/memory.hpp"
-#include "core/text.hpp"
+#include "core/requirements.hpp"
 #include "nmf/divergence.hpp"
 
 namespace hottopixx {
@@ -8,21 +8,16 @@ namespace {
 
 /// The options, checked, and with the solver named.
 NmfOptions checked(NmfOptions options, Index samples, Index features) {
-  const Index rank = options.n_components;
-  require(samples > 0 && features > 0, "the matrix is empty: its shape is ", samples, " x ",
-          features);
-  require(rank >= 1, "n_components is ", rank, ", but must be at least 1");
-  require(options.max_iter >= 1, "max_iter is ", options.max_iter, ", but must be at least 1");
+  require_entries(samples, features);
+  require_at_least("n_components", options.n_components, 1);
+  require_at_least("max_iter", options.max_iter, 1);
+  require_nonnegative("tol", options.tol);
+  require_nonnegative("alpha_W", options.alpha_w);
+  require_nonnegative("alpha_H", options.alpha_h);
   require(std::isfinite(options.beta_loss), "beta_loss is ", options.beta_loss,
           ", but must be finite");
   require(options.l1_ratio >= 0 && options.l1_ratio <= 1, "l1_ratio is ", options.l1_ratio,
           ", but must be from 0 to 1");
-  for (const auto& [name, value] : {std::pair("tol", options.tol),
-                                    {"alpha_W", options.alpha_w},
-                                    {"alpha_H", options.alpha_h}}) {
-    require(value >= 0 && std::isfinite(value), name, " is ", value,
-            ", but must be finite and not negative");
-  }
   if (options.solver == NmfSolver::automatic)
     options.solver = options.beta_loss == 2 ? NmfSolver::hals : NmfSolver::mu;
   require(options.beta_loss == 2 || options.solver == NmfSolver::mu, "beta_loss is ",

@@ -1,7 +1,7 @@
 #include "separable/checks.hpp"
 
 #include "core/memory.hpp"
-#include "core/text.hpp"
+#include "core/requirements.hpp"
 #include "separable/cost.hpp"
 #include "separable/final_fit.hpp"
 #include "separable/working_set.hpp"
@@ -9,12 +9,11 @@
 namespace hottopixx {
 
 void AnchorRules::check(Index samples, Index features) const {
-  require(samples > 0 && features > 0, "the matrix is empty: its shape is ", samples, " x ",
-          features);
-  require(n_components >= 1, "n_components is ", n_components, ", but must be at least 1");
+  require_entries(samples, features);
+  require_at_least("n_components", n_components, 1);
   require(n_components <= features, "n_components is ", n_components,
           ", but anchors are features, and the data has only ", features, " feature(s)");
-  require(min_nonzeros >= 0, "min_nonzeros is ", min_nonzeros, ", but must not be negative");
+  require_at_least("min_nonzeros", min_nonzeros, 0);
   require(anchor_mask.empty() || std::ssize(anchor_mask) == features, "anchor_mask has ",
           anchor_mask.size(), " entries, but the data has ", features, " features");
 }
@@ -36,7 +35,7 @@ void check_search_options(const HottopixxOptions& options) {
   require(options.candidates == 0 || options.candidates >= options.n_components, "candidates is ",
           options.candidates, ", but must be at least n_components, which is ",
           options.n_components);
-  require(options.max_iter >= 0, "max_iter is ", options.max_iter, ", but must not be negative");
+  require_at_least("max_iter", options.max_iter, 0);
 }
 
 void check_memory(const HottopixxOptions& options, Index samples, Index features, double density,

@@ -1,25 +1,22 @@
 // A CP fit from end to end: checks, starts, and the result in its normal form.
 #include "core/blocks.hpp"
 #include "core/memory.hpp"
-#include "core/text.hpp"
+#include "core/requirements.hpp"
 #include "tensor/problem.hpp"
 
 namespace hottopixx {
 namespace {
 
 void check_cp_options(const CpOptions& options, const Shape& shape) {
-  for (const auto& [name, value] : {std::pair("n_components", options.n_components),
-                                    {"n_init", options.n_init},
-                                    {"spacer_interval", options.spacer_interval},
-                                    {"memory", options.memory},
-                                    {"max_iter", options.max_iter}})
-    require(value >= 1, name, " is ", value, ", but must be at least 1");
-  require(options.tol >= 0, "tol is ", options.tol, ", but must not be negative");
+  require_at_least("n_components", options.n_components, 1);
+  require_at_least("n_init", options.n_init, 1);
+  require_at_least("spacer_interval", options.spacer_interval, 1);
+  require_at_least("memory", options.memory, 1);
+  require_at_least("max_iter", options.max_iter, 1);
+  require_nonnegative("tol", options.tol);
   require(options.l1.empty() || options.l1.size() == shape.size(), "l1 has ", options.l1.size(),
           " weights, but the tensor has ", shape.size(), " modes");
-  for (const double weight : options.l1)
-    require(weight >= 0 && std::isfinite(weight), "l1 is ", weight,
-            ", but must be finite and not negative");
+  for (const double weight : options.l1) require_nonnegative("l1", weight);
 }
 
 void check_cp_memory(const CpOptions& options, const Tensor& tensor) {

@@ -3,7 +3,7 @@
 #include "core/blocks.hpp"
 #include "core/factor.hpp"
 #include "core/memory.hpp"
-#include "core/text.hpp"
+#include "core/requirements.hpp"
 #include "hottopixx/cp.hpp"
 #include "kernels/kernels.hpp"
 
@@ -101,13 +101,12 @@ double cross_validated_penalty(Run& run, MatrixView<const double> atoms,
 
 }  // namespace
 
-LassoFit fit_lasso(MatrixView<const double> atoms, std::span<const double> values,
-                   const LassoOptions& options) {
+LassoResult fit_lasso(MatrixView<const double> atoms, std::span<const double> values,
+                      const LassoOptions& options) {
   require(atoms.rows == std::ssize(values) && atoms.rows > 0 && atoms.cols > 0, "the atoms are ",
           atoms.rows, " x ", atoms.cols, ", and there are ", values.size(),
           " values, but each row needs one");
-  require(options.penalty.value_or(0) >= 0, "penalty is ", options.penalty.value_or(0),
-          ", but must not be negative");
+  if (options.penalty) require_nonnegative("penalty", *options.penalty);
 
   Run run(options.run);
   require_memory(16 * (lasso_folds + 1) * std::pow(2 * atoms.cols, 2), run.memory_bytes(),

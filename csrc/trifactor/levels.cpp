@@ -1,6 +1,6 @@
 // The paper's Algorithms 2 and 3: the tri-factorization, and that of each level of an image.
 #include "core/blocks.hpp"
-#include "core/text.hpp"
+#include "core/requirements.hpp"
 #include "trifactor/columns.hpp"
 #include "trifactor/orthogonal.hpp"
 
@@ -8,17 +8,17 @@ namespace hottopixx {
 namespace {
 
 template <class T>
-TriFactors<T> trifactorize(Run& run, const BlockSource<T>& input, OrthogonalOptions options) {
+TriFactorizationResult<T> trifactorize(Run& run, const BlockSource<T>& input,
+                                       OrthogonalOptions options) {
   const double started = run.seconds();
   run.begin("scan");
   const SignedBlocks<T> data(run, input);
-  TriFactors<T> result;
+  TriFactorizationResult<T> result;
   const OrthogonalFactors<T> first = orthogonal_factors(run, data, options, result.summary);
 
   options.unit = first.unit;
   options.is_signed = first.is_signed;
-  Matrix<T> flipped(first.a.cols, first.a.rows);
-  copy_strided(first.a.transposed(), flipped);
+  const Matrix<T> flipped = transpose_of<T>(first.a);
   const Blocks<T> rows = blocks_of<T>(flipped);
   const SignedBlocks<T> second_data(run, *rows);
   OrthogonalFactors<T> second = orthogonal_factors(run, second_data, options, result.summary);
@@ -64,8 +64,8 @@ Matrix<T> coarsened(Run& run, MatrixView<const T> image, Index channels, Index s
 Index rank_rule(Index height, Index width, Index level, Index ratio, double constant) {
   require(height >= 1 && width >= 1 && level >= 0, "the sides are ", height, " and ", width,
           ", and the level ", level, ", but an image has sides from 1 and levels from 0");
-  require(ratio >= 2, "ratio is ", ratio, ", but must be at least 2");
-  require(constant > 0, "rank_constant is ", constant, ", but must be positive");
+  require_at_least("ratio", ratio, 2);
+  require_positive("rank_constant", constant);
   const auto [shorter, longer] =
       std::minmax({static_cast<double>(height), static_cast<double>(width)});
   const double side = std::pow(ratio, level);
@@ -75,14 +75,15 @@ Index rank_rule(Index height, Index width, Index level, Index ratio, double cons
 }
 
 template <class T>
-TriFactors<T> fit_trifactorization(const BlockSource<T>& data, const OrthogonalOptions& options) {
+TriFactorizationResult<T> fit_trifactorization(const BlockSource<T>& data,
+                                               const OrthogonalOptions& options) {
   Run run(options.run);
   return trifactorize(run, data, resolved_options(options, data.samples(), data.features()));
 }
 
 template <class T>
-std::vector<TriFactors<T>> fit_multilevel(MatrixView<const T> image, Index channels,
-                                          const MultilevelOptions& options) {
+std::vector<TriFactorizationResult<T>> fit_multilevel(MatrixView<const T> image, Index channels,
+                                                      const MultilevelOptions& options) {
   require(channels >= 1 && image.cols % channels == 0, "rows of ", image.cols,
           " entries do not hold pixels of ", channels, " channels");
   const Index height = image.rows, width = image.cols / channels;
@@ -99,7 +100,7 @@ std::vector<TriFactors<T>> fit_multilevel(MatrixView<const T> image, Index chann
           ? options.n_levels
           : std::max<Index>(1, levels_above(std::min(height, width), std::pow(options.ratio, 3)));
 
-  std::vector<TriFactors<T>> levels;
+  std::vector<TriFactorizationResult<T>> levels;
   OrthogonalOptions own = options.factorization;
   for (Index level = 0, side = 1; level < count; ++level, side *= options.ratio) {
     Run run(own.run);
@@ -115,10 +116,11 @@ std::vector<TriFactors<T>> fit_multilevel(MatrixView<const T> image, Index chann
   return levels;
 }
 
-#define HOTTOPIXX_INSTANTIATE(T)                                                                \
-  template TriFactors<T> fit_trifactorization(const BlockSource<T>&, const OrthogonalOptions&); \
-  template std::vector<TriFactors<T>> fit_multilevel(MatrixView<const T>, Index,                \
-                                                     const MultilevelOptions&);
+#define HOTTOPIXX_INSTANTIATE(T)                                                             \
+  template TriFactorizationResult<T> fit_trifactorization(const BlockSource<T>&,             \
+                                                          const OrthogonalOptions&);         \
+  template std::vector<TriFactorizationResult<T>> fit_multilevel(MatrixView<const T>, Index, \
+                                                                 const MultilevelOptions&);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)
 #undef HOTTOPIXX_INSTANTIATE

@@ -3,7 +3,7 @@
 #include "core/extrapolation.hpp"
 #include "core/levelling.hpp"
 #include "core/memory.hpp"
-#include "core/text.hpp"
+#include "core/requirements.hpp"
 #include "trifactor/clusters.hpp"
 #include "trifactor/half_steps.hpp"
 
@@ -11,11 +11,11 @@ namespace hottopixx {
 namespace {
 
 template <class T>
-Factor<T> given_v(MatrixView<const T> given, Index features, Index rank) {
-  require(given.rows == features && given.cols == rank, "the components are ", given.cols, " x ",
-          given.rows, ", but must be ", rank, " x ", features);
+Factor<T> given_v(MatrixView<const T> components, Index features, Index rank) {
+  require(components.rows == rank && components.cols == features, "the components are ",
+          components.rows, " x ", components.cols, ", but must be ", rank, " x ", features);
   Factor<T> v(features, rank);
-  copy_strided(given, v);
+  copy_strided(components.transposed(), v);
   for (const T entry : std::span(v.data, v.rows * v.row_stride))
     require(entry >= 0 && std::isfinite(entry), "the components have the entry ", entry,
             ", but all must be finite and not negative");
@@ -26,18 +26,14 @@ Factor<T> given_v(MatrixView<const T> given, Index features, Index rank) {
 }  // namespace
 
 OrthogonalOptions resolved_options(OrthogonalOptions options, Index samples, Index features) {
-  require(samples > 0 && features > 0, "the matrix is empty: its shape is ", samples, " x ",
-          features);
-  require(options.n_components >= 0, "n_components is ", options.n_components,
-          ", but must not be negative");
-  require(options.max_iter >= 1, "max_iter is ", options.max_iter, ", but must be at least 1");
-  for (const auto& [name, value] : {std::pair("alpha", options.alpha),
-                                    {"nu", options.nu},
-                                    {"gamma", options.gamma},
-                                    {"tol", options.tol},
-                                    {"unit", options.unit.value_or(1)}})
-    require(value >= 0 && std::isfinite(value), name, " is ", value,
-            ", but must be finite and not negative");
+  require_entries(samples, features);
+  require_at_least("n_components", options.n_components, 0);
+  require_at_least("max_iter", options.max_iter, 1);
+  require_nonnegative("alpha", options.alpha);
+  require_nonnegative("nu", options.nu);
+  require_nonnegative("gamma", options.gamma);
+  require_nonnegative("tol", options.tol);
+  if (options.unit) require_nonnegative("unit", *options.unit);
   if (options.n_components == 0) options.n_components = rank_rule(samples, features);
   const auto width = static_cast<double>(Factor<double>::width_for(options.n_components));
   require_memory(
@@ -103,6 +99,7 @@ OrthogonalFactors<T> orthogonal_factors(Run& run, const SignedBlocks<T>& data,
 template <class T>
 double relative_misfit(Run& run, const SignedBlocks<T>& data, const Factor<T>& a,
                        const Factor<T>& v) {
+  const Matrix<double> gram = exact_gram(run, v);
   double squares = 0;
   Buffer<T> room;
   run.for_blocks(data, [&](const Block<T>& block, Index first) {
@@ -122,15 +119,15 @@ double relative_misfit(Run& run, const SignedBlocks<T>& data, const Factor<T>& a
             for_entries(x, i, [&](Index, double value) { squares += value * value; });
         },
         block);
-    squares += inner_product<double>(exact_gram(run, rows), exact_gram(run, v)) -
-               2 * inner_product<T>(rows, products);
+    squares +=
+        inner_product<double>(exact_gram(run, rows), gram) - 2 * inner_product<T>(rows, products);
   });
   return data.energy > 0 ? std::sqrt(std::max(0.0, squares) / data.energy) : 0;
 }
 
 template <class T>
-OrthogonalFit<T> fit_orthogonal_nmf(const BlockSource<T>& input, const OrthogonalOptions& given,
-                                    std::type_identity_t<MatrixView<const T>> start) {
+OrthogonalResult<T> fit_orthogonal_nmf(const BlockSource<T>& input, const OrthogonalOptions& given,
+                                       std::type_identity_t<MatrixView<const T>> start) {
   const OrthogonalOptions options = resolved_options(given, input.samples(), input.features());
   Run run(options.run);
   run.begin("scan");
@@ -141,7 +138,7 @@ OrthogonalFit<T> fit_orthogonal_nmf(const BlockSource<T>& input, const Orthogona
   const Indices order = by_length<T>(factors.a);
   run.summarize(summary, factors.converged);
   return {columns_of<T>(factors.a, order, 1 / data.factor),
-          columns_of<T>(factors.v, order),
+          transpose_of<T>(columns_of<T>(factors.v, order)),
           factors.unit / data.factor,
           factors.is_signed,
           error,
@@ -150,25 +147,25 @@ OrthogonalFit<T> fit_orthogonal_nmf(const BlockSource<T>& input, const Orthogona
 
 template <class T>
 Matrix<T> transform_orthogonal_nmf(const BlockSource<T>& input,
-                                   std::type_identity_t<MatrixView<const T>> v,
+                                   std::type_identity_t<MatrixView<const T>> components,
                                    const OrthogonalOptions& given) {
   const OrthogonalOptions options = resolved_options(given, input.samples(), input.features());
   Run run(options.run);
   const SignedBlocks<T> data(run, input);
-  OrthogonalFactors<T> factors = {{}, given_v(v, input.features(), options.n_components)};
+  OrthogonalFactors<T> factors = {{}, given_v(components, input.features(), options.n_components)};
   HalfSteps<T>(run, data, options, factors).update_a();
-  return columns_of<T>(factors.a, indices_below(v.cols), 1 / data.factor);
+  return columns_of<T>(factors.a, indices_below(components.rows), 1 / data.factor);
 }
 
-#define HOTTOPIXX_INSTANTIATE(T)                                                                 \
-  template OrthogonalFactors<T> orthogonal_factors(Run&, const SignedBlocks<T>&,                 \
-                                                   const OrthogonalOptions&, OrthogonalSummary&, \
-                                                   MatrixView<const T>);                         \
-  template double relative_misfit(Run&, const SignedBlocks<T>&, const Factor<T>&,                \
-                                  const Factor<T>&);                                             \
-  template OrthogonalFit<T> fit_orthogonal_nmf(const BlockSource<T>&, const OrthogonalOptions&,  \
-                                               MatrixView<const T>);                             \
-  template Matrix<T> transform_orthogonal_nmf(const BlockSource<T>&, MatrixView<const T>,        \
+#define HOTTOPIXX_INSTANTIATE(T)                                                                   \
+  template OrthogonalFactors<T> orthogonal_factors(Run&, const SignedBlocks<T>&,                   \
+                                                   const OrthogonalOptions&, OrthogonalSummary&,   \
+                                                   MatrixView<const T>);                           \
+  template double relative_misfit(Run&, const SignedBlocks<T>&, const Factor<T>&,                  \
+                                  const Factor<T>&);                                               \
+  template OrthogonalResult<T> fit_orthogonal_nmf(const BlockSource<T>&, const OrthogonalOptions&, \
+                                                  MatrixView<const T>);                            \
+  template Matrix<T> transform_orthogonal_nmf(const BlockSource<T>&, MatrixView<const T>,          \
                                               const OrthogonalOptions&);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)

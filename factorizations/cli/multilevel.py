@@ -51,13 +51,7 @@ def multilevel(
 
     from .._multilevel import MultilevelAnalysis
 
-    options = {
-        "keep": _count_or_share(keep),
-        "quantization": quantization,
-        "alpha": alpha,
-        "nu": nu,
-    }
-    options |= {"gamma": gamma, "tol": tol, "max_iter": max_iter}
+    options = _options(keep, quantization, alpha, nu, gamma, tol, max_iter)
     model = configured(MultilevelAnalysis(rank, n_levels=n_levels, ratio=ratio), "", seed, options)
     check_output(output, force, file)
     is_picture = is_image(Path(file))
@@ -113,13 +107,7 @@ def trifactor(
     from .._scaling import Scaling
     from .._trifactor import TriFactorization
 
-    options = {
-        "keep": _count_or_share(keep),
-        "quantization": quantization,
-        "alpha": alpha,
-        "nu": nu,
-    }
-    options |= {"gamma": gamma, "tol": tol, "max_iter": max_iter}
+    options = _options(keep, quantization, alpha, nu, gamma, tol, max_iter)
     model = configured(TriFactorization(rank), "", seed, options)
     check_output(output, force, file)
     with progress_bar() as show:
@@ -149,6 +137,11 @@ def trifactor(
             f"S[{i}, {j}] = {model.S_[i, j]:.4g}: {rows:,} rows by {columns:,} columns ({leading})"
         )
     print_outcome(f"\n{sides(X.shape)}, rank {model.n_components_}", model, output)
+
+
+def _options(keep: str | None, *numbers: float | None) -> dict[str, Any]:
+    names = "quantization", "alpha", "nu", "gamma", "tol", "max_iter"
+    return dict(zip(names, numbers, strict=True), keep=_count_or_share(keep))
 
 
 def _count_or_share(keep: str | None) -> Any:

@@ -147,9 +147,9 @@ void fit_every_family() {
     check::near(fit_fpca(gappy, {.n_components = 3, .tol = 1e-3, .path = path}).relative_error, 0,
                 1e-2);
     check::near(fit_robust_pca(gappy, {.path = path}).relative_error, 0, 1e-2);
-    const RobustFit<T> fit = fit_robust_completion(gappy, {.n_components = 3, .path = path});
+    const RobustResult<T> fit = fit_robust_completion(gappy, {.n_components = 3, .path = path});
     check::near(fit.relative_error, 0, 1e-2);
-    check::near(fit_rows<T>(gappy, fit.right, fit.row_model)(5, 0), fit.left(5, 0), 2e-2);
+    check::near(fit_rows<T>(gappy, fit.components, fit.row_model)(5, 0), fit.w(5, 0), 2e-2);
   }
 }
 

@@ -1,4 +1,4 @@
-// Matrix completion: a low-rank matrix, left · right', fitted to the entries that were observed.
+// Matrix completion: a low-rank matrix, W · components, fitted to the entries that were observed.
 #pragma once
 
 #include <optional>
@@ -50,8 +50,8 @@ struct NonnegativeCompletionOptions {
 enum class RankEstimation { none, increase, decrease };
 
 struct LmafitOptions {
-  Index n_components =
-      0;  ///< The rank, or the most if it is estimated. 0 is all that entries allow.
+  /// The rank, or the most if it is estimated. 0 is all that the entries allow.
+  Index n_components = 0;
   RankEstimation rank_estimation = RankEstimation::increase;
   double tol = 1e-5;
   Index max_iter = 5000;
@@ -59,9 +59,14 @@ struct LmafitOptions {
   RunOptions run = {};
 };
 
+enum class FpcaVariant {
+  continuation,  ///< Ma, Goldfarb and Chen's fixed-point continuation.
+  svt,           ///< Cai, Candès and Shen's singular value thresholding.
+};
+
 struct FpcaOptions {
   Index n_components = 0;  ///< The most singular values to keep. 0 is all that the entries allow.
-  bool svt = false;        ///< Singular value thresholding, in place of fixed-point continuation.
+  FpcaVariant variant = FpcaVariant::continuation;
   /// The last weight of the nuclear norm, by default 1e-5 of the observed entries' spectral norm.
   /// For `svt` it is the threshold, by default five times the full matrix's estimated norm.
   std::optional<double> penalty = {};
@@ -96,9 +101,9 @@ struct CompletionSummary : ImputationSummary {
 };
 
 template <class T>
-struct Completion {
-  Matrix<T> left;             ///< samples x rank
-  Matrix<T> right;            ///< features x rank
+struct CompletionResult {
+  Matrix<T> w;                ///< samples x rank
+  Matrix<T> components;       ///< rank x features
   double relative_error = 0;  ///< On the observed entries.
   RowModel row_model;
   CompletionSummary summary;
@@ -106,20 +111,20 @@ struct Completion {
 
 /// `T` is float or double. Both factors are exactly nonnegative; the data need not be.
 template <class T>
-Completion<T> fit_nonnegative_completion(const Incomplete<T>& data,
-                                         const NonnegativeCompletionOptions& options);
+CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
+                                               const NonnegativeCompletionOptions& options);
 
 /// Wen, Yin and Zhang's alternating least squares with over-relaxation.
 template <class T>
-Completion<T> fit_lmafit(const Incomplete<T>& data, const LmafitOptions& options);
+CompletionResult<T> fit_lmafit(const Incomplete<T>& data, const LmafitOptions& options);
 
-/// Ma, Goldfarb and Chen's nuclear-norm minimisation, or that of Cai, Candès and Shen.
+/// Nuclear-norm minimisation, by shrinking singular values.
 template <class T>
-Completion<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& options);
+CompletionResult<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& options);
 
-/// The left factor for new rows.
+/// The rows of W for new samples.
 template <class T>
-Matrix<T> fit_rows(const Incomplete<T>& data, std::type_identity_t<MatrixView<const T>> right,
+Matrix<T> fit_rows(const Incomplete<T>& data, std::type_identity_t<MatrixView<const T>> components,
                    const RowModel& model, const RunOptions& run = {});
 
 }  // namespace hottopixx

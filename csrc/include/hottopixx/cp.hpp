@@ -63,14 +63,14 @@ struct LassoOptions {
   RunOptions run = {};
 };
 
-struct LassoFit {
+struct LassoResult {
   std::vector<double> coefficients;
   double penalty = 0;
 };
 
 /// Minimises ‖atoms · x - values‖² / 2 + penalty * ‖x‖₁, exactly. Inpainting does that with the
 /// rows of a basis for the pixels that are known.
-LassoFit fit_lasso(MatrixView<const double> atoms, std::span<const double> values,
-                   const LassoOptions& options = {});
+LassoResult fit_lasso(MatrixView<const double> atoms, std::span<const double> values,
+                      const LassoOptions& options = {});
 
 }  // namespace hottopixx

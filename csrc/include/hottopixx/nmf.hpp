@@ -15,8 +15,8 @@ enum class NmfSolver {
 };
 
 enum class NmfInit {
-  /// nndsvd: for hals on sparse data at a higher rank, cut down after a few iterations, and for mu
-  /// with small values for its zeros. random if the rank is above a side.
+  /// nndsvd. For hals on sparse data it has spare components, of which a short fit to an excerpt
+  /// keeps the best. For mu it has small values for its zeros. random if the rank is above a side.
   automatic,
   nndsvd,    ///< The positive or negative parts of the leading singular vectors.
   nndsvda,   ///< The same, with the data's mean for zeros.

@@ -56,9 +56,9 @@ struct RobustSummary : ImputationSummary {
 };
 
 template <class T>
-struct RobustFit {
-  Matrix<T> left;   ///< samples x rank
-  Matrix<T> right;  ///< features x rank
+struct RobustResult {
+  Matrix<T> w;           ///< samples x rank
+  Matrix<T> components;  ///< rank x features
   /// These two have an entry per entry of dense data, row by row, per stored entry of sparse data,
   /// or per measurement. Both are zero at the gaps.
   Buffer<T> weights;          ///< From one for an entry that is believed, to zero.
@@ -70,8 +70,8 @@ struct RobustFit {
 
 /// Yang, Feng and Suykens's gradient descent with thresholding. `T` is float or double.
 template <class T>
-RobustFit<T> fit_robust_completion(const Incomplete<T>& data,
-                                   const RobustCompletionOptions& options);
+RobustResult<T> fit_robust_completion(const Incomplete<T>& data,
+                                      const RobustCompletionOptions& options);
 
 /// Linear measurements of a rows x cols matrix, whose entries are listed row by row.
 struct LinearMeasurements {
@@ -85,11 +85,11 @@ struct LinearMeasurements {
 };
 
 /// The same method for the affine problem. The maps are called on the calling thread.
-RobustFit<double> fit_robust_recovery(const LinearMeasurements& data,
-                                      const RobustCompletionOptions& options);
+RobustResult<double> fit_robust_recovery(const LinearMeasurements& data,
+                                         const RobustCompletionOptions& options);
 
 /// Candès, Li, Ma and Wright's principal component pursuit, by alternating directions.
 template <class T>
-RobustFit<T> fit_robust_pca(const Incomplete<T>& data, const RobustPcaOptions& options);
+RobustResult<T> fit_robust_pca(const Incomplete<T>& data, const RobustPcaOptions& options);
 
 }  // namespace hottopixx

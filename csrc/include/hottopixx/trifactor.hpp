@@ -32,29 +32,30 @@ struct OrthogonalSummary : Summary {
 };
 
 template <class T>
-struct OrthogonalFit {
-  Matrix<T> a;  ///< samples x rank, in the data's units. Its columns fall in length.
-  Matrix<T> v;  ///< features x rank
+struct OrthogonalResult {
+  Matrix<T> w;           ///< A in the data's units, samples x rank. Its columns fall in length.
+  Matrix<T> components;  ///< V', rank x features.
   double unit = 1;
   bool is_signed = false;
   double relative_error = 0;
   OrthogonalSummary summary;
 };
 
-/// The semismooth Newton method on primal-dual active sets. `T` is float or double. `start` is a V.
+/// The semismooth Newton method on primal-dual active sets. `T` is float or double.
+/// `start` is components to begin from.
 template <class T>
-OrthogonalFit<T> fit_orthogonal_nmf(const BlockSource<T>& data, const OrthogonalOptions& options,
-                                    std::type_identity_t<MatrixView<const T>> start = {});
+OrthogonalResult<T> fit_orthogonal_nmf(const BlockSource<T>& data, const OrthogonalOptions& options,
+                                       std::type_identity_t<MatrixView<const T>> start = {});
 
-/// The best A for a given V. The options need the fit's `unit` and `is_signed`.
+/// The best W for given components. The options need the fit's `unit` and `is_signed`.
 template <class T>
 Matrix<T> transform_orthogonal_nmf(const BlockSource<T>& data,
-                                   std::type_identity_t<MatrixView<const T>> v,
+                                   std::type_identity_t<MatrixView<const T>> components,
                                    const OrthogonalOptions& options);
 
 /// Y ≈ U S V'. The columns of U and V are nonnegative and have unit length.
 template <class T>
-struct TriFactors {
+struct TriFactorizationResult {
   Matrix<T> u, s, v;
   double peak = 0;  ///< The largest size of an entry of the data.
   double relative_error = 0;
@@ -63,7 +64,8 @@ struct TriFactors {
 
 /// Factors Y as A V', and then A' as S' U'.
 template <class T>
-TriFactors<T> fit_trifactorization(const BlockSource<T>& data, const OrthogonalOptions& options);
+TriFactorizationResult<T> fit_trifactorization(const BlockSource<T>& data,
+                                               const OrthogonalOptions& options);
 
 /// The paper's rank for an image at a level, which is 0 for the image itself.
 Index rank_rule(Index height, Index width, Index level = 0, Index ratio = 2, double constant = 3.5);
@@ -79,7 +81,7 @@ struct MultilevelOptions {
 /// The tri-factorization of each level, finest first. A pixel of a coarser level is the mean of a
 /// block, which is smaller at the far edges. A pixel's channels lie side by side in a row.
 template <class T>
-std::vector<TriFactors<T>> fit_multilevel(MatrixView<const T> image, Index channels,
-                                          const MultilevelOptions& options);
+std::vector<TriFactorizationResult<T>> fit_multilevel(MatrixView<const T> image, Index channels,
+                                                      const MultilevelOptions& options);
 
 }  // namespace hottopixx
