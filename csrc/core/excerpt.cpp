@@ -81,8 +81,11 @@ void Excerpt<T>::append_rows(Run& run, const Block<U>& block, Index count, RowAt
             block,
             [&](const auto& x) {
               const U* const in = x.row(row_at(i));
-              for (Index k = 0; k < width; ++k)
+              const U* const ahead = x.row(row_at(std::min(i + 2, rows.end - 1)));
+              for (Index k = 0; k < width; ++k) {
+                __builtin_prefetch(ahead + columns_[k], 0, /*to L2*/ 2);
                 out[k] = static_cast<T>(in[columns_[k]] * scales[k]);
+              }
             },
             [&](const auto& x) {
               std::fill_n(out, width, T{0});

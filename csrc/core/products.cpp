@@ -10,11 +10,11 @@
 namespace hottopixx {
 namespace {
 
-/// Asks for the start of an array. The processor follows a longer one by itself.
-template <class T>
+/// Asks for the first cache lines of an array. The processor follows a longer one by itself.
+template <Index Lines = 8, class T>
 void prefetch(const T* array, Index size) {
   constexpr Index line = 64 / sizeof(T);
-  for (Index i = 0; i < std::min(size, 8 * line); i += line) __builtin_prefetch(array + i);
+  for (Index i = 0; i < std::min(size, Lines * line); i += line) __builtin_prefetch(array + i);
 }
 
 }  // namespace
@@ -128,11 +128,13 @@ void add_dense_cross_product(Run& run, MatrixView<const S> w, MatrixView<const T
   PartialSums<S> partial(c, tiling.shares());
   tiling.for_each(run, [&](Range rows, Range cols, Index share) {
     const auto tile = scratch_tile<S, struct CrossTile>(rows.size(), cols.size());
-    if constexpr (std::is_same_v<S, T>) {
-      copy_entries(x.slice(rows, cols), tile);
-    } else {
-      for (Index i = 0; i < tile.rows; ++i)
-        kernels<T>().widen(tile.cols, &x(rows.begin + i, cols.begin), tile.row(i));
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      prefetch<16>(&x(std::min(i + 4, rows.end - 1), cols.begin), tile.cols);
+      if constexpr (std::is_same_v<S, T>) {
+        std::copy_n(&x(i, cols.begin), tile.cols, tile.row(i - rows.begin));
+      } else {
+        kernels<T>().widen(tile.cols, &x(i, cols.begin), tile.row(i - rows.begin));
+      }
     }
     kernels<S>().multiply(w.slice_rows(rows).transposed(), tile, partial[share].slice_cols(cols));
   });
