@@ -17,8 +17,8 @@ from hottopixx._options import check_integer, check_real
 from hottopixx._run import running, warn_unless_converged
 
 from ._arrays import Dense, with_gaps
-from ._bands import errors_by_bands
 from ._orthogonal import OrthogonalSummary
+from ._strips import errors_by_strips
 from ._trifactor import TriFactorization
 
 
@@ -147,7 +147,7 @@ class MultilevelAnalysis(BaseEstimator):
         self.memory_ratios_ = np.array(
             [L.memory_ratio_ * len(L.U_) * len(L.V_) / image.size for L in self.levels_]
         )
-        errors = [errors_by_bands(image, partial(self._rows, s)) for s in range(len(fits))]
+        errors = [errors_by_strips(image, partial(self._rows, s)) for s in range(len(fits))]
         self.errors_ = np.array([affine for _, affine in errors])
         self.relative_error_ = errors[0][0]
         self.summary_ = _together([level.summary_ for level in self.levels_])

@@ -13,7 +13,7 @@ from hottopixx._engine import Callback, engine_run
 from hottopixx._options import check_choice, check_flag, check_integer
 from hottopixx._source import float_type
 
-from ._bands import bands, errors_by_bands
+from ._strips import errors_by_strips, strips
 
 Cube = NDArray[np.floating[Any]]
 
@@ -96,12 +96,12 @@ class Unmixing(BaseEstimator):
 
         shared = ("n_components", "random_state", "n_threads", "callback", "verbose")
         search = self._search_type()(loss="l2", **{name: getattr(self, name) for name in shared})
-        search.fit(np.maximum(pixels.T, 0, order="C"))
+        search.fit(_clipped_transpose(pixels))
         self.summary_ = search.summary_
         self.pixels_ = np.column_stack(np.unravel_index(search.anchors_, cube.shape[:2]))
         self.endmembers_ = _smoothed(pixels, search.anchors_, search.components_, self.smoothing)
         self.abundances_ = self.transform(cube)
-        self.relative_error_, _ = errors_by_bands(
+        self.relative_error_, _ = errors_by_strips(
             cube, lambda rows: self.abundances_[rows] @ self.endmembers_
         )
         return self
@@ -116,7 +116,7 @@ class Unmixing(BaseEstimator):
                 f"the cube has {cube.shape[2]} bands, but the endmembers have {E.shape[1]}"
             )
         gram = E @ E.T
-        products = np.hstack([E @ cube[rows].reshape(-1, E.shape[1]).T for rows in bands(cube)])
+        products = np.hstack([E @ cube[rows].reshape(-1, E.shape[1]).T for rows in strips(cube)])
         with engine_run(self.n_threads) as run:
             solve = _on_simplex if self.sum_to_one else _core.nnls
             return solve(gram, products, run).T.reshape(*cube.shape[:2], -1).astype(cube.dtype)
@@ -137,6 +137,14 @@ def _checked(given: ArrayLike) -> Cube:
         place = np.argwhere(~np.isfinite(cube))[0]
         raise ValueError(f"cube{place.tolist()} is {cube[tuple(place)]}, but must be finite")
     return cube.astype(float_type(cube.dtype), copy=False)
+
+
+def _clipped_transpose(pixels: Any) -> Any:
+    """In one step, NumPy would miss the cache at every entry."""
+    transpose = np.empty(pixels.shape[::-1], pixels.dtype)
+    for some in strips(pixels):
+        np.maximum(pixels[some].T, 0, out=transpose[:, some])
+    return transpose
 
 
 def _smoothed(pixels: Any, anchors: Any, coefficients: Any, count: int) -> Any:

@@ -19,7 +19,7 @@ from factorizations import (
     rank_rule,
     save,
 )
-from factorizations._bands import errors_by_bands
+from factorizations._strips import errors_by_strips
 from factorizations.metrics import affine_error, relative_error
 
 PENALTIES = {"alpha": 0.2, "nu": 0.02, "gamma": 0.05, "unit": 1}
@@ -161,12 +161,12 @@ def test_quantised_factors_are_multiples_of_the_step_and_are_what_is_counted():
 
 @pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
 @pytest.mark.parametrize("gain", [0, 1, -3])
-def test_errors_by_bands_are_those_of_the_whole(scale, gain):
+def test_errors_by_strips_are_those_of_the_whole(scale, gain):
     rng = np.random.default_rng(0)
     image = scale * rng.random((700, 600, 3))
     estimate = gain * (image + scale * 0.1 * rng.random(image.shape))
     expected = relative_error(image, estimate), affine_error(image, estimate)
-    assert errors_by_bands(image, estimate.__getitem__) == pytest.approx(expected)
+    assert errors_by_strips(image, estimate.__getitem__) == pytest.approx(expected)
 
 
 @pytest.mark.parametrize(

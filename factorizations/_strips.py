@@ -1,4 +1,4 @@
-"""Work on an image or a cube a band of rows at a time, so that no copy of it is made."""
+"""Work on an image or a cube a strip of rows at a time, so that no copy of it is made."""
 
 from collections.abc import Callable, Iterator
 
@@ -7,19 +7,19 @@ import numpy as np
 from ._arrays import Dense
 
 
-def bands(array: Dense) -> Iterator[slice]:
+def strips(array: Dense) -> Iterator[slice]:
     """Ranges of the first axis, of about a million entries each."""
     height = 1 + (1 << 20) // array[0].size
     return (slice(top, top + height) for top in range(0, len(array), height))
 
 
-def errors_by_bands(truth: Dense, estimate: Callable[[slice], Dense]) -> tuple[float, float]:
-    """`metrics.relative_error` and `metrics.affine_error` of an estimate, given by bands."""
+def errors_by_strips(truth: Dense, estimate: Callable[[slice], Dense]) -> tuple[float, float]:
+    """`metrics.relative_error` and `metrics.affine_error` of an estimate, given by strips."""
     peak = float(max(truth.max(), -truth.min()))
     if not peak:
         return 0.0, 0.0
     gram = np.zeros((3, 3))  # Of ones, the estimate and the residual, in units of the peak.
-    for rows in bands(truth):
+    for rows in strips(truth):
         vectors = np.empty((3, *truth[rows].shape))
         vectors[0], vectors[1], vectors[2] = 1, estimate(rows), truth[rows]
         vectors[1:] /= peak
