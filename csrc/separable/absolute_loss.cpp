@@ -66,7 +66,8 @@ void AbsoluteLoss<T>::add_sparse(Run& run, SparseView<T, I> x) {
   for (Index e = 0; e < w.entries().end; ++e) sparse_masses_[w.indices[e]] += w.values[e];
 
   T* const signs = signs_.reserve(x.entries().size()) - x.entries().begin;
-  const Index shares = share_count(x.entries().size(), 16 * x.cols, 2);
+  // A batch of the LP has about 32 entries a feature, and must still be shared among the threads.
+  const Index shares = share_count(x.entries().size(), 4 * x.cols, 2);
   PartialSums<double> losses({losses_.data(), 1, x.cols}, shares);
   run.for_each(shares, [&](Index share) {
     const Range rows = Range{0, x.rows}.piece(share, shares);
