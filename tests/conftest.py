@@ -1,4 +1,5 @@
 import importlib.util
+import shutil
 import signal
 import sys
 from pathlib import Path
@@ -10,6 +11,7 @@ from factorizations import cli
 from hottopixx.datasets import make_separable
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
+RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("released/*/stored.zip"))
 PLANTED = make_separable(50, 12, 3, random_state=0)
 TABLE = pd.DataFrame(PLANTED.X, [f"s{i}" for i in range(50)], [f"f{j}" for j in range(12)])
 
@@ -31,6 +33,20 @@ def workloads(shared):
     module = sys.modules["workloads"] = importlib.util.module_from_spec(spec)
     exec(compile(spec.loader.get_source("workloads"), spec.origin, "exec"), module.__dict__)
     return module
+
+
+@pytest.fixture(scope="session", params=RELEASES, ids=lambda release: release.name)
+def release(request):
+    """The record that released/record.py made of a release."""
+    return request.param
+
+
+@pytest.fixture(scope="session")
+def stored(release, tmp_path_factory):
+    """A folder with what that release stored, and with its C++ examples."""
+    folder = tmp_path_factory.mktemp(release.name)
+    shutil.unpack_archive(release / "stored.zip", folder)
+    return folder
 
 
 @pytest.fixture

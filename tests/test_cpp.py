@@ -46,9 +46,19 @@ def test_the_cpp_tests_pass(library):
     assert " 0 failed" in run(library / "tests" / "cpp" / "hottopixx_tests")
 
 
+def check_example(source, folder, installed):
+    printed = run(build(source, folder, installed) / "find_anchors")
+    assert printed.startswith("anchors: 7 23 41\n")
+
+
+def check_every_family(source, folder, installed):
+    printed = run(build(source, folder, installed) / "my_program")
+    errors = dict(line.split() for line in printed.splitlines())
+    assert len(errors) == 9 and max(map(float, errors.values())) < 0.1, errors
+
+
 def test_the_example_builds_against_the_installed_library(installed, tmp_path):
-    example = build(ROOT / "examples" / "embed", tmp_path, installed)
-    assert run(example / "find_anchors").startswith("anchors: 7 23 41\n")
+    check_example(ROOT / "examples" / "embed", tmp_path, installed)
 
 
 def test_the_manuals_program_runs_every_family(installed, tmp_path):
@@ -57,6 +67,9 @@ def test_the_manuals_program_runs_every_family(installed, tmp_path):
     )
     (tmp_path / "CMakeLists.txt").write_text(blocks["cmake"])
     (tmp_path / "main.cpp").write_text(blocks["cpp"])
-    printed = run(build(tmp_path, tmp_path / "build", installed) / "my_program")
-    errors = dict(line.split() for line in printed.splitlines())
-    assert len(errors) == 9 and max(map(float, errors.values())) < 0.1, errors
+    check_every_family(tmp_path, tmp_path / "build", installed)
+
+
+def test_a_releases_programs_compile_unchanged_and_run(installed, stored, tmp_path):
+    check_example(stored / "embed", tmp_path / "embed", installed)
+    check_every_family(stored / "manual", tmp_path / "manual", installed)
