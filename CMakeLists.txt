@@ -40,6 +40,7 @@ endif()
 function(hottopixx_internal target)
   target_include_directories(${target} PRIVATE ${PROJECT_SOURCE_DIR}/csrc
                                                ${PROJECT_SOURCE_DIR}/csrc/include)
+  target_compile_definitions(${target} PRIVATE HOTTOPIXX_CONST_ENTRIES)
   target_compile_options(${target} PRIVATE -Wall -Wextra -Wpedantic -Wshadow
                                            $<$<BOOL:${HOTTOPIXX_WERROR}>:-Werror>)
 endfunction()

@@ -7,9 +7,9 @@ from harness import FIGURES, dataset, main, span, table, timed
 from scipy.fft import dctn, idctn
 
 from factorizations import MultilevelAnalysis, TriFactorization
-from factorizations._trifactor import quantized
 from factorizations.metrics import affine_error
 from factorizations.plots import plot_levels
+from factorizations.trifactor._trifactor import quantized
 
 # The luminance table of the JPEG standard, ITU-T T.81, Annex K.
 STEPS = np.array(

@@ -7,42 +7,46 @@ function(hottopixx_sources folder)
   list(TRANSFORM ARGN REPLACE "(.+)" "${folder}/\\1.cpp" OUTPUT_VARIABLE sources)
   target_sources(hottopixx PRIVATE ${sources})
   if(NOT folder IN_LIST HOTTOPIXX_APART)
-    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${folder})
+    string(REPLACE "/" "_" group ${folder})
+    set_source_files_properties(${sources} PROPERTIES UNITY_GROUP ${group})
   endif()
 endfunction()
 
-hottopixx_sources(completion
-  adm fitting fpca line_solver lmafit measurements new_rows nonnegative observations partial_svd
-  pursuit residual robust robust_descent selection sigma)
-hottopixx_sources(core
-  active_set blas composite_blocks errors excerpt factor feature_stats memory memory_blocks nnls
-  products ranking row_update run sampling scaling singular_vectors threads two_way_blocks)
+hottopixx_sources(runtime blas errors memory run threads)
+hottopixx_sources(kernels dispatch)
+hottopixx_sources(data
+  composite_blocks excerpt memory_blocks observations ranking scaling signed_blocks two_way_blocks)
 hottopixx_sources(io
   block_builder block_file chunks cursor entry_sorter file grammar matrix_market numbers parser read
   row_formats spool stored_blocks tns triplets utf8_stream)
-hottopixx_sources(kernels dispatch)
-hottopixx_sources(nmf divergence least_squares multiplicative nmf samples start)
-hottopixx_sources(remote answer)
-hottopixx_sources(separable
+hottopixx_sources(linalg dense factor_algebra products residual tracked_svd)
+hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors)
+hottopixx_sources(optim active_set lasso lbfgs line_solver nnls normal_equations row_update)
+hottopixx_sources(methods answer)
+hottopixx_sources(methods/completion
+  adm alternation fitting fpca lmafit new_rows nonnegative selection)
+hottopixx_sources(methods/nmf divergence least_squares multiplicative nmf start)
+hottopixx_sources(methods/robust descent measurements pursuit residual_sample robust)
+hottopixx_sources(methods/separable
   absolute_loss anchor_fit checks final_fit greedy hottopixx lp multipliers other_methods polish
   problem projection rounding seed spa subproblem working_set)
-hottopixx_sources(tensor all_at_once by_modes cp dense lasso lbfgs problem products sparse)
-hottopixx_sources(trifactor clusters levels newton orthogonal signed_blocks)
+hottopixx_sources(methods/tensor all_at_once by_modes cp dense problem products sparse)
+hottopixx_sources(methods/trifactor clusters levels orthogonal)
 # GCC takes a source that is compiled with others for a header.
 target_compile_options(hottopixx PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 add_library(hottopixx::hottopixx ALIAS hottopixx)
 hottopixx_internal(hottopixx)
 target_compile_features(hottopixx PUBLIC cxx_std_20)
 target_include_directories(hottopixx PUBLIC $<BUILD_INTERFACE:${CMAKE_CURRENT_SOURCE_DIR}/include>)
-target_link_libraries(hottopixx PRIVATE Threads::Threads)
+target_link_libraries(hottopixx PRIVATE Threads::Threads ${CMAKE_DL_LIBS})
 if(OpenMP_CXX_FOUND)
   target_link_libraries(hottopixx PRIVATE OpenMP::OpenMP_CXX)
 endif()
 
 if(NOT HOTTOPIXX_PYTHON)
   find_package(LAPACK REQUIRED)
-  target_sources(hottopixx PRIVATE core/system_blas.cpp io/open_bytes.cpp)
-  target_link_libraries(hottopixx PRIVATE LAPACK::LAPACK ${CMAKE_DL_LIBS})
+  target_sources(hottopixx PRIVATE runtime/system_blas.cpp io/open_bytes.cpp)
+  target_link_libraries(hottopixx PRIVATE LAPACK::LAPACK)
   foreach(package ZLIB BZip2 LibLZMA)
     find_package(${package})
     if(${package}_FOUND)

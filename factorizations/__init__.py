@@ -2,40 +2,57 @@
 
 from typing import TYPE_CHECKING
 
-from hottopixx._lazy import lazy_exports
+from hottopixx.base import keep_former_modules, lazy_exports
 
 if TYPE_CHECKING:
-    from ._completion import FPCA as FPCA
-    from ._completion import LMaFit as LMaFit
-    from ._completion import NonnegativeCompletion as NonnegativeCompletion
-    from ._cp import NonnegativeCP as NonnegativeCP
-    from ._multilevel import MultilevelAnalysis as MultilevelAnalysis
-    from ._multilevel import rank_rule as rank_rule
-    from ._nmf import NMF as NMF
-    from ._orthogonal import OrthogonalNMF as OrthogonalNMF
-    from ._ranks import RankComparison as RankComparison
-    from ._ranks import compare_ranks as compare_ranks
-    from ._results import load as load
-    from ._results import save as save
-    from ._robust import RobustCompletion as RobustCompletion
-    from ._robust import RobustPCA as RobustPCA
-    from ._scaling import Scaling as Scaling
-    from ._trifactor import TriFactorization as TriFactorization
-    from ._unmixing import Unmixing as Unmixing
+    from ._shared.scaling import Scaling as Scaling
+    from .completion._completion import FPCA as FPCA
+    from .completion._completion import LMaFit as LMaFit
+    from .completion._completion import NonnegativeCompletion as NonnegativeCompletion
+    from .nmf._nmf import NMF as NMF
+    from .nmf._ranks import RankComparison as RankComparison
+    from .nmf._ranks import compare_ranks as compare_ranks
+    from .results._folder import load as load
+    from .results._folder import save as save
+    from .robust._robust import RobustCompletion as RobustCompletion
+    from .robust._robust import RobustPCA as RobustPCA
+    from .tensor._cp import NonnegativeCP as NonnegativeCP
+    from .trifactor._multilevel import MultilevelAnalysis as MultilevelAnalysis
+    from .trifactor._multilevel import rank_rule as rank_rule
+    from .trifactor._orthogonal import OrthogonalNMF as OrthogonalNMF
+    from .trifactor._trifactor import TriFactorization as TriFactorization
+    from .unmixing._unmixing import Unmixing as Unmixing
 
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "._completion": ["FPCA", "LMaFit", "NonnegativeCompletion"],
-        "._cp": ["NonnegativeCP"],
-        "._multilevel": ["MultilevelAnalysis", "rank_rule"],
-        "._nmf": ["NMF"],
-        "._orthogonal": ["OrthogonalNMF"],
-        "._ranks": ["RankComparison", "compare_ranks"],
-        "._results": ["load", "save"],
-        "._robust": ["RobustCompletion", "RobustPCA"],
-        "._scaling": ["Scaling"],
-        "._trifactor": ["TriFactorization"],
-        "._unmixing": ["Unmixing"],
+        ".completion._completion": ["FPCA", "LMaFit", "NonnegativeCompletion"],
+        ".tensor._cp": ["NonnegativeCP"],
+        ".trifactor._multilevel": ["MultilevelAnalysis", "rank_rule"],
+        ".nmf._nmf": ["NMF"],
+        ".trifactor._orthogonal": ["OrthogonalNMF"],
+        ".nmf._ranks": ["RankComparison", "compare_ranks"],
+        ".results._folder": ["load", "save"],
+        ".robust._robust": ["RobustCompletion", "RobustPCA"],
+        "._shared.scaling": ["Scaling"],
+        ".trifactor._trifactor": ["TriFactorization"],
+        ".unmixing._unmixing": ["Unmixing"],
+    },
+)
+
+keep_former_modules(
+    __name__,
+    {
+        "._completion": ".completion._completion",
+        "._cp": ".tensor._cp",
+        "._imputer": "._shared.imputer",
+        "._multilevel": ".trifactor._multilevel",
+        "._nmf": ".nmf._nmf",
+        "._orthogonal": ".trifactor._orthogonal",
+        "._ranks": ".nmf._ranks",
+        "._robust": ".robust._robust",
+        "._scaling": "._shared.scaling",
+        "._trifactor": ".trifactor._trifactor",
+        "._unmixing": ".unmixing._unmixing",
     },
 )

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from hottopixx._extras import require_extra
+from hottopixx.base import require_extra
 
 __all__ = [
     "plot_components",

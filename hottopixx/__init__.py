@@ -2,27 +2,41 @@
 
 from typing import TYPE_CHECKING
 
-from ._lazy import lazy_exports
+from ._runtime.lazy import keep_former_modules, lazy_exports
 
 if TYPE_CHECKING:
-    from ._agkm import AGKM as AGKM
-    from ._engine import Progress as Progress
-    from ._errors import InvalidEntryError as InvalidEntryError
-    from ._hottopixx import Hottopixx as Hottopixx
-    from ._hottopixx import HottopixxSummary as HottopixxSummary
-    from ._run import Summary as Summary
-    from ._separable_lp import SeparableLP as SeparableLP
-    from ._spa import SPA as SPA
+    from ._runtime.engine import Progress as Progress
+    from ._runtime.errors import InvalidEntryError as InvalidEntryError
+    from .base._running import Summary as Summary
+    from .separable._agkm import AGKM as AGKM
+    from .separable._hottopixx import Hottopixx as Hottopixx
+    from .separable._hottopixx import HottopixxSummary as HottopixxSummary
+    from .separable._separable_lp import SeparableLP as SeparableLP
+    from .separable._spa import SPA as SPA
 
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        "._agkm": ["AGKM"],
-        "._engine": ["Progress"],
-        "._errors": ["InvalidEntryError"],
-        "._hottopixx": ["Hottopixx", "HottopixxSummary"],
-        "._run": ["Summary"],
-        "._separable_lp": ["SeparableLP"],
-        "._spa": ["SPA"],
+        ".separable._agkm": ["AGKM"],
+        "._runtime.engine": ["Progress"],
+        "._runtime.errors": ["InvalidEntryError"],
+        ".separable._hottopixx": ["Hottopixx", "HottopixxSummary"],
+        ".base._running": ["Summary"],
+        ".separable._separable_lp": ["SeparableLP"],
+        ".separable._spa": ["SPA"],
+    },
+)
+
+keep_former_modules(
+    __name__,
+    {
+        "._agkm": ".separable._agkm",
+        "._engine": "._runtime.engine",
+        "._errors": "._runtime.errors",
+        "._hottopixx": ".separable._hottopixx",
+        "._run": ".base._running",
+        "._separable": ".separable._model",
+        "._separable_lp": ".separable._separable_lp",
+        "._spa": ".separable._spa",
     },
 )

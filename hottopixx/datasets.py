@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from ._options import check_choice, check_integer, check_real
+from ._runtime.options import check_choice, check_integer, check_real
 
 __all__ = ["Planted", "make_separable", "make_sparse_separable"]
 

@@ -7,7 +7,7 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from sklearn.utils import check_array
 
-from ._highs import column, l1_fit, unit_mass
+from .separable._highs import column, l1_fit, unit_mass
 
 __all__ = ["inf_one_norm", "robustness"]
 

@@ -29,11 +29,6 @@ class Subject:
     scales: bool = True
 
     @property
-    def index_arrays(self):
-        """That it makes of sparse rows: for its results, or for the rows' own numbers."""
-        return {RobustCompletion: 2, RobustPCA: 2, NonnegativeCP: 1}.get(self.kind, 0)
-
-    @property
     def takes_gaps(self):
         return self.imputes or self.kind is NonnegativeCP
 

@@ -1,65 +1,120 @@
-"""Imports and includes go one way."""
+"""Imports and includes go one way, through the layers of docs/architecture.md."""
 
 import ast
 import re
 import subprocess
 import sys
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import pytest
 
 ROOT = Path(__file__).resolve().parents[1]
-BASE = {"hottopixx", "core", "kernels"}
-MAY_INCLUDE = {
-    "include": {"hottopixx"},
-    "kernels": BASE,
-    "core": BASE,
-    **{
-        family: BASE | {family}
-        for family in ("io", "separable", "nmf", "completion", "tensor", "trifactor")
-    },
-    "remote": BASE | {"separable", "nmf"},
-    "bindings": BASE | {"bindings", "pybind11", "io", "separable"},
+SOURCES = ROOT / "csrc"
+
+# Each may use those before it.
+CPP_LAYERS = ["include", "runtime", "kernels", "data", "io", "linalg", "passes", "optim"]
+CPP_LAYERS += ["methods", "bindings"]
+PYTHON_LAYERS = {
+    "hottopixx": ["_runtime", "io", "cluster", "base", "separable"],
+    "factorizations": ["_shared", "family", "results", "cli"],
 }
+FAMILIES = {"completion", "nmf", "robust", "tensor", "trifactor", "unmixing"}
 
 
-@pytest.mark.parametrize(
-    "folder", [path.name for path in (ROOT / "csrc").iterdir() if path.is_dir()]
-)
+def includes_of(path):
+    names = re.findall(r'#include "([\w/]+)/', path.read_text())
+    return {name.replace("hottopixx", "include") for name in names}
+
+
+@pytest.mark.parametrize("folder", sorted(p.name for p in SOURCES.iterdir() if p.is_dir()))
 def test_a_cpp_folder_includes_only_what_lies_below_it(folder):
-    sources = [path.read_text() for path in (ROOT / "csrc" / folder).rglob("*.?pp")]
-    included = {
-        name for text in sources for name in re.findall(r'#include (?:"|<(?=py|Py))(\w+)', text)
-    }
-    assert included and included <= MAY_INCLUDE[folder]
+    used = {name for path in (SOURCES / folder).rglob("*.?pp") for name in includes_of(path)}
+    allowed = CPP_LAYERS[: CPP_LAYERS.index(folder) + 1]
+    assert used and {name.split("/")[0] for name in used} <= set(allowed)
 
 
-def imports_of(path):
-    package = path.relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(path.read_text())):
+def test_a_method_shares_code_with_others_only_through_the_layers_below():
+    for path in SOURCES.glob("methods/*/*.?pp"):
+        methods = {name for name in includes_of(path) if name.startswith("methods")}
+        assert methods <= {f"methods/{path.parent.name}"}, path
+
+
+def files_with(pattern):
+    paths = (path for path in SOURCES.rglob("*.?pp") if re.search(pattern, path.read_text()))
+    return {path.relative_to(SOURCES).parts[0] for path in paths}
+
+
+def test_only_the_bindings_know_python():
+    assert files_with("#include <(py|Py)") == {"bindings"}
+
+
+def test_no_arithmetic_knows_of_workers_or_messages():
+    assert files_with(r"message_of|view_in|(->|\.)ask\(") == {"passes"}
+
+
+def module_of(path):
+    return ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__")
+
+
+MODULES = {module_of(p): p for package in PYTHON_LAYERS for p in (ROOT / package).rglob("*.py")}
+
+
+def imports_of(module):
+    """Also those within functions. A name in a module counts as that module."""
+    package = MODULES[module].relative_to(ROOT).parts[:-1]
+    for node in ast.walk(ast.parse(MODULES[module].read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):
             above = package[: len(package) + 1 - node.level] if node.level else ()
-            module = ".".join(filter(None, (*above, node.module)))
-            yield from (f"{module}.{alias.name}" for alias in node.names)
+            source = ".".join(filter(None, (*above, node.module)))
+            for name in (f"{source}.{alias.name}" for alias in node.names):
+                yield name if name in MODULES or "._core" in name else source
+
+
+def layer_of(module):
+    """Its package's name and its place among that package's layers, if it has one."""
+    package, folder, *_ = *module.split("."), None
+    layers, layer = PYTHON_LAYERS.get(package, []), "family" if folder in FAMILIES else folder
+    return package, layers.index(layer) if layer in layers else None
+
+
+def test_python_imports_only_what_lies_below_it():
+    for module in MODULES:
+        package, place = layer_of(module)
+        for name in imports_of(module):
+            other_package, other_place = layer_of(name)
+            assert package == "factorizations" or other_package != "factorizations", module
+            if other_package == package and None not in (place, other_place):
+                assert other_place <= place, (module, name)
+
+
+def test_factorizations_enters_hottopixx_by_public_names_and_one_base_package():
+    for module in (name for name in MODULES if name.startswith("factorizations")):
+        assert [name for name in imports_of(module) if re.match(r"hottopixx.*\._", name)] == []
+
+
+def test_no_modules_import_each_other_in_a_circle():
+    graph = {m: {name for name in imports_of(m) if name in MODULES} for m in MODULES}
+    assert len(list(TopologicalSorter(graph).static_order())) == len(MODULES)
 
 
 @pytest.mark.parametrize(
-    ("files", "forbidden"),
-    [
-        ("hottopixx/**/*.py", ("factorizations", "typer")),
-        ("hottopixx/io/*.py", ("hottopixx.cluster", "sklearn")),
-        ("factorizations/[!_]*.py", ("factorizations.cli", "typer")),
-        ("factorizations/_[!_]*.py", ("factorizations.cli", "typer")),
-    ],
+    ("library", "users"),
+    [("typer", r"factorizations\.cli"), ("sklearn", r"(?!hottopixx\.(io|_runtime|cluster))")],
 )
-def test_python_imports_only_what_lies_below_it(files, forbidden):
-    paths = list(ROOT.glob(files))
-    assert paths
-    assert [
-        (p.name, name) for p in paths for name in imports_of(p) if name.startswith(forbidden)
-    ] == []
+def test_a_library_is_used_only_where_it_belongs(library, users):
+    found = [m for m in MODULES if any(name.startswith(library) for name in imports_of(m))]
+    assert found and all(re.match(users, module) for module in found)
+
+
+def test_no_private_name_of_another_library_is_imported():
+    for path in MODULES.values():
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and not node.level:
+                names = [f"{node.module}.{alias.name}" for alias in node.names]
+                assert not any(re.search(r"\._(?!_)", name) for name in names), (path, names)
 
 
 def test_no_extra_is_imported_until_it_is_needed():

@@ -254,6 +254,15 @@ def test_a_terminal_gets_a_bar_and_a_pipe_gets_none(factorize):
     assert child.wait() == 0 and b"Fitting" in shown
 
 
+@pytest.mark.parametrize("command", ["separable", "nmf", "complete", "robust", "tensor"])
+def test_help_groups_the_options(factorize, command):
+    marks = ["Fitting options", "--rank", "Reading options", "--delimiter"]
+    marks += ["Output options", "--force", "Running options", "--threads"]
+    text = factorize(f"{command} --help")
+    places = [text.rindex(mark) for mark in marks]
+    assert places == sorted(places)
+
+
 def test_help_imports_nothing_heavy():
     script = """
 import sys

@@ -6,19 +6,22 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import dask.array as da
 import numpy as np
 import psutil
 import pytest
 import scipy.sparse as sp
+from dask.sizeof import sizeof
 from references import dense
 from sklearn.base import clone
 
 from factorizations import NMF, OrthogonalNMF, cli
 from hottopixx import SPA, Hottopixx
 from hottopixx.cluster import connect, open_shards, shard_array
-from hottopixx.cluster._shard import Shard
+from hottopixx.cluster._shard import Parcel, Shard, merge
 from hottopixx.datasets import make_separable, make_sparse_separable
 from hottopixx.io import write_matrix
 
@@ -128,12 +131,12 @@ def test_workers_read_shard_files_themselves(cluster, tmp_path):
 
 def test_a_worker_without_the_package_is_named(cluster):
     worker = sorted(cluster.nthreads())[1]
-    cluster.run(lambda: sys.modules.update({"hottopixx._engine": None}), workers=[worker])
+    cluster.run(lambda: sys.modules.update({"hottopixx._runtime.engine": None}), workers=[worker])
     try:
         with pytest.raises(ImportError, match=f"{worker} has no hottopixx.*pip install"):
             SPA(4).fit(chunked(DENSE))
     finally:
-        cluster.run(lambda: sys.modules.pop("hottopixx._engine"), workers=[worker])
+        cluster.run(lambda: sys.modules.pop("hottopixx._runtime.engine"), workers=[worker])
 
 
 @pytest.mark.parametrize(
@@ -185,3 +188,27 @@ def test_the_command_starts_its_own_workers_on_a_block_file(tmp_path):
         == 1
     )
     assert sp.load_npz(tmp_path / "out" / "W.npz").shape == (270_000, 8)
+
+
+@pytest.mark.parametrize("ranks", [(4, 4), (3, 20)])
+@pytest.mark.parametrize("scale", [1, 1e40])
+def test_two_fits_at_once_on_one_matrix_each_have_their_own_state(cluster, ranks, scale):
+    X = shard_array(chunked(DENSE * scale))
+    in_step = threading.Barrier(2)
+
+    def fit(k, callback=None):
+        options = SHORT | {"init": "random", "random_state": k, "callback": callback}
+        return NMF(ranks[k], **options).fit(X).components_
+
+    with ThreadPoolExecutor(2) as pool:
+        together = list(pool.map(lambda k: fit(k, lambda _: in_step.wait(60) < 0), (0, 1)))
+    assert all(np.array_equal(together[k], fit(k)) for k in (0, 1))
+
+
+def test_dask_sees_the_size_of_what_a_parcel_holds():
+    assert sizeof(Parcel(("pass", [np.zeros(10**6)], True))) > 8 * 10**6
+
+
+def test_replies_of_unequal_shapes_are_not_merged():
+    with pytest.raises(ValueError, match="shape"):
+        merge(([np.ones((5, 1))], []), ([np.ones((5, 3))], []))

@@ -11,6 +11,7 @@ from references import least_absolute_losses, successive_projection
 from hottopixx import AGKM, SPA, Hottopixx, SeparableLP
 from hottopixx.datasets import make_separable
 from hottopixx.metrics import inf_one_norm, robustness
+from hottopixx.separable._highs import InfeasibleError, solved
 
 
 def worst_error(model, X):
@@ -170,3 +171,11 @@ def test_swimmers_sixteen_limb_positions_are_found(shared, estimator):
     assert len(limbs) == 16
     assert limbs <= {column.tobytes() for column in X.T[estimator.fit(X).anchors_]}
     assert estimator.relative_error_ < 1e-6
+
+
+def test_a_model_that_highs_rejects_is_not_called_infeasible():
+    with pytest.raises(InfeasibleError):
+        solved([1.0], [[1.0]], [-1.0])
+    with pytest.raises(RuntimeError, match="Model error") as caught:
+        solved([1.0], [[1e30]], [1.0])
+    assert not isinstance(caught.value, InfeasibleError)

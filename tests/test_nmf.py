@@ -6,6 +6,7 @@ import scipy.sparse as sp
 from references import nnls_fit, relative_error
 from sklearn import decomposition
 from sklearn.decomposition._nmf import _beta_divergence, _initialize_nmf
+from sklearn.exceptions import ConvergenceWarning
 
 from factorizations import NMF, compare_ranks
 
@@ -64,6 +65,16 @@ def test_the_objective_never_rises(options, penalty, form):
     model = NMF(6, tol=0, max_iter=60, random_state=0, **options, **penalty).fit(form(X))
     history = np.r_[model.summary_.history, model.objective_]
     assert np.all(np.diff(history) <= 1e-12 * history[0]) and history[-1] < 0.9 * history[0]
+
+
+def test_the_history_of_hals_is_that_of_its_iterates():
+    """A fit that is cut short ends on an exact W, so it is at least as good as its last record."""
+    X = data()
+    for steps in range(1, 40):
+        model = NMF(6, tol=0, max_iter=steps, random_state=0)
+        reached = np.sum((model.fit_transform(X) @ model.components_ - X) ** 2) / 2
+        assert reached <= model.summary_.history[-1] * (1 + 1e-12)
+        assert steps < 20 or reached > 0.999 * model.summary_.history[-1]
 
 
 @FORMS
@@ -145,6 +156,16 @@ def test_transform_agrees_with_fit_transform(options, form):
     assert model.fit_transform(form(data())) == pytest.approx(
         model.transform(form(data())), abs=1e-8
     )
+
+
+def test_transform_takes_max_iter_steps_and_warns_if_they_are_too_few():
+    model = NMF(5, beta_loss=1, max_iter=2000, random_state=0).fit(data())
+    X, H = data(seed=1), model.components_
+    W = np.ones((len(X), 5))
+    for _ in range(3):
+        W *= (X / (W @ H)) @ H.T / H.sum(axis=1)
+    with pytest.warns(ConvergenceWarning, match="transform had not converged after 3"):
+        assert model.set_params(max_iter=3).transform(X) == pytest.approx(W)
 
 
 def test_transform_is_nonnegative_least_squares():

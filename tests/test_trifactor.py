@@ -19,7 +19,7 @@ from factorizations import (
     rank_rule,
     save,
 )
-from factorizations._strips import errors_by_strips
+from factorizations._shared.strips import errors_by_strips
 from factorizations.metrics import affine_error, relative_error
 
 PENALTIES = {"alpha": 0.2, "nu": 0.02, "gamma": 0.05, "unit": 1}

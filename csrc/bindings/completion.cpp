@@ -2,7 +2,7 @@
 
 #include "bindings/conversion.hpp"
 #include "hottopixx/robust.hpp"
-#include "kernels/kernels.hpp"
+#include "optim/losses.hpp"
 
 namespace hottopixx::bindings {
 namespace {
@@ -140,8 +140,8 @@ py::object robust_pca(const py::object& matrix, const py::object& weights, const
 /// The total loss of some residuals, and its gradient.
 py::tuple robust_loss(const DoubleArray& residuals, py::handle loss, double sigma) {
   Buffer<double> slopes(residuals.size());
-  const LossSums sums = kernels<double>().robust_terms(residuals.size(), loss_from(loss), sigma,
-                                                       residuals.data(), nullptr, slopes.data());
+  const LossSums sums = ScaledLoss{loss_from(loss), sigma}.differentiate(
+      residuals.size(), residuals.data(), slopes.data());
   return py::make_tuple(sums.loss, to_array(std::move(slopes)));
 }
 

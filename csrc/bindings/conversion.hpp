@@ -120,7 +120,7 @@ auto released(Work work) {
 /// The caller keeps `callback` alive.
 Callback callback_from(py::handle callback);
 
-/// From the dictionary that hottopixx._run builds, which must outlive the result.
+/// From the dictionary that `engine_run` builds, which must outlive the result.
 RunOptions run_options_from(const py::dict& options);
 
 py::dict to_dict(const Summary& summary);

@@ -1,10 +1,10 @@
 #include "bindings/conversion.hpp"
-#include "core/blas.hpp"
-#include "core/blocks.hpp"
-#include "core/feature_stats.hpp"
-#include "core/nnls.hpp"
+#include "data/blocks.hpp"
 #include "hottopixx/errors.hpp"
 #include "hottopixx/scaling.hpp"
+#include "optim/nnls.hpp"
+#include "passes/feature_stats.hpp"
+#include "runtime/blas.hpp"
 
 namespace hottopixx {
 
@@ -77,7 +77,7 @@ py::array nnls(const DoubleArray& gram, const DoubleArray& products, const py::d
   return to_array(released([&] {
     Run run(options);
     Matrix<double> x(b.rows, b.cols);
-    Nnls(g, 1e-12).for_tiles(run, b.cols, [&](Nnls::Tile& tile, Range targets) {
+    Nnls(g).for_tiles(run, b.cols, [&](Nnls::Tile& tile, Range targets) {
       copy_entries(b.slice_cols(targets), tile.b);
       tile.solve();
       copy_entries(tile.x, x.slice_cols(targets));
@@ -86,7 +86,7 @@ py::array nnls(const DoubleArray& gram, const DoubleArray& products, const py::d
   }));
 }
 
-void set_blas_from(const py::dict& addresses) {
+void set_blas_from(const py::dict& addresses, const std::string& library) {
   const auto fill = [&]<class Routine>(Routine*& routine, const char* name) {
     routine = reinterpret_cast<Routine*>(addresses[name].cast<std::uintptr_t>());
   };
@@ -95,6 +95,7 @@ void set_blas_from(const py::dict& addresses) {
   fill(table.dgemm, "dgemm");
   fill(table.dposv, "dposv");
   fill(table.dsyevd, "dsyevd");
+  find_thread_control(table, library.c_str());
   set_blas(table);
 }
 
@@ -107,7 +108,8 @@ void translate_errors(std::exception_ptr thrown) {
   try {
     if (thrown) std::rethrow_exception(thrown);
   } catch (const InvalidEntry& error) {
-    const py::object type = py::module_::import("hottopixx._errors").attr("InvalidEntryError");
+    const py::object type =
+        py::module_::import("hottopixx._runtime.errors").attr("InvalidEntryError");
     py::set_error(type, type(error.what(), error.sample, error.feature, error.value));
   } catch (const OutOfMemory& error) {
     py::set_error(PyExc_MemoryError, error.what());

@@ -38,13 +38,16 @@ py::dict nmf(const Source& source, const py::object& w, const py::object& h, con
       source.blocks);
 }
 
-py::array transform(const Source& source, const py::object& h, const py::dict& given,
+py::tuple transform(const Source& source, const py::object& h, const py::dict& given,
                     const py::dict& run) {
   const NmfOptions options = nmf_options(given, run);
   return std::visit(
-      [&]<class T>(const Blocks<T>& blocks) -> py::array {
+      [&]<class T>(const Blocks<T>& blocks) -> py::tuple {
         const MatrixView<const T> components = factor_from<T>(h);
-        return to_array(released([&] { return transform_nmf(*blocks, components, options); }));
+        Summary summary;
+        Matrix<T> w =
+            released([&] { return transform_nmf(*blocks, components, options, summary); });
+        return py::make_tuple(to_array(std::move(w)), name_of(summary.stop_reason));
       },
       source.blocks);
 }

@@ -44,6 +44,15 @@ py::list to_arrays(const std::vector<Message>& messages) {
 class PythonWorkers final : public Workers {
  public:
   explicit PythonWorkers(py::object ask) : ask_(std::move(ask)) {}
+  ~PythonWorkers() override {
+    const py::gil_scoped_acquire gil;
+    ask_ = {};
+  }
+
+  std::unique_ptr<Workers> for_one_fit() const override {
+    const py::gil_scoped_acquire gil;
+    return std::make_unique<PythonWorkers>(ask_.attr("for_one_fit")());
+  }
 
   Reply ask(Request request) const override {
     const py::gil_scoped_acquire gil;

@@ -1,7 +1,7 @@
 #include "hottopixx/separable.hpp"
 
 #include "bindings/conversion.hpp"
-#include "separable/projection.hpp"
+#include "methods/separable/projection.hpp"
 
 namespace hottopixx::bindings {
 namespace {

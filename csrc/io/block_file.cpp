@@ -3,9 +3,9 @@
 #include <bit>
 #include <climits>
 
-#include "core/blocks.hpp"
-#include "core/text.hpp"
+#include "data/blocks.hpp"
 #include "io/stored_blocks.hpp"
+#include "runtime/text.hpp"
 
 namespace hottopixx {
 namespace {

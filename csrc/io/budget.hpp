@@ -1,7 +1,7 @@
 // How a memory budget is shared out while a file is read.
 #pragma once
 
-#include "core/run.hpp"
+#include "runtime/run.hpp"
 
 namespace hottopixx {
 

@@ -2,7 +2,7 @@
 
 #include <cstring>
 
-#include "core/memory.hpp"
+#include "runtime/memory.hpp"
 
 namespace hottopixx {
 

@@ -7,8 +7,8 @@
 #include <cstring>
 #include <string_view>
 
-#include "core/text.hpp"
 #include "hottopixx/io.hpp"
+#include "runtime/text.hpp"
 
 namespace hottopixx {
 

@@ -3,8 +3,8 @@
 #include <bit>
 #include <numeric>
 
-#include "core/blocks.hpp"
-#include "core/memory.hpp"
+#include "data/blocks.hpp"
+#include "runtime/memory.hpp"
 
 namespace hottopixx {
 namespace {

@@ -6,7 +6,7 @@
 
 #include <system_error>
 
-#include "core/text.hpp"
+#include "runtime/text.hpp"
 
 namespace hottopixx {
 

@@ -1,6 +1,6 @@
 #include "io/grammar.hpp"
 
-#include "core/memory.hpp"
+#include "runtime/memory.hpp"
 
 namespace hottopixx {
 

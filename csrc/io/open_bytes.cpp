@@ -3,9 +3,9 @@
 #include <cstring>
 #include <functional>
 
-#include "core/text.hpp"
 #include "hottopixx/io.hpp"
 #include "io/file.hpp"
+#include "runtime/text.hpp"
 
 #ifdef HOTTOPIXX_ZLIB
 #include <zlib.h>

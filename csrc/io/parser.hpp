@@ -1,8 +1,8 @@
 // The one parallel parser, which a grammar makes specific to a format.
 #pragma once
 
-#include "core/run.hpp"
 #include "io/grammar.hpp"
+#include "runtime/run.hpp"
 
 namespace hottopixx {
 

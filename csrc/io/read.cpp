@@ -1,8 +1,8 @@
 // Text to a matrix in memory, or to blocks.
-#include "core/blocks.hpp"
-#include "core/memory.hpp"
+#include "data/blocks.hpp"
 #include "io/block_builder.hpp"
 #include "io/parser.hpp"
+#include "runtime/memory.hpp"
 
 namespace hottopixx {
 namespace {

@@ -5,7 +5,7 @@
 
 #include <cstring>
 
-#include "core/threads.hpp"
+#include "runtime/threads.hpp"
 
 namespace hottopixx {
 

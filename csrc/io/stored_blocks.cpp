@@ -2,8 +2,8 @@
 
 #include <climits>
 
-#include "core/blocks.hpp"
-#include "core/text.hpp"
+#include "data/blocks.hpp"
+#include "runtime/text.hpp"
 
 namespace hottopixx {
 namespace {

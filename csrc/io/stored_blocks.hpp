@@ -7,8 +7,8 @@
 #include <atomic>
 #include <deque>
 
-#include "core/run.hpp"
 #include "io/spool.hpp"
+#include "runtime/run.hpp"
 
 namespace hottopixx {
 

@@ -1,6 +1,6 @@
 #include "io/utf8_stream.hpp"
 
-#include "core/text.hpp"
+#include "runtime/text.hpp"
 
 namespace hottopixx {
 namespace {

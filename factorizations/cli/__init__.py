@@ -9,6 +9,7 @@ from typing import Annotated, Any, NoReturn
 import typer
 
 from ._console import say
+from ._help import GroupedCommand
 from .apply import apply
 from .complete import complete
 from .convert import convert
@@ -34,16 +35,16 @@ for command in (
     inspect,
     convert,
 ):
-    app.command()(command)
+    app.command(cls=GroupedCommand)(command)
 
 
 def _print_version(wanted: bool) -> None:
     if wanted:
         import hottopixx
-        from hottopixx import _core
+        from hottopixx.base import core
 
         print(f"hottopixx {hottopixx.__version__}")
-        if not _core.has_threads():
+        if not core.has_threads():
             say("this build has no OpenMP, so it runs on one thread")
         raise typer.Exit
 

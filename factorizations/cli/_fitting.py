@@ -51,8 +51,8 @@ def fit_and_save(
     from hottopixx import Progress
     from hottopixx.cluster import connect
 
-    from .. import _tables
-    from .._scaling import Scaling
+    from .._shared.scaling import Scaling
+    from ..results import _tables
 
     check_output(output, force, *files)
     if scheduler is not None and workers is not None:
@@ -89,9 +89,9 @@ def fit_and_save(
 
 def _fit(estimator: Any, X: Any, **start: Any) -> Callable[[], Iterable[Any]]:
     """Returns what gives the samples' weights, in blocks. Only NMF in one process keeps them."""
-    from hottopixx._data import portable
+    from hottopixx.base import portable
 
-    from .._nmf import NMF
+    from ..nmf._nmf import NMF
 
     if not isinstance(estimator, NMF):
         estimator.fit(X)
@@ -106,7 +106,7 @@ def _refined(
     """NMF from the separable factorization. Its components keep the names of their anchors."""
     import numpy as np
 
-    from .._nmf import NMF
+    from ..nmf._nmf import NMF
 
     model = NMF(init="custom", **shared)
     zeros = np.broadcast_to(X.dtype.type(0), (X.shape[0], separable.n_components_))
@@ -116,7 +116,7 @@ def _refined(
 
 
 def _print_components(model: Any, shape: tuple[int, int], output: Path | None) -> None:
-    from .._components import describe_components
+    from ..results._components import describe_components
 
     components = list(describe_components(model, 7))
     labels = [printable(component.label) for component in components]

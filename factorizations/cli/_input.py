@@ -98,8 +98,8 @@ class Reading:
 
     def open(self, files: list[str], callback: Callable[[Any], None] | None) -> Any:
         """One matrix, from one file or from shards. On a cluster, its workers read them."""
-        from hottopixx.cluster._connect import active_client
-        from hottopixx.cluster._open import open_shards, shard_files
+        from hottopixx.base import active_client, shard_files
+        from hottopixx.cluster import open_shards
         from hottopixx.io import open_matrix
 
         if active_client() is None and shard_files(files) == files[:1]:

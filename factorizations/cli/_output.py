@@ -22,7 +22,7 @@ def keep_input(file: str | Path, output: Path) -> None:
 
 def check_output(output: Path | None, force: bool, *inputs: str | Path | None) -> None:
     """Before the work, so that a slip does not wait for it."""
-    from .. import _results
+    from ..results import _folder as _results
 
     if output is not None:
         for path in filter(None, inputs):
@@ -35,7 +35,7 @@ def saving(
     model: Any, output: Path, force: bool, file: str, shape: Iterable[int], reading: dict[str, Any]
 ) -> Iterator[tuple[Path, dict[str, Any]]]:
     """Yields the draft of a results folder with the model in it, and its summary, to add to."""
-    from .. import _results
+    from ..results import _folder as _results
 
     with _results.new_results(output, force) as (draft, summary):
         name = Path(label_of(file)).name

@@ -28,12 +28,20 @@ def apply(
     samples with their gaps filled. Columns are matched by name where both have
     names. The file is transposed if the model's was, unless --no-transpose says otherwise.
     """
-    from hottopixx.io._atomic import check_writable, staged
-    from hottopixx.io._write import Rows, is_matrix_name, table_of, write_rows, write_table
+    from hottopixx.base import (
+        Rows,
+        check_writable,
+        is_matrix_name,
+        staged,
+        table_of,
+        write_rows,
+        write_table,
+    )
 
-    from .. import _results, _tables
-    from .._application import Application
-    from .._components import component_labels
+    from ..results import _folder as _results
+    from ..results import _tables
+    from ..results._application import Application
+    from ..results._components import component_labels
 
     scaling, model = _results.split_model(_results.load(folder))
     imputes = hasattr(model, "predict_entries")
@@ -72,9 +80,8 @@ def apply(
 
 
 def _fill(model: Any, file: str, reading: Reading, output: Path | None, force: bool) -> None:
-    from hottopixx._data import known_names
+    from hottopixx.base import Rows, is_matrix_name, known_names, table_of, write_table
     from hottopixx.io import read_matrix, write_matrix
-    from hottopixx.io._write import Rows, is_matrix_name, table_of, write_table
 
     if output is not None and not is_matrix_name(output):
         raise ValueError(f"{output}: filled samples go to a file, such as filled.csv")

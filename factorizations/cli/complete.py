@@ -48,9 +48,9 @@ def complete(
 
     import factorizations
 
-    from .._gappy import read_gappy
-    from .._imputer import fill_gaps
-    from .._pairs import read_pairs
+    from .._shared.imputer import fill_gaps
+    from ._gappy import read_gappy
+    from ._pairs import read_pairs
 
     if rank != "auto" and not rank.isdecimal():
         raise ValueError(f"--rank is {rank!r}, but must be a number or auto")

@@ -18,8 +18,8 @@ def convert(
     force: Force = False,
 ) -> None:
     """Write a matrix in another format. A .blocks file is the quickest to fit from."""
-    from hottopixx.io._atomic import check_writable
-    from hottopixx.io._write import output_format, write_matrix
+    from hottopixx.base import check_writable, output_format
+    from hottopixx.io import write_matrix
 
     output_format(output)
     keep_input(file, output)

@@ -46,10 +46,10 @@ def multilevel(
     """Describe a picture sparsely at ever coarser levels, and draw them on one sheet."""
     import scipy.sparse as sp
 
+    from hottopixx.base import is_image, read_image, without_alpha, write_png
     from hottopixx.io import read_tensor
-    from hottopixx.io._images import is_image, read_image, without_alpha, write_png
 
-    from .._multilevel import MultilevelAnalysis
+    from ..trifactor._multilevel import MultilevelAnalysis
 
     options = _options(keep, quantization, alpha, nu, gamma, tol, max_iter)
     model = configured(MultilevelAnalysis(rank, n_levels=n_levels, ratio=ratio), "", seed, options)
@@ -98,14 +98,14 @@ def trifactor(
     import numpy as np
     from sklearn.pipeline import make_pipeline
 
-    from hottopixx._source import array_source
+    from hottopixx.base import array_source, is_image, read_image, without_alpha
     from hottopixx.io import StreamedMatrix
-    from hottopixx.io._images import is_image, read_image, without_alpha
 
-    from .. import _tables, plots
-    from .._components import feature_names
-    from .._scaling import Scaling
-    from .._trifactor import TriFactorization
+    from .. import plots
+    from .._shared.scaling import Scaling
+    from ..results import _tables
+    from ..results._components import feature_names
+    from ..trifactor._trifactor import TriFactorization
 
     options = _options(keep, quantization, alpha, nu, gamma, tol, max_iter)
     model = configured(TriFactorization(rank), "", seed, options)

@@ -39,7 +39,7 @@ def nmf(
     workers: Workers = None,
 ) -> None:
     """Factor a matrix into free nonnegative components. Prints each one's top features."""
-    from .._nmf import NMF
+    from ..nmf._nmf import NMF
 
     try:
         beta: float | str = float(beta_loss)

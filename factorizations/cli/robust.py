@@ -44,8 +44,8 @@ def robust(
     For a video those are its background and its foreground. Without --output, it prints the
     low-rank part of a table.
     """
-    from .._gappy import read_gappy
-    from .._robust import RobustCompletion, RobustPCA
+    from ..robust._robust import RobustCompletion, RobustPCA
+    from ._gappy import read_gappy
 
     options = {"loss": loss, "sigma": sigma, "penalty": penalty, "tol": tol, "max_iter": max_iter}
     model = configured(

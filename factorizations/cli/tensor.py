@@ -40,11 +40,11 @@ def tensor(
     import numpy as np
     import scipy.sparse as sp
 
+    from hottopixx.base import read_frames
     from hottopixx.io import read_tensor
-    from hottopixx.io._images import read_frames
 
-    from .._cp import NonnegativeCP
-    from .._gappy import masked
+    from ..tensor._cp import NonnegativeCP
+    from ._gappy import masked
 
     options = {"l1": l1[0] if l1 and len(l1) == 1 else l1 or None, "tol": tol, "max_iter": max_iter}
     model = configured(NonnegativeCP(rank, solver, n_init=n_init), solver, seed, options)

@@ -29,7 +29,7 @@ def unmix(
     """Split a height x width x bands cube into endmember spectra and abundance maps."""
     from hottopixx.io import read_tensor
 
-    from .._unmixing import Unmixing
+    from ..unmixing._unmixing import Unmixing
 
     check_output(output, force, file)
     cube = read_tensor(file, variable=variable, n_threads=threads)

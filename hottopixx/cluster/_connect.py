@@ -8,8 +8,8 @@ from contextlib import ExitStack, contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from .._extras import require_extra
-from .._options import check_integer
+from .._runtime.extras import require_extra
+from .._runtime.options import check_integer
 
 _PATIENCE_SECONDS = 5
 
@@ -64,7 +64,7 @@ def ready_workers(client: Any) -> list[str]:
         str | None
     ):  # Sent whole, since a worker may be unable to import this module.
         try:
-            import hottopixx._engine
+            import hottopixx._runtime.engine
 
             return hottopixx.__version__
         except ImportError:

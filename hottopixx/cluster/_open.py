@@ -11,10 +11,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._data import portable
-from .._engine import engine_run
-from .._source import float_type
-from .._streamed import StreamedMatrix
+from .._runtime.engine import engine_run
+from .._runtime.source import float_type
+from .._runtime.streamed import StreamedMatrix
 from ..io._blocks import build_blocks, open_block_file
 from ..io._images import natural_order
 from ..io._options import StrPath
@@ -100,7 +99,10 @@ def shard_files(paths: Iterable[StrPath]) -> list[str]:
 
 
 def lazy_transform(model: Any, array: Any) -> Any:
-    """A Dask array of the model's weights, with the chunks of samples that `array` has."""
+    """A Dask array of the model's weights, with the chunks of samples that `array` has.
+
+    The model is sent to the workers as it is.
+    """
     import dask
     import dask.array as da
 
@@ -116,7 +118,7 @@ def lazy_transform(model: Any, array: Any) -> Any:
         "ik",
         array,
         "ij",
-        dask.delayed(portable(model).set_params(n_threads=1), traverse=False),
+        dask.delayed(model, traverse=False),
         None,
         new_axes={"k": model.n_components_},
         concatenate=False,

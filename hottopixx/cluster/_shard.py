@@ -1,5 +1,6 @@
 """A worker's side: its part of the matrix, and its share of a pass."""
 
+import sys
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -10,9 +11,9 @@ import scipy.sparse as sp
 from threadpoolctl import threadpool_limits
 
 from .. import _core
-from .._engine import engine_run
-from .._source import array_source
-from .._streamed import StreamedMatrix
+from .._runtime.engine import engine_run
+from .._runtime.source import array_source
+from .._runtime.streamed import StreamedMatrix
 from ..io import open_matrix
 
 Reply = tuple[list[Any], list[Any]]
@@ -69,9 +70,16 @@ class Shard:
         return {name: value for name, value in vars(self).items() if name != "parts"}
 
     def __sizeof__(self) -> int:
-        """Dask moves work to where the most bytes are, and spills by them."""
-        arrays = [p for p in self.pieces if not isinstance(p, FilePiece)]
-        return sum(p.data.nbytes + p.indices.nbytes if sp.issparse(p) else p.nbytes for p in arrays)
+        return _bytes_in([self.pieces, self.scalings])
+
+
+def _bytes_in(content: Any) -> int:
+    """Dask moves work to where the most bytes are, and spills by them."""
+    if sp.issparse(content):
+        return _bytes_in([content.data, content.indices, content.indptr])
+    if isinstance(content, list | tuple):
+        return sum(map(_bytes_in, content))
+    return content.nbytes if isinstance(content, np.ndarray) else sys.getsizeof(content)
 
 
 @dataclass(frozen=True)
@@ -91,6 +99,9 @@ class Parcel:
 
     def __init__(self, content: Any) -> None:
         self.content = content
+
+    def __sizeof__(self) -> int:
+        return _bytes_in(self.content)
 
 
 def band_of(chunks: Sequence[Any], dtype: Any) -> Any:
@@ -140,7 +151,7 @@ def reply_of(answered: Parcel) -> Reply:
 def merge(*replies: Reply) -> Reply:
     sums, stacked = zip(*replies, strict=True)
     return (
-        [sum(parts[1:], parts[0]) for parts in zip(*sums, strict=True)],
+        [np.sum(parts, axis=0) for parts in zip(*sums, strict=True)],  # Unequal shapes raise.
         [np.concatenate(parts) for parts in zip(*stacked, strict=True)],
     )
 

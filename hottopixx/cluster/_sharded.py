@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .. import _core
-from .._streamed import StreamedMatrix
+from .._runtime.streamed import StreamedMatrix
 from . import _shard
 from ._shard import Description, Parcel
 
@@ -43,6 +43,12 @@ class _Passes:
         """Beside shard k, if its worker lives."""
         near = {"workers": self.homes[k], "allow_other_workers": True}
         return self.client.submit(function, *arguments, pure=False, **near)
+
+    def for_one_fit(self) -> "_Passes":
+        """The same shards, with states that no other fit sees, and that go when it does."""
+        own = copy(self)
+        own.states = [None] * len(self.shards)
+        return own
 
     def __call__(self, name: str, arguments: list[Any], has_state: bool, scale: float) -> Any:
         arguments = [np.ascontiguousarray(array) for array in arguments]
@@ -141,7 +147,7 @@ class ShardedMatrix(StreamedMatrix):
     def close(self) -> None:
         """Lets the workers drop their shards."""
         super().close()
-        self._passes.shards, self._passes.states = [], []
+        self._passes.shards = []
 
 
 def _gather(client: Any, futures: list[Any]) -> list[Any]:

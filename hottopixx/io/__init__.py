@@ -2,10 +2,10 @@
 
 from typing import TYPE_CHECKING
 
-from .._lazy import lazy_exports
+from .._runtime.lazy import lazy_exports
 
 if TYPE_CHECKING:
-    from .._streamed import StreamedMatrix as StreamedMatrix
+    from .._runtime.streamed import StreamedMatrix as StreamedMatrix
     from ._options import FormatWarning as FormatWarning
     from ._options import ReadError as ReadError
     from ._options import ReadOptions as ReadOptions
@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
-        ".._streamed": ["StreamedMatrix"],
+        ".._runtime.streamed": ["StreamedMatrix"],
         "._options": ["FormatWarning", "ReadError", "ReadOptions"],
         "._read": ["NamedMatrix", "open_matrix", "read_matrix", "read_tensor"],
         "._write": ["write_matrix"],

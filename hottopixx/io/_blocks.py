@@ -9,8 +9,8 @@ import numpy as np
 import scipy.sparse as sp
 
 from .. import _core
-from .._source import array_source, float_type, with_values
-from .._streamed import StreamedMatrix
+from .._runtime.source import array_source, float_type, with_values
+from .._runtime.streamed import StreamedMatrix
 from ._stored import Part, Stored
 
 _PART_ENTRIES = 1 << 21

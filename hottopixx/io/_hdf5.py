@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from .._extras import require_extra
+from .._runtime.extras import require_extra
 from . import _stored
 from ._stored import Stored
 

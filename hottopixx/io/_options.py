@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from os import PathLike
 from typing import Any
 
-from .._options import check_choice, check_integer
+from .._runtime.options import check_choice, check_integer
 
 StrPath = str | PathLike[str]
 

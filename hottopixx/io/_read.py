@@ -12,9 +12,9 @@ from typing import Any
 import scipy.sparse as sp
 
 from .. import _core
-from .._engine import Progress, engine_run
-from .._source import csr_from
-from .._streamed import StreamedMatrix
+from .._runtime.engine import Progress, engine_run
+from .._runtime.source import csr_from
+from .._runtime.streamed import StreamedMatrix
 from . import _blocks, _detect, _names
 from ._hdf5 import open_hdf5
 from ._input import Input

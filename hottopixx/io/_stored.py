@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from .._source import csr_from, float_type
+from .._runtime.source import csr_from, float_type
 
 Part = tuple[Any, int, int]
 """An array or CSR array, with its first row and column in the whole."""

@@ -16,9 +16,9 @@ import scipy.io
 import scipy.sparse as sp
 from numpy.lib import format as npy
 
-from .._engine import engine_run
-from .._source import array_source, float_type
-from .._streamed import StreamedMatrix
+from .._runtime.engine import engine_run
+from .._runtime.source import array_source, float_type
+from .._runtime.streamed import StreamedMatrix
 from ._atomic import staged
 from ._blocks import write_block_file
 from ._input import ARCHIVES

@@ -3,7 +3,7 @@
 #include "kernels/kernels.hpp"
 
 #include "check.hpp"
-#include "core/random.hpp"
+#include "runtime/random.hpp"
 
 namespace hottopixx {
 namespace {

@@ -1,10 +1,12 @@
 // The threaded passes against plain loops, on dense and sparse blocks.
 #include "check.hpp"
-#include "core/feature_stats.hpp"
-#include "core/products.hpp"
-#include "core/ranking.hpp"
+#include "data/counting_sort.hpp"
+#include "data/ranking.hpp"
 #include "hottopixx/separable.hpp"
-#include "separable/absolute_loss.hpp"
+#include "linalg/products.hpp"
+#include "methods/separable/absolute_loss.hpp"
+#include "passes/feature_stats.hpp"
+#include "passes/gram_rows.hpp"
 
 namespace hottopixx {
 namespace {
@@ -86,7 +88,8 @@ TEST(gram_rows_equal_a_plain_product) {
     const Indices columns = {4, 1}, features = {4, 1, 5, 0};
     const Matrix<double> w = columns_of(x, columns);
     check_equal(gram_rows<double>(run, blocks, columns), plain_product(w.transposed(), x));
-    check_equal(rough_gram_rows<double>(run, blocks, columns), plain_product(w.transposed(), x));
+    check_equal(gram_rows<double>(run, blocks, columns, {}, true),
+                plain_product(w.transposed(), x));
     check_equal(gram_rows<double>(run, blocks, columns, features),
                 plain_product(w.transposed(), columns_of(x, features)));
   });
@@ -119,7 +122,7 @@ TEST(absolute_loss_and_its_direction_equal_plain_loops) {
     }
     AbsoluteLoss<double> loss(x.cols, anchors);
     for (int repeat = 0; repeat < 2; ++repeat) {
-      loss.measure(run, blocks, h, true);
+      Executor<double>(run, blocks)(MeasureAbsoluteLoss<double>{anchors, h, true}, loss);
       check_equal({loss.losses().data(), 1, x.cols}, losses);
       check_equal(loss.direction(), plain_product(w.transposed(), signs));
     }
@@ -135,12 +138,35 @@ TEST(a_source_of_ones_own_gives_the_fit_of_the_whole_matrix) {
 }
 
 TEST(an_invalid_entry_in_a_later_block_has_its_position_in_the_whole) {
-  const Matrix<double> x = random_matrix(90, 30, 0.3);
+  Matrix<double> x = random_matrix(90, 30, 0.3);
   x(47, 11) = -3;
   const auto error =
       check::throws<InvalidEntry>([&] { fit_hottopixx(MixedBlocks(x), {.n_components = 4}); });
   check::that(error.sample == 47 && error.feature == 11 && error.value == -3);
 }
+
+TEST(the_counting_sort_is_a_stable_sort_on_any_number_of_threads) {
+  Random random(0);
+  Indices keys(100'000);
+  for (Index& key : keys) key = random.below(37);
+  Indices expected = indices_below(std::ssize(keys));
+  std::ranges::stable_sort(expected, {}, [&](Index e) { return keys[e]; });
+  for (const int threads : {1, 3}) {
+    Run run({.threads = threads});
+    Indices order(keys.size()), offsets(38);
+    counting_sort(
+        run, 1000, [](Index row) { return 100 * row; }, 37, [&](Index e) { return keys[e]; },
+        offsets.data(),
+        [&](Index slot, Index row, Index e) { order[slot] = row == e / 100 ? e : -1; });
+    check::that(order == expected && offsets[1] == std::ranges::count(keys, 0));
+  }
+}
+
+template <class M>
+concept IsWritable = requires(M& m) { m(0, 0) = 1; } || requires(M& m) { *m.row(0) = 1; } ||
+                     requires(M& m) { m.transposed()(0, 0) = 1; } || requires(M& m) { m[0] = 1; };
+static_assert(IsWritable<Matrix<float>> && !IsWritable<const Matrix<float>>);
+static_assert(IsWritable<Buffer<float>> && !IsWritable<const Buffer<float>>);
 
 TEST(the_lowest_tasks_exception_leaves_a_parallel_loop) {
   const auto error = check::throws<std::runtime_error>([] {

@@ -25,6 +25,9 @@ struct BlasTable {
   /// Optional. Solvers bring their own threads, and hold BLAS to one while they run.
   int (*get_threads)() = nullptr;
   void (*set_threads)(int) = nullptr;
+  /// Optional, in place of those two, for a BLAS that has a limit per thread. It sets the calling
+  /// thread's, and returns what that was.
+  int (*exchange_own_threads)(int) = nullptr;
 };
 
 /// Replaces the table. Call it while no solver runs.

@@ -70,6 +70,18 @@ struct SparseView {
 };
 
 namespace detail {
+
+/// The entries of a `const Matrix` or `const Buffer`. They are constant where
+/// HOTTOPIXX_CONST_ENTRIES is defined, as it is in the library itself. A program has to opt in,
+/// since one that was written for version 0.1.0 may write to them.
+#ifdef HOTTOPIXX_CONST_ENTRIES
+template <class T>
+using Constant = const T;
+#else
+template <class T>
+using Constant = T;
+#endif
+
 /// Zeros whose pages are first touched by the threads that use them. Release with `std::free`.
 void* allocate_zeros(std::size_t bytes);
 }  // namespace detail
@@ -83,12 +95,11 @@ class Buffer {
       : memory_(detail::allocate_zeros(static_cast<std::size_t>(size) * sizeof(T) + line)),
         size_(size) {}
 
-  T* data() const {
-    return reinterpret_cast<T*>((reinterpret_cast<std::uintptr_t>(memory_.get()) + line - 1) &
-                                ~(line - 1));
-  }
+  T* data() { return aligned(); }
+  detail::Constant<T>* data() const { return aligned(); }
   Index size() const { return memory_ ? size_ : 0; }
-  T& operator[](Index i) const { return data()[i]; }
+  T& operator[](Index i) { return aligned()[i]; }
+  detail::Constant<T>& operator[](Index i) const { return aligned()[i]; }
 
   /// Makes room for at least `wanted` entries. Only the first `kept` keep their values.
   T* reserve(Index wanted, Index kept = 0) {
@@ -105,6 +116,12 @@ class Buffer {
   struct Free {
     void operator()(void* memory) const { std::free(memory); }
   };
+
+  T* aligned() const {
+    return reinterpret_cast<T*>((reinterpret_cast<std::uintptr_t>(memory_.get()) + line - 1) &
+                                ~(line - 1));
+  }
+
   std::unique_ptr<void, Free> memory_;
   Index size_ = 0;
 };
@@ -118,6 +135,22 @@ class Matrix : public MatrixView<T> {
       : MatrixView<T>{nullptr, n_rows, n_cols}, entries_(n_rows * n_cols) {
     this->data = entries_.data();
   }
+
+  MatrixView<T> view() { return *this; }
+  MatrixView<detail::Constant<T>> view() const { return *this; }
+
+  T& operator()(Index i, Index j) { return view()(i, j); }
+  auto& operator()(Index i, Index j) const { return view()(i, j); }
+  T* row(Index i) { return view().row(i); }
+  auto* row(Index i) const { return view().row(i); }
+  auto slice(Range r, Range c) { return view().slice(r, c); }
+  auto slice(Range r, Range c) const { return view().slice(r, c); }
+  auto slice_rows(Range r) { return view().slice_rows(r); }
+  auto slice_rows(Range r) const { return view().slice_rows(r); }
+  auto slice_cols(Range c) { return view().slice_cols(c); }
+  auto slice_cols(Range c) const { return view().slice_cols(c); }
+  auto transposed() { return view().transposed(); }
+  auto transposed() const { return view().transposed(); }
 
  private:
   Buffer<T> entries_;

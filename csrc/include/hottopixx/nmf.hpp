@@ -64,10 +64,19 @@ template <class T>
 NmfResult<T> fit_nmf(const BlockSource<T>& data, const NmfOptions& options,
                      const std::type_identity_t<NmfStart<T>>& start = {});
 
-/// The best W for given components: exactly for the Frobenius loss, and otherwise to `tol`.
+/// The best W for given components: exactly for the Frobenius loss, and otherwise to `tol` in at
+/// most `max_iter` steps. The summary's stop reason says which of the two ended it.
 template <class T>
 Matrix<T> transform_nmf(const BlockSource<T>& data,
                         std::type_identity_t<MatrixView<const T>> components,
-                        const NmfOptions& options);
+                        const NmfOptions& options, Summary& summary);
+
+template <class T>
+Matrix<T> transform_nmf(const BlockSource<T>& data,
+                        std::type_identity_t<MatrixView<const T>> components,
+                        const NmfOptions& options) {
+  Summary unused;
+  return transform_nmf(data, components, options, unused);
+}
 
 }  // namespace hottopixx

@@ -36,6 +36,10 @@ class Workers {
 
   /// The merged reply of all the parts.
   virtual Reply ask(Request request) const = 0;
+
+  /// The same parts with states of their own, which a fit asks for before its first request that
+  /// has state. With the default of none, the fit uses these workers, and two must not overlap.
+  virtual std::unique_ptr<Workers> for_one_fit() const { return nullptr; }
 };
 
 /// `workers` must outlive the result. NMF leaves W with them, and returns an empty one.

@@ -28,7 +28,7 @@ struct OrthogonalOptions {
 struct OrthogonalSummary : Summary {
   /// The norm of what violates the optimality system, over that of its term from the data.
   double optimality = 0;
-  Index safeguarded = 0;  ///< Rows, over all half steps, whose Newton steps did not settle.
+  Index safeguarded = 0;  ///< Rows, over all half steps, whose Newton steps did not converge.
 };
 
 template <class T>

@@ -1,0 +1,69 @@
+// Choosing indices by score.
+#pragma once
+
+#include <cmath>
+#include <numeric>
+#include <span>
+#include <vector>
+
+#include "runtime/random.hpp"
+
+namespace hottopixx {
+
+using Indices = std::vector<Index>;
+
+inline Indices indices_below(Index count) {
+  Indices all(count);
+  std::iota(all.begin(), all.end(), Index{0});
+  return all;
+}
+
+/// values[i] for each i of `at`.
+template <class Values>
+auto take(const Values& values, std::span<const Index> at) {
+  std::vector<std::remove_cvref_t<decltype(values[0])>> taken;
+  taken.reserve(at.size());
+  for (const Index i : at) taken.push_back(values[i]);
+  return taken;
+}
+
+template <class Values>
+double sum_of(const Values& values) {
+  return std::accumulate(values.begin(), values.end(), 0.0);
+}
+
+/// The indices of the `count` largest positive scores, or fewer, best first. Ties go to the lower.
+Indices largest(std::span<const double> scores, Index count);
+
+/// The first index whose score is the largest up to rounding error, or -1 if none is positive.
+Index best_of(std::span<const double> scores);
+
+/// Distinct indices below a bound, in the order in which they were first added.
+class OrderedSet {
+ public:
+  explicit OrderedSet(Index bound) : places_(bound, -1) {}
+
+  /// Adds indices from the front of `more` while there are fewer than `limit`.
+  void add(std::span<const Index> more, Index limit = std::numeric_limits<Index>::max());
+
+  bool contains(Index i) const { return places_[i] >= 0; }
+  Indices places_of(std::span<const Index> members) const { return take(places_, members); }
+  const Indices& items() const { return items_; }
+  Index size() const { return std::ssize(items_); }
+
+ private:
+  Indices places_;
+  Indices items_;
+};
+
+/// Indices, with weights that make a sum over them an unbiased estimate of the sum over all.
+struct Draw {
+  Indices indices;
+  std::vector<double> weights;
+};
+
+/// About `count` indices, with chances in proportion to their sizes. Those large enough to be
+/// certain have weight one, as do all if `count` covers the positive sizes.
+Draw draw_by_size(std::span<const double> sizes, Index count, Random& random);
+
+}  // namespace hottopixx

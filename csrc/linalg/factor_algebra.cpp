@@ -1,0 +1,92 @@
+#include "linalg/factor_algebra.hpp"
+
+#include "data/blocks.hpp"
+#include "kernels/kernels.hpp"
+#include "linalg/unit_diagonal.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// L⁻¹ · diag(scales), where L L' has a unit diagonal. Empty unless the columns are far from
+/// dependent, since the basis that it gives is off by the rounding error times the condition
+/// number.
+Matrix<double> inverse_cholesky(MatrixView<const double> unit, std::span<const double> scales) {
+  constexpr double least_pivot = 1e-4;  // It trades four digits for skipping the eigenvectors.
+  const KernelsOf<double>& kernel = kernels<double>();
+  const Index n = unit.rows;
+  Matrix<double> lower(n, n), inverse(n, n);
+  for (Index i = 0; i < n; ++i) {
+    double* const row = lower.row(i);
+    std::copy_n(unit.row(i), i, row);
+    kernel.solve_lower(i, lower.data, n, row);
+    const double pivot = unit(i, i) - kernel.dot(i, row, row);
+    if (!(pivot > least_pivot)) return {};
+    inverse(i, i) = scales[i] * (row[i] = 1 / std::sqrt(pivot));
+    for (Index k = 0; k < i; ++k)
+      kernel.axpy(k + 1, -row[k] * row[i], inverse.row(k), inverse.row(i));
+  }
+  return inverse;
+}
+
+}  // namespace
+
+template <class T>
+double squared_norm(const Factor<T>& factor) {
+  constexpr Index run_length = 1024;  // Of a sum in the factor's own precision.
+  const Index size = factor.rows * factor.row_stride;
+  double sum = 0;
+  for (Index e = 0; e < size; e += run_length)
+    sum += kernels<T>().dot(std::min(run_length, size - e), factor.data + e, factor.data + e);
+  return sum;
+}
+
+template <class T>
+void blend(Run& run, Factor<T>& factor, double kept, const Factor<T>& other, double added) {
+  factor.for_rows(run, [&](Range rows) {
+    for (Index e = rows.begin * factor.row_stride; e < rows.end * factor.row_stride; ++e) {
+      factor.data[e] = static_cast<T>(kept * factor.data[e] + added * other.data[e]);
+    }
+  });
+}
+
+template <class T>
+Factor<T> mixed(Run& run, const Factor<T>& factor, MatrixView<const double> mix) {
+  Matrix<T> rounded(mix.rows, mix.cols);
+  copy_strided(mix, rounded);
+  Factor<T> result(factor.rows, mix.cols);
+  add_product<T>(run, 1, factor, rounded, result);
+  return result;
+}
+
+template <class T>
+Factor<T> orthonormalized(Run& run, const Factor<T>& columns) {
+  constexpr double least_energy = 1e-70;  // The scale of a shorter column would overflow a float.
+  constexpr double least_value = 1e-14;   // An eigenvalue below this is rounding error.
+  Matrix<double> gram = exact_gram(run, columns);
+  std::vector<double> scales(gram.rows);
+  scale_to_unit_diagonal(
+      gram.view(), 0, scales,
+      [&](Index k, Index l, double entry) { gram(k, l) = gram(l, k) = entry; }, least_energy);
+  for (Index k = 0; k < gram.rows; ++k) gram(k, k) = scales[k] > 0;
+  if (const Matrix<double> mix = inverse_cholesky(gram, scales); mix.rows > 0)
+    return mixed(run, columns, mix.transposed());
+  const Eigenpairs pairs = eigenpairs(gram);
+  for (Index k = 0; k < gram.rows; ++k) {
+    for (Index l = 0; l < gram.rows; ++l) {
+      gram(k, l) =
+          scales[k] * pairs.vectors(k, l) / std::sqrt(std::max(pairs.values[l], least_value));
+    }
+  }
+  return mixed(run, columns, gram);
+}
+
+#define HOTTOPIXX_INSTANTIATE(T)                                              \
+  template double squared_norm(const Factor<T>&);                             \
+  template void blend(Run&, Factor<T>&, double, const Factor<T>&, double);    \
+  template Factor<T> mixed(Run&, const Factor<T>&, MatrixView<const double>); \
+  template Factor<T> orthonormalized(Run&, const Factor<T>&);
+HOTTOPIXX_INSTANTIATE(float)
+HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
+
+}  // namespace hottopixx

@@ -1,0 +1,13 @@
+// The alternating direction method of Xu, Yin, Wen and Zhang.
+#pragma once
+
+#include "methods/completion/fitting.hpp"
+
+namespace hottopixx {
+
+/// Runs it from the paper's start, and returns true if it converged. `nonnegative` becomes U and V.
+template <class T>
+bool run_adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, double ridge,
+             FactorPair<T>& nonnegative);
+
+}  // namespace hottopixx

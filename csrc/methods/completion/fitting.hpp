@@ -1,0 +1,66 @@
+// What the completion solvers have in common: the run's record, its end, and the result.
+#pragma once
+
+#include "linalg/factor_algebra.hpp"
+#include "linalg/residual.hpp"
+#include "optim/stopping.hpp"
+#include "runtime/requirements.hpp"
+
+namespace hottopixx {
+
+/// The share of its mean row that the ridge pulls a nonnegative factor's rows toward.
+inline constexpr double pull_to_mean = 0.9;
+
+template <class T>
+RowModel nonnegative_model(const Factor<T>& factor, double ridge) {
+  RowModel model = {true, ridge, column_sums<T>(factor)};
+  for (double& entry : model.centre) entry *= pull_to_mean / static_cast<double>(factor.rows);
+  return model;
+}
+
+/// The ridge's part of the objective.
+template <class T>
+double ridge_penalty(const FactorPair<T>& factors, double ridge);
+
+template <class T>
+class Fitting {
+ public:
+  /// A rank of 0 is one yet to be chosen.
+  template <class Options>
+  Fitting(const Incomplete<T>& data, const Options& options, int factor_copies)
+      : run(check_iteration_options(options).run),
+        tol(options.tol),
+        max_iter(options.max_iter),
+        observed((run.begin("scan"), run), data, std::max<Index>(options.n_components, 1),
+                 factor_copies) {}
+
+  bool goes_on() const { return std::ssize(summary.history) < max_iter && !run.stopped(); }
+
+  /// Records an iteration's objective, in the caller's units.
+  void record(double objective) {
+    summary.history.push_back(objective * observed.weight_unit * observed.value_unit *
+                              observed.value_unit);
+    run.advance(summary.history.back());
+  }
+
+  /// The paper's rule wants four small changes in a row. It has no root of the error, and so ends
+  /// too soon on clean data.
+  Levelling levelling() const {
+    return Levelling(
+        {.tol = tol, .energy = observed.energy, .patience = 4, .ends_when_exact = true});
+  }
+
+  /// A ridge, or a weight of the nuclear norm, here times this is the caller's.
+  double penalty_unit() const { return observed.value_unit * observed.weight_unit; }
+
+  CompletionResult<T> finish(const Residual<T>& residual, FactorPair<T> factors,
+                             bool is_nonnegative, double ridge, bool converged);
+
+  Run run;
+  const double tol;
+  const Index max_iter;
+  const Observations<T> observed;
+  CompletionSummary summary;
+};
+
+}  // namespace hottopixx

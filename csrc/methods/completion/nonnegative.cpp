@@ -1,0 +1,76 @@
+// Nonnegative completion from end to end.
+#include "methods/completion/adm.hpp"
+#include "methods/completion/alternation.hpp"
+#include "methods/completion/selection.hpp"
+
+namespace hottopixx {
+
+template <class T>
+CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
+                                               const NonnegativeCompletionOptions& options) {
+  if (options.ridge) require_nonnegative("ridge", *options.ridge);
+  Fitting<T> fitting(data, options, 6);
+  const Observations<T>& observed = fitting.observed;
+  Run& run = fitting.run;
+
+  // The paper's step shrinks with the share of entries observed, and an exact one does not.
+  constexpr double thin = 0.05;
+  CompletionSolver solver = options.solver;
+  if (solver == CompletionSolver::automatic)
+    solver = observed.share() < thin ? CompletionSolver::als : CompletionSolver::adm;
+  std::optional<double> ridge = options.ridge;
+  if (ridge) *ridge /= fitting.penalty_unit();
+  constexpr Index enough_to_hold_out = 100;
+  if (!ridge && (observed.share() == 1 || observed.count() < enough_to_hold_out)) ridge = 0;
+
+  Index rank = options.n_components;
+  FactorPair<T> factors;
+  if (rank == 0 || !ridge) {
+    run.begin("select");
+    Selection<T> chosen = select_model(run, observed, rank, ridge);
+    fitting.summary.held_out_error = chosen.error;
+    ridge = chosen.ridge;
+    factors = std::move(chosen.factors);
+    rank = factors[by_row].cols;
+  }
+  if (!run.stopped() && solver == CompletionSolver::mu)
+    factors = {};  // Its zeros would never move.
+  const bool runs_adm = solver == CompletionSolver::adm && !run.stopped();
+  if (!runs_adm && factors[by_row].rows == 0)
+    factors = positive_start(run.random(), observed, rank);
+
+  const Residual<T> residual(run, observed,
+                             solver == CompletionSolver::als ? Path::sparse : options.path);
+  run.begin("iterate", options.max_iter);
+  bool converged = false;
+  if (runs_adm) {
+    converged = run_adm(fitting, residual, rank, *ridge, factors);
+  } else {
+    // A round of exact steps does the work of about as many of the paper's as there are entries
+    // per observed one, and may end at that much more of a change.
+    const bool is_exact = solver == CompletionSolver::als;
+    constexpr double thinnest = 0.01;
+    Levelling levelling =
+        is_exact ? Levelling({.tol = options.tol / std::max(observed.share(), thinnest),
+                              .energy = observed.energy,
+                              .ends_when_exact = true})
+                 : fitting.levelling();
+    while (!converged && fitting.goes_on()) {
+      const double objective = is_exact ? alternate(run, observed, *ridge, factors, options.path)
+                                        : multiply(run, residual, *ridge, factors);
+      fitting.record(objective);
+      converged = levelling.is_reached(objective);
+    }
+  }
+  fitting.summary.solver = solver == CompletionSolver::adm   ? "adm"
+                           : solver == CompletionSolver::als ? "als"
+                                                             : "mu";
+  return fitting.finish(residual, std::move(factors), true, *ridge, converged);
+}
+
+template CompletionResult<float> fit_nonnegative_completion(const Incomplete<float>&,
+                                                            const NonnegativeCompletionOptions&);
+template CompletionResult<double> fit_nonnegative_completion(const Incomplete<double>&,
+                                                             const NonnegativeCompletionOptions&);
+
+}  // namespace hottopixx

@@ -1,0 +1,21 @@
+// Choosing the ridge, and the rank, by the error on entries that the fit does not see.
+#pragma once
+
+#include "methods/completion/fitting.hpp"
+
+namespace hottopixx {
+
+template <class T>
+struct Selection {
+  FactorPair<T> factors;  ///< Fitted to all but the held-out entries.
+  double ridge = 0;
+  double error = HUGE_VAL;  ///< Relative, on those entries.
+};
+
+/// A rank of 0, or no ridge, is one to choose. All the trial fits are by `alternate`, which needs
+/// few rounds at any share of observed entries.
+template <class T>
+Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
+                          std::optional<double> ridge);
+
+}  // namespace hottopixx

@@ -1,0 +1,98 @@
+// What the NMF solvers work on: the data at a safe scale, and the objective in those units.
+#pragma once
+
+#include "hottopixx/nmf.hpp"
+#include "methods/nmf/passes.hpp"
+#include "optim/row_update.hpp"
+#include "passes/rescaled_blocks.hpp"
+
+namespace hottopixx {
+
+/// Transposes that are kept spare each iteration a sort, and cost as much memory as their blocks.
+inline Index bytes_for_transposes(const Run& run) {
+  constexpr Index most = Index{1} << 28, budget_per_byte = 8;
+  return run.memory_bytes() > 0 ? std::min(most, run.memory_bytes() / budget_per_byte) : most;
+}
+
+/// X ≈ W * h', so that both factors have a column per component.
+template <class T>
+struct NmfProblem {
+  NmfProblem(Run& active_run, const BlockSource<T>& input, const NmfOptions& given)
+      : run(active_run),
+        options(given),
+        data(run, input),
+        passes(run, data, bytes_for_transposes(run)) {
+    const auto penalty = [&](double alpha, Index count) {
+      const double weight = alpha * static_cast<double>(count), beta = options.beta_loss;
+      if (weight == 0) return Penalty();
+      return Penalty{weight * options.l1_ratio * std::pow(data.factor(), beta - 0.5),
+                     weight * (1 - options.l1_ratio) * std::pow(data.factor(), beta - 1)};
+    };
+    on_w = penalty(options.alpha_w, data.features());
+    on_h = penalty(options.alpha_h, data.samples());
+  }
+
+  /// Records an iteration's objective, in the caller's units.
+  void record(double objective) {
+    history.push_back(objective / std::pow(data.factor(), options.beta_loss));
+    run.advance(history.back());
+  }
+
+  /// The size of a typical entry of a factor.
+  double typical_entry() const {
+    return std::sqrt(mean / static_cast<double>(options.n_components));
+  }
+
+  bool is_sparse() const {
+    return 2 * sum_of(data.stats().nonzeros) <
+           static_cast<double>(data.samples()) * static_cast<double>(data.features());
+  }
+
+  Index filled_features() const {
+    return std::ranges::count_if(data.stats().energy, [](double sum) { return sum > 0; });
+  }
+
+  /// Gives W as many columns as h has, with that value in all.
+  void reset_w(double value = 0) { passes(ResetW<T>{h.cols, value}); }
+
+  /// A fitted value counts as at least a tiny share of the data's mean.
+  BetaDivergence<T> divergence(double beta) const {
+    constexpr double share = 1e-10, least_float = 1e-35;
+    return {static_cast<T>(beta), static_cast<T>(std::max(share * mean, least_float))};
+  }
+
+  Run& run;
+  const NmfOptions& options;
+  const RescaledBlocks<T> data;
+  Executor<T> passes;
+  Factor<T> h;
+  const double energy = sum_of(data.stats().energy);
+  const double mean = sum_of(data.stats().mass) / static_cast<double>(data.samples()) /
+                      static_cast<double>(data.features());
+  Penalty on_w, on_h;
+  std::vector<double> history;
+};
+
+/// The rank that the default start begins with on sparse data, before it drops the weakest.
+/// More spare components find a better minimum, and make the start costlier.
+inline Index overcomplete_rank(Index rank) { return rank + std::max<Index>(8, rank / 4); }
+
+/// The stages of a fit, each in its own file. The iterations return true if they converged.
+template <class T>
+void start_factors(NmfProblem<T>& problem);
+
+template <class T>
+bool iterate_least_squares(NmfProblem<T>& problem, const NmfOptions& options, bool records);
+
+template <class T>
+bool iterate_multiplicative(NmfProblem<T>& problem);
+
+/// These two make W the best for h. The first does so exactly, from the W that is there.
+template <class T>
+void solve_least_squares_w(NmfProblem<T>& problem);
+
+/// The second is false if that many steps did not reach the tolerance.
+template <class T>
+bool solve_multiplicative_w(NmfProblem<T>& problem, Index most_steps);
+
+}  // namespace hottopixx

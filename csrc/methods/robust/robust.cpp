@@ -1,0 +1,175 @@
+// The robust fits from end to end: checks, units, and the verdict on each entry.
+#include "linalg/factor_algebra.hpp"
+#include "methods/robust/descent.hpp"
+#include "runtime/requirements.hpp"
+
+namespace hottopixx {
+namespace {
+
+RobustCompletionOptions resolved(RobustCompletionOptions options) {
+  check_iteration_options(options);
+  if (options.thresholding == Thresholding::automatic)
+    options.thresholding =
+        options.n_components > 0 && !options.penalty ? Thresholding::hard : Thresholding::soft;
+  const bool is_hard = options.thresholding == Thresholding::hard;
+  require(!is_hard || options.n_components > 0, "hard thresholding needs n_components");
+  require(!is_hard || !options.penalty, "hard thresholding takes no penalty");
+  if (options.penalty) require_positive("penalty", *options.penalty);
+  if (options.step) require_positive("step", *options.step);
+  if (options.sigma_rule == SigmaRule::fixed || options.sigma != 0)
+    require_positive("sigma", options.sigma);
+  for (const auto& [name, value] : {std::pair("momentum", options.momentum.value_or(0)),
+                                    {"schedule_beta", options.schedule_beta}})
+    require(value >= 0 && value < 1, name, " is ", value, ", but must be at least 0 and below 1");
+  return options;
+}
+
+template <class T>
+Separation<T> descend(Measurements<T>& data, RobustCompletionOptions options, double weight_unit,
+                      RobustSummary& summary) {
+  if (options.sigma > 0) options.sigma = std::clamp(options.sigma / data.unit, 1e-15, 1e15);
+  if (options.penalty) *options.penalty /= data.unit * weight_unit;
+  data.run.begin("iterate", options.max_iter);
+  Separation<T> found = robust_descent(data, options, [&](double objective) {
+    summary.history.push_back(objective * weight_unit * data.unit * data.unit);
+    data.run.advance(summary.history.back());
+  });
+  summary.solver = options.thresholding == Thresholding::hard ? "hard" : "soft";
+  summary.penalty = found.ridge * data.unit * weight_unit;
+  return found;
+}
+
+/// All but the factors, weights and outliers.
+template <class T>
+RobustResult<T> summarized(const Measurements<T>& data, Separation<T>& found,
+                           RobustSummary summary) {
+  RobustResult<T> fit;
+  if (const double energy = data.energy_of(data.values); energy > 0)
+    fit.relative_error = std::sqrt(data.energy_of(found.residuals) / energy);
+  for (Factor<T>& factor : found.factors) scale_entries(data.run, factor, std::sqrt(data.unit));
+  summary.observed = data.count;
+  summary.sigma = found.sigma * data.unit;
+  fit.summary = std::move(summary);
+  return fit;
+}
+
+/// Judges the measurement at a place, whose value the caller gave as `value`.
+template <class T>
+void judge(const Measurements<T>& data, const Separation<T>& found, Index place, double value,
+           T& weight, T& outlier) {
+  const double residual = found.residuals[place], inlier = found.inliers[place];
+  weight = static_cast<T>(residual == 0 ? 1 : std::clamp(inlier / residual, 0.0, 1.0));
+  const bool was_clipped = std::abs(data.values[place]) > T(9e14);
+  outlier = static_cast<T>(was_clipped ? value * (1 - weight) : (residual - inlier) * data.unit);
+}
+
+template <class T>
+RobustResult<T> finish(const Incomplete<T>& given, const Observations<T>& observed,
+                       const Measurements<T>& data, Separation<T> found, RobustLoss loss,
+                       RobustSummary summary) {
+  RobustResult<T> fit = summarized(data, found, std::move(summary));
+  const bool has_all_places = data.values.size() != observed.count();
+  fit.weights = Buffer<T>(stored_entries(given.entries));
+  fit.outliers = Buffer<T>(fit.weights.size());
+  data.run.for_ranges(data.rows, rows_per_task(given.entries), [&](Range some) {
+    for (Index i = some.begin; i < some.end; ++i) {
+      Index listed = observed.lines[by_row].offsets[i];
+      for_present(given, i, [&](Index j, double value, double, Index stored) {
+        judge(data, found, has_all_places ? i * data.cols + j : listed++, value,
+              fit.weights[stored], fit.outliers[stored]);
+      });
+    }
+  });
+
+  auto& [left, right] = found.factors;
+  fit.row_model = {.ridge = found.ridge * data.unit * observed.weight_unit,
+                   .centre = fill_empty_lines(observed.lines[by_row], left, fit.summary.empty_rows),
+                   .loss = loss,
+                   .sigma = std::max(found.sigma, 1e-6) * data.unit,
+                   .widest_sigma = data.widest_sigma * data.unit};
+  fill_empty_lines(observed.lines[by_column], right, fit.summary.empty_columns);
+  fit.w = std::move(left).compacted();
+  fit.components = transpose_of<T>(right);
+  data.run.summarize(fit.summary, found.converged);
+  return fit;
+}
+
+/// With no observation there is nothing to iterate on.
+template <class T>
+Separation<T> nothing(const Measurements<T>& data) {
+  return {.factors = {Factor<T>(data.rows, 1), Factor<T>(data.cols, 1)},
+          .residuals = data.new_array(),
+          .inliers = data.new_array(),
+          .converged = true};
+}
+
+}  // namespace
+
+template <class T>
+RobustResult<T> fit_robust_completion(const Incomplete<T>& given,
+                                      const RobustCompletionOptions& asked) {
+  const RobustCompletionOptions options = resolved(asked);
+  Run run(options.run);
+  run.begin("scan");
+  const Observations<T> observed(run, given, std::max<Index>(options.n_components, 1), 8);
+  const auto data =
+      measure_entries(run, observed, options.path, options.loss != RobustLoss::squared, 6);
+  RobustSummary summary;
+  Separation<T> found =
+      data->count > 0 ? descend(*data, options, observed.weight_unit, summary) : nothing(*data);
+  return finish(given, observed, *data, std::move(found), options.loss, std::move(summary));
+}
+
+RobustResult<double> fit_robust_recovery(const LinearMeasurements& given,
+                                         const RobustCompletionOptions& asked) {
+  const RobustCompletionOptions options = resolved(asked);
+  Run run(options.run);
+  run.suit_threads_to(static_cast<double>(given.rows) * static_cast<double>(given.cols));
+  run.begin("scan");
+  const auto data = measure_linearly(run, given, options.loss != RobustLoss::squared);
+  RobustSummary summary;
+  Separation<double> found = descend(*data, options, 1, summary);
+  RobustResult<double> fit = summarized(*data, found, std::move(summary));
+  fit.weights = data->new_array();
+  fit.outliers = data->new_array();
+  for (Index e = 0; e < fit.weights.size(); ++e) {
+    if (!std::isnan(given.values[e]))
+      judge(*data, found, e, given.values[e], fit.weights[e], fit.outliers[e]);
+  }
+  fit.w = std::move(found.factors[by_row]).compacted();
+  fit.components = transpose_of<double>(found.factors[by_column]);
+  run.summarize(fit.summary, found.converged);
+  return fit;
+}
+
+template <class T>
+RobustResult<T> fit_robust_pca(const Incomplete<T>& given, const RobustPcaOptions& asked) {
+  RobustPcaOptions options = asked;
+  check_iteration_options(options);
+  if (options.penalty) require_positive("penalty", *options.penalty);
+  Run run(options.run);
+  run.begin("scan");
+  const Observations<T> observed(run, given, std::max<Index>(options.n_components, 1), 6);
+  const auto data = measure_entries(run, observed, options.path, true, 6);
+  const auto longer = static_cast<double>(std::max(data->rows, data->cols));
+  RobustSummary summary;
+  summary.solver = "adm";
+  summary.penalty = asked.penalty.value_or(1 / std::sqrt(std::max(1.0, longer * observed.share())));
+  options.penalty = summary.penalty * observed.weight_unit;
+  run.begin("iterate", options.max_iter);
+  Separation<T> found = principal_component_pursuit(*data, options, [&](double objective) {
+    summary.history.push_back(objective * data->unit);
+    run.advance(summary.history.back());
+  });
+  return finish(given, observed, *data, std::move(found), RobustLoss::huber, std::move(summary));
+}
+
+#define HOTTOPIXX_INSTANTIATE(T)                                                  \
+  template RobustResult<T> fit_robust_completion(const Incomplete<T>&,            \
+                                                 const RobustCompletionOptions&); \
+  template RobustResult<T> fit_robust_pca(const Incomplete<T>&, const RobustPcaOptions&);
+HOTTOPIXX_INSTANTIATE(float)
+HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
+
+}  // namespace hottopixx

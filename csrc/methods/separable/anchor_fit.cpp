@@ -1,0 +1,133 @@
+#include "methods/separable/anchor_fit.hpp"
+
+#include "data/blocks.hpp"
+#include "methods/separable/absolute_loss.hpp"
+
+namespace hottopixx {
+
+AnchorRows::AnchorRows(std::span<const Index> chosen, MatrixView<const double> gram,
+                       std::span<const Index> places)
+    : anchors(chosen.begin(), chosen.end()), features(gram.cols) {
+  for (const Index place : places) rows.push_back(gram.row(place));
+}
+
+Matrix<double> AnchorRows::among_themselves() const {
+  Matrix<double> gram(size(), size());
+  for (Index k = 0; k < size(); ++k) products_with(anchors[k], gram.row(k));
+  return gram;
+}
+
+template <class T>
+AnchorFit<T>::AnchorFit(AnchorRows anchors, const FeatureStats& stats, double tolerance)
+    : anchors_(std::move(anchors)),
+      is_anchor_(anchors_.features),
+      stats_(stats),
+      nnls_(anchors_.among_themselves(), {.tolerance = tolerance}) {
+  is_anchor_.add(anchors_.anchors);
+}
+
+template <class T>
+void AnchorFit<T>::load_products(Nnls::Tile& tile, Range features) const {
+  for (Index k = 0; k < anchors_.size(); ++k) {
+    std::copy_n(anchors_.rows[k] + features.begin, features.size(), tile.b.row(k));
+  }
+}
+
+template <class T>
+void AnchorFit<T>::store_residuals(Nnls::Tile& tile, Range features,
+                                   std::span<double> residuals) const {
+  const std::span<const double> explained = tile.explained();
+  for (Index i = features.begin; i < features.end; ++i) {
+    residuals[i] = is_anchor_.contains(i)
+                       ? 0
+                       : std::max(0.0, stats_.energy[i] - explained[i - features.begin]);
+  }
+}
+
+template <class T>
+Coefficients<T> AnchorFit<T>::least_squares(Run& run) const {
+  const Index rank = anchors_.size();
+  Coefficients<T> fit = {Matrix<T>(rank, anchors_.features),
+                         std::vector<double>(anchors_.features)};
+  nnls_.for_tiles(run, anchors_.features, [&](Nnls::Tile& tile, Range features) {
+    load_products(tile, features);
+    tile.solve();
+    copy_entries(tile.x, fit.h.slice_cols(features));
+    copy_entries(fit.h.slice_cols(features), tile.x);  // Residuals are of the rounded values.
+    store_residuals(tile, features, fit.losses);
+  });
+  for (Index k = 0; k < rank; ++k) {
+    for (Index l = 0; l < rank; ++l) fit.h(k, anchors_.anchors[l]) = k == l;
+  }
+  return fit;
+}
+
+template <class T>
+void AnchorFit<T>::refine_absolute(Run& run, const BlockSource<T>& data, Effort effort,
+                                   Coefficients<T>& fit) const {
+  // A step is a multiple of the feature's mean residual. The first is Newton's under Gaussian
+  // noise. Each later one would have ended the step before it at the bottom of the parabola through
+  // that step's slope and its two losses.
+  constexpr double first_multiple = 1.5, least_change = 0.2, most_change = 1.5;
+  const Index rank = anchors_.size(), features = anchors_.features;
+  Matrix<T> h(rank, features);
+  std::copy_n(fit.h.data, rank * features, h.data);
+  std::ranges::fill(fit.losses, HUGE_VAL);
+  std::vector<double> multiples(features, first_multiple), last(features);
+  std::vector<double> possible_gains(features);
+  Executor<T> passes(run, data);
+  AbsoluteLoss<T> loss(features, anchors_.anchors);
+
+  for (Index pass = 1;; ++pass) {
+    const bool is_last = pass >= effort.passes || run.stopped();
+    passes(MeasureAbsoluteLoss<T>{anchors_.anchors, h, !is_last}, loss);
+    nnls_.for_tiles(run, features, [&](Nnls::Tile& tile, Range some) {
+      for (Index i = some.begin; i < some.end; ++i) {
+        if (!(loss.losses()[i] < fit.losses[i])) continue;
+        fit.losses[i] = loss.losses()[i];
+        for (Index k = 0; k < rank; ++k) fit.h(k, i) = h(k, i);
+      }
+      if (is_last) return;
+
+      const auto moves = [&](Index i) { return !is_anchor_.contains(i) && stats_.mass[i] > 0; };
+      for (Index i = some.begin; i < some.end; ++i) {
+        if (!moves(i)) continue;
+        const double now = loss.losses()[i], hoped = std::exchange(possible_gains[i], 0);
+        const double missed = hoped - (std::exchange(last[i], now) - now);
+        const double change = missed > 0 ? hoped / (2 * missed) : most_change;
+        if (hoped > 0) multiples[i] *= std::clamp(change, least_change, most_change);
+        const double step = multiples[i] * now / stats_.nonzeros[i];
+        for (Index k = 0; k < rank; ++k) tile.b(k, i - some.begin) = step * loss.direction()(k, i);
+      }
+      copy_entries(h.slice_cols(some), tile.x);
+      tile.add_gram_product();
+      tile.solve();  // The step, projected onto x >= 0 in the metric of W'W.
+      for (Index i = some.begin; i < some.end; ++i) {
+        for (Index k = 0; k < rank && moves(i); ++k) {
+          const double reached = tile.x(k, i - some.begin);
+          possible_gains[i] += loss.direction()(k, i) * (reached - h(k, i));
+          h(k, i) = static_cast<T>(reached);
+        }
+      }
+    });
+    const double rounding = 8 * std::numeric_limits<T>::epsilon() * sum_of(stats_.mass);
+    if (is_last || sum_of(possible_gains) <= effort.tolerance * sum_of(fit.losses) + rounding)
+      return;
+  }
+}
+
+template <class T>
+std::vector<double> AnchorFit<T>::squared_residuals(Run& run, MatrixView<const T> h) const {
+  std::vector<double> residuals(h.cols);
+  nnls_.for_tiles(run, h.cols, [&](Nnls::Tile& tile, Range features) {
+    load_products(tile, features);
+    copy_entries(h.slice_cols(features), tile.x);
+    store_residuals(tile, features, residuals);
+  });
+  return residuals;
+}
+
+template class AnchorFit<float>;
+template class AnchorFit<double>;
+
+}  // namespace hottopixx

@@ -1,0 +1,24 @@
+// From a set of anchors to a result, measured on all the data.
+#pragma once
+
+#include <span>
+
+#include "hottopixx/separable.hpp"
+#include "passes/rescaled_blocks.hpp"
+
+namespace hottopixx {
+
+/// Orders the anchors by importance, fits every feature to them, and measures the error at each
+/// rank. `loss` is not `automatic`. `is_rough` allows `add_rough_gram_rows`.
+template <class T>
+SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
+                          Loss loss, Weights weights, Minimize minimize = Minimize::mean,
+                          bool is_rough = false);
+
+inline double final_fit_bytes(Index rank, Index features, Loss loss, Index value_bytes) {
+  const auto per_entry = static_cast<double>(8 + (loss == Loss::l2 ? 1 : 3) * value_bytes);
+  return static_cast<double>(rank) *
+         (static_cast<double>(features) * per_entry + 40 * static_cast<double>(rank));
+}
+
+}  // namespace hottopixx

@@ -1,0 +1,96 @@
+// The engine from end to end: scan, seed, LP, polish, fit.
+#include "methods/separable/checks.hpp"
+#include "methods/separable/final_fit.hpp"
+#include "methods/separable/polish.hpp"
+#include "methods/separable/working_set.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// Closes a stage, which began where the one before it ended.
+void end_stage(const Run& run, HottopixxSummary& summary, std::string name, Indices anchors = {}) {
+  double seconds = run.seconds();
+  for (const StageSummary& stage : summary.stages) seconds -= stage.seconds;
+  summary.stages.push_back({std::move(name), seconds, std::move(anchors)});
+}
+
+struct Choice {
+  Indices anchors;  // Fewer than n_components only if fewer features are eligible.
+  bool converged = true;
+};
+
+Choice choose_anchors(Run& run, Problem& problem, const HottopixxOptions& options, double unit,
+                      std::span<double> diagonal, HottopixxSummary& summary) {
+  if (problem.rank == 0) return {};
+  run.begin("seed");
+  const Seed seed = seed_working_set(
+      run, problem, working_set_size(options.candidates, problem.rank), options.polish);
+  end_stage(run, summary, "seed", seed.starts.empty() ? Indices() : seed.starts.back());
+  problem.allow_for_noise(seed.unexplained);
+
+  const Localised found = localise(run, problem, seed, options, unit, summary.history);
+  for (std::size_t j = 0; j < found.candidates.size(); ++j)
+    diagonal[found.candidates[j]] = found.lp.diagonal[j];
+  summary.lp = found.lp.summary;
+  end_stage(run, summary, "lp", found.anchors);
+  if (!options.polish || run.stopped()) return {found.anchors, found.lp.converged};
+
+  run.begin("polish");
+  const Indices anchors = found.rival_leads ? polish(run, problem, found.rival, found.anchors)
+                                            : polish(run, problem, found.anchors, found.rival);
+  for (const Index i : anchors) summary.swaps += std::ranges::count(found.anchors, i) == 0;
+  end_stage(run, summary, "polish", anchors);
+  return {anchors, found.lp.converged};
+}
+
+}  // namespace
+
+template <class T>
+HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOptions& given) {
+  HottopixxOptions options = given;
+  const AnchorRules rules = {options.n_components, options.anchor_mask, options.min_nonzeros};
+  rules.check(input.samples(), input.features());
+  check_search_options(options);
+  Run run(options.run);
+  check_memory(options, input.samples(), input.features(), 0, sizeof(T));
+
+  run.begin("scan");
+  const RescaledBlocks<T> data(run, input);
+  const double density = density_of(data.stats(), data.samples());
+  options.loss = resolve_loss(options.loss, density);
+  const std::vector<bool> allowed = rules.allowed(data.stats());
+  check_memory(options, data.samples(), data.features(), density, sizeof(T));
+
+  HottopixxSummary summary;
+  summary.loss = options.loss;
+  std::vector<double> diagonal(data.features());
+  Choice choice;
+  bool is_rough = false;
+  {
+    Problem problem(run, data, data.stats(), options, allowed);
+    end_stage(run, summary, "scan");
+    const int power = options.weights == Weights::mass ? power_of(options.loss) : 0;
+    const double unit = problem.unit / std::pow(data.factor(), power);
+    choice = choose_anchors(run, problem, options, unit, diagonal, summary);
+    is_rough = problem.has_rough_grams();
+  }
+  // If the data has fewer features with anything in them than the rank, empty ones make it up.
+  for (Index i = 0; std::ssize(choice.anchors) < options.n_components; ++i) {
+    if (!allowed[i] || std::ranges::count(choice.anchors, i) > 0) continue;
+    choice.anchors.push_back(i);
+    summary.lp.trace += diagonal[i] = 1;
+  }
+  std::ranges::sort(choice.anchors);
+
+  run.begin("fit");
+  SeparableFit<T> fit = final_fit(run, data, choice.anchors, options.loss, options.weights,
+                                  options.minimize, is_rough);
+  end_stage(run, summary, "fit", fit.anchors);
+  run.summarize(summary, choice.converged);
+  return {std::move(fit), std::move(diagonal), std::move(summary)};
+}
+
+template HottopixxResult<float> fit_hottopixx(const BlockSource<float>&, const HottopixxOptions&);
+template HottopixxResult<double> fit_hottopixx(const BlockSource<double>&, const HottopixxOptions&);
+
+}  // namespace hottopixx

@@ -1,0 +1,23 @@
+// The factorization-localising program on a working set:
+//
+//   minimise  Σ_i w_i loss(x_i - Σ_j C_ij x_j)  over  0 <= C_ij <= C_jj <= 1,  trace C = rank,
+//
+// or the largest of those terms in place of their sum.
+#pragma once
+
+#include "methods/separable/subproblem.hpp"
+
+namespace hottopixx {
+
+struct LpSolution {
+  std::vector<double> diagonal;  ///< Per candidate.
+  LpSummary summary;
+  bool converged = false;  ///< The objective had stopped falling.
+};
+
+/// Takes `steps` projected gradient steps, or as many as are cheap for 0, and adds each one's
+/// objective to `history`. For l1, that is an estimate from the step's own batch.
+LpSolution solve_lp(Run& run, const Subproblem& subproblem, Index steps, double unit,
+                    std::vector<double>& history);
+
+}  // namespace hottopixx

@@ -1,0 +1,179 @@
+#include "methods/separable/problem.hpp"
+
+#include "linalg/products.hpp"
+#include "methods/separable/cost.hpp"
+#include "passes/gram_rows.hpp"
+#include "passes/sampling.hpp"
+
+namespace hottopixx {
+namespace {
+
+std::vector<double> reciprocals(std::vector<double> values) {
+  for (double& value : values) value = value >= std::numeric_limits<double>::min() ? 1 / value : 0;
+  return values;
+}
+
+/// Gram rows of the data with each feature multiplied by its scale.
+template <class T>
+GramRows scaled_gram(Run& run, const BlockSource<T>& data, std::vector<double> scales) {
+  return [&run, &data, scales](std::span<const Index> columns, std::span<const Index> features) {
+    Matrix<double> gram = gram_rows(run, data, columns, features);
+    const std::vector<double> right = features.empty() ? scales : take(scales, features);
+    run.for_each(gram.rows, [&](Index k) {
+      for (Index j = 0; j < gram.cols; ++j) gram(k, j) = gram(k, j) * scales[columns[k]] * right[j];
+    });
+    return gram;
+  };
+}
+
+/// Its features are scaled by their masses in all the data.
+template <class T>
+Excerpt<float> draw_sample(Run& run, const BlockSource<T>& data, const FeatureStats& stats,
+                           Index rank) {
+  const Index features = data.features();
+  const double density = density_of(stats, data.samples());
+  const bool is_sparse = density < sparse_below;
+  const Index count = sample_size(data.samples(), features, density, rank, run.memory_bytes());
+  return Executor(run, data)(
+      CopyRows<T>{draw_rows(run.random(), data.samples(), count), indices_below(features),
+                  reciprocals(stats.mass), is_sparse ? Form::sparse : Form::dense,
+                  (is_sparse ? density : 1) * static_cast<double>(features)});
+}
+
+}  // namespace
+
+double density_of(const FeatureStats& stats, Index samples) {
+  return sum_of(stats.nonzeros) / static_cast<double>(samples) /
+         static_cast<double>(stats.nonzeros.size());
+}
+
+Index sample_size(Index samples, Index features, double density, Index rank, Index memory_bytes) {
+  const bool is_sparse = density < sparse_below;
+  // A larger sample ranks the candidates more surely, and makes every stage costlier. A sparse
+  // sample shows few of the anchors, so it takes more of them.
+  const Index entries = 1 << 23, per_anchor = is_sparse ? 32 : 4;
+  return samples_to_draw(samples, static_cast<double>(features) * (is_sparse ? density : 1),
+                         static_cast<double>(entries), per_anchor * rank, memory_bytes);
+}
+
+template <class T>
+Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_stats,
+                 const HottopixxOptions& options, const std::vector<bool>& allowed)
+    : loss(options.loss),
+      minimize(options.minimize),
+      density(density_of(data_stats, data.samples())),
+      sample(draw_sample(run, data, data_stats, options.n_components)) {
+  const Index count = sample.samples();
+  sample_stats = measure_features(run, sample);
+  if (count < data.samples()) {
+    // Scaled by its own masses, a sample of separable data is exactly separable.
+    sample.scale_columns(run, reciprocals(sample_stats.mass));
+    sample_stats = measure_features(run, sample);
+  }
+
+  if (loss == Loss::l2 && count < data.samples()) {
+    const std::vector<double> scales = reciprocals(data_stats.mass);
+    gram = scaled_gram(run, data, scales);
+    energy = data_stats.energy;
+    for (Index i = 0; i < features(); ++i) energy[i] = energy[i] * scales[i] * scales[i];
+    measured_samples = data.samples();
+  } else {
+    gram = [&run, this](auto columns, auto chosen) {
+      return gram_rows(run, sample, columns, chosen);
+    };
+    energy = sample_stats.energy;
+    measured_samples = count;
+  }
+
+  constexpr double lightest = 1e-12;  // Lighter features would vanish in single precision.
+  const int power = options.weights == Weights::mass ? power_of(loss) : 0;
+  const double heaviest = std::ranges::max(data_stats.mass);
+  unit = std::pow(heaviest, power);
+  for (Index i = 0; i < features(); ++i) {
+    const bool is_empty = !(energy[i] > 0);
+    weights.push_back(
+        is_empty ? 0 : std::max(lightest, std::pow(data_stats.mass[i] / heaviest, power)));
+    eligible.push_back(allowed[i] && !is_empty);
+  }
+  rank = std::min<Index>(options.n_components, std::count(eligible.begin(), eligible.end(), true));
+  constexpr Index fewest_passes = 5, most_passes = 10;  // A trial must rank sets, not fit them.
+  trial_passes_ = affordable(spare_cost / 10, pass_cost(count, features(), density, rank),
+                             fewest_passes, most_passes);
+  exact_grams_are_costly_ = loss == Loss::l1 && density >= sparse_below &&
+                            pass_cost(data.samples(), features(), density, rank) > spare_cost;
+}
+
+Matrix<double> Problem::sample_gram(Run& run, const Excerpt<float>& rows,
+                                    std::span<const Index> columns) const {
+  return gram_rows(run, rows, columns, {}, has_rough_grams_);
+}
+
+const Coefficients<float>& Problem::fit(Run& run, const Indices& anchors) const {
+  if (anchors != fitted_anchors_) {
+    fitted_ = {};
+    const Matrix<double> rows = sample_gram(run, sample, anchors);
+    fitted_ = trial_fit(run, {anchors, rows, indices_below(rows.rows)}, sample, sample_stats);
+    fitted_anchors_ = anchors;
+  }
+  return fitted_;
+}
+
+Coefficients<float> Problem::trial_fit(Run& run, AnchorRows anchors, const BlockSource<float>& data,
+                                       const FeatureStats& stats, bool thoroughly) const {
+  constexpr double tolerance = 1e-4;  // The error of a squared loss is about its square.
+  const AnchorFit<float> fitter(std::move(anchors), stats,
+                                thoroughly ? tolerance * tolerance : tolerance);
+  Coefficients<float> coefficients = fitter.least_squares(run);
+  // A quick fit tells sets apart that differ by a hundredth, and a thorough one the finalists.
+  const Effort quick = {trial_passes_, 1e-2}, thorough = {4 * trial_passes_, 1e-4};
+  if (loss == Loss::l1)
+    fitter.refine_absolute(run, data, thoroughly ? thorough : quick, coefficients);
+  return coefficients;
+}
+
+bool Problem::is_exact(Index i, double feature_loss) const {
+  constexpr double of_energy = 1e-7, of_mass = 3e-4;  // Both are the root of a float's precision.
+  return feature_loss <= (loss == Loss::l2 ? of_energy * sample_stats.energy[i] : of_mass);
+}
+
+Matrix<float> Problem::correlate(Run& run, MatrixView<const float> mix) const {
+  Matrix<float> mixtures(sample.samples(), mix.cols), products(features(), mix.cols);
+  add_product<float>(run, sample.block(), mix, mixtures);
+  add_transposed_product<float>(run, sample.block(), mixtures, products);
+  return products;
+}
+
+Matrix<float> Problem::random_mix(Run& run, std::span<const double> scales, Index k) const {
+  Matrix<float> mix(features(), k);
+  for (Index i = 0; i < features(); ++i) {
+    const std::uint64_t signs = run.random().bits();
+    const auto size = static_cast<float>(scales[i] / std::sqrt(static_cast<double>(k)));
+    for (Index l = 0; l < k; ++l)
+      mix(i, l) = size * static_cast<float>(1 - 2 * static_cast<int>(signs >> l & 1));
+  }
+  return mix;
+}
+
+double Problem::fit_cost(Index fitted) const {
+  if (loss == Loss::l2) return nnls_cost(fitted, rank);
+  return static_cast<double>(trial_passes_) *
+         (nnls_cost(fitted, rank) + pass_cost(sample.samples(), fitted, density, rank));
+}
+
+double Problem::product_cost() const {
+  return pass_cost(measured_samples, features(), density, rank);
+}
+
+std::vector<double> Problem::where_eligible(std::vector<double> scores) const {
+  for (Index i = 0; i < features(); ++i) {
+    if (!eligible[i]) scores[i] = 0;
+  }
+  return scores;
+}
+
+template Problem::Problem(Run&, const BlockSource<float>&, const FeatureStats&,
+                          const HottopixxOptions&, const std::vector<bool>&);
+template Problem::Problem(Run&, const BlockSource<double>&, const FeatureStats&,
+                          const HottopixxOptions&, const std::vector<bool>&);
+
+}  // namespace hottopixx

@@ -1,0 +1,101 @@
+// What the search for anchors works on. Every feature in it is scaled to unit mass.
+#pragma once
+
+#include "data/excerpt.hpp"
+#include "hottopixx/separable.hpp"
+#include "methods/separable/anchor_fit.hpp"
+#include "methods/separable/cost.hpp"
+#include "passes/feature_stats.hpp"
+
+namespace hottopixx {
+
+/// Gives X[:, columns]' * X[:, features], or the products with all features if none are named.
+using GramRows =
+    std::function<Matrix<double>(std::span<const Index> columns, std::span<const Index> features)>;
+
+/// The power of a feature's mass that its loss grows with.
+constexpr int power_of(Loss loss) { return loss == Loss::l2 ? 2 : 1; }
+
+inline Loss resolve_loss(Loss loss, double density) {
+  return loss != Loss::automatic ? loss : density < sparse_below ? Loss::l2 : Loss::l1;
+}
+
+/// The share of the data's entries that are not zero.
+double density_of(const FeatureStats& stats, Index samples);
+
+/// The samples are drawn, and their form is chosen, by the data's values and not by its storage,
+/// so dense and sparse copies of a matrix make the same problem.
+struct Problem {
+  /// `allowed` says which features may be anchors. `options.loss` is not `automatic`.
+  template <class T>
+  Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_stats,
+          const HottopixxOptions& options, const std::vector<bool>& allowed);
+
+  Index features() const { return sample.features(); }
+
+  /// Takes the share of a typical feature's energy that no anchors will explain. Where exact Gram
+  /// rows are costly, and that much noise hides the rounding of rough ones, those serve from then
+  /// on.
+  void allow_for_noise(double share) {
+    constexpr double hides_rounding = 1e-4;
+    has_rough_grams_ = exact_grams_are_costly_ && share > hides_rounding;
+  }
+  bool has_rough_grams() const { return has_rough_grams_; }
+
+  /// Gram rows of the sample, or of an excerpt of it.
+  Matrix<double> sample_gram(Run& run, const Excerpt<float>& rows,
+                             std::span<const Index> columns) const;
+
+  /// The fit of all features on the sample. It is kept, until one to other anchors is asked for.
+  const Coefficients<float>& fit(Run& run, const Indices& anchors) const;
+
+  /// The fit of some features, to the accuracy that a search needs, or `thoroughly`.
+  Coefficients<float> trial_fit(Run& run, AnchorRows anchors, const BlockSource<float>& data,
+                                const FeatureStats& stats, bool thoroughly = false) const;
+
+  /// True if a loss of feature `i` on the sample is no more than a trial fit's own error.
+  bool is_exact(Index i, double feature_loss) const;
+
+  /// X'X · mix on the sample, features x k: each feature's products with k mixtures of features.
+  Matrix<float> correlate(Run& run, MatrixView<const float> mix) const;
+
+  /// A features x k matrix S of random signs times the scales, with E[SS'] = diag(scales²).
+  /// k is at most 64.
+  Matrix<float> random_mix(Run& run, std::span<const double> scales, Index k) const;
+
+  /// The cost of a trial fit of that many features, and of products of the sample at this rank.
+  double fit_cost(Index fitted_features) const;
+  double product_cost() const;
+
+  /// The scores, with zeros for the features that cannot be anchors.
+  std::vector<double> where_eligible(std::vector<double> scores) const;
+
+  Loss loss;
+  Minimize minimize;
+  double density;
+  Index rank = 0;  ///< n_components, or the number of eligible features if that is less.
+
+  std::vector<double> weights;  ///< Of each feature's loss, at most 1; 0 for an empty feature.
+  double unit = 1;              ///< A weighted loss times this is in the data's units.
+  std::vector<bool> eligible;   ///< Allowed and not empty.
+
+  Excerpt<float> sample;  ///< Samples drawn evenly from the data, or all of them.
+  FeatureStats sample_stats;
+
+  /// What decisions rest on: all the data for the l2 loss, and the sample for l1.
+  GramRows gram;
+  std::vector<double> energy;  ///< The diagonal of that Gram matrix.
+  Index measured_samples;
+
+ private:
+  Index trial_passes_;
+  bool exact_grams_are_costly_;
+  bool has_rough_grams_ = false;
+  mutable Indices fitted_anchors_;
+  mutable Coefficients<float> fitted_;
+};
+
+/// How many samples a problem draws from such data.
+Index sample_size(Index samples, Index features, double density, Index rank, Index memory_bytes);
+
+}  // namespace hottopixx

@@ -1,0 +1,78 @@
+// With β the multiplier of the trace, candidates part ways, and each is the paper's Algorithm 5:
+// the entries above some level are cut down to it, the diagonal entry moves to it, and the level
+// is the weighted mean of all those, less β's pull. Given which entries lie above each level, that
+// mean is linear in β, so β follows exactly; given β, so do new levels. Alternating the two is
+// Newton's method on a convex piecewise linear system. β only rises, so it ends after finitely
+// many passes, three or four from the previous step's diagonal, and no column is ever sorted.
+#include "methods/separable/projection.hpp"
+
+#include <cmath>
+
+#include "kernels/kernels.hpp"
+
+namespace hottopixx {
+
+Projection::Projection(std::span<const double> candidate_weights,
+                       std::span<const double> feature_weights, Index rank)
+    : candidate_weights_(candidate_weights.begin(), candidate_weights.end()),
+      feature_weights_(feature_weights.begin(), feature_weights.end()),
+      rank_(static_cast<double>(rank)),
+      diagonal_(candidate_weights.size(), rank_ / static_cast<double>(candidate_weights.size())),
+      ramps_(candidate_weights.size()) {}
+
+double Projection::Ramp::operator()(double beta) const {
+  return beta <= one_at ? 1 : beta >= zero_at ? 0 : (zero_at - beta) / (zero_at - one_at);
+}
+
+double Projection::meet_trace() {
+  const auto trace_at = [&](double beta) {
+    double trace = 0;
+    for (const Ramp& ramp : ramps_) trace += ramp(beta);
+    return trace;
+  };
+  // The trace falls with β, and is linear between two neighbouring corners.
+  std::vector<double> corners = {HUGE_VAL};
+  for (const Ramp& ramp : ramps_) corners.insert(corners.end(), {ramp.one_at, ramp.zero_at});
+  std::ranges::sort(corners);
+  const auto above =
+      std::ranges::partition_point(corners, [&](double beta) { return trace_at(beta) >= rank_; });
+  const double low = above[-1], high = *above;
+  const double share = (trace_at(low) - rank_) / (trace_at(low) - trace_at(high));
+
+  double moved = 0;
+  for (std::size_t j = 0; j < ramps_.size(); ++j) {
+    const double level = std::lerp(ramps_[j](low), ramps_[j](high), share);
+    moved = std::max(moved, std::abs(level - std::exchange(diagonal_[j], level)));
+  }
+  return moved;
+}
+
+void Projection::operator()(Run& run, MatrixView<float> c) {
+  constexpr double tolerance = 1e-5;  // The entries are floats, and the next step moves them more.
+  constexpr int most_passes = 50;
+  const auto for_candidates = [&](auto body) {
+    run.for_ranges(c.rows, (1 << 16) / c.cols, [&](Range candidates) {
+      for (Index j = candidates.begin; j < candidates.end; ++j) body(j);
+    });
+  };
+  std::vector<float> wanted(c.rows);
+  for (Index j = 0; j < c.rows; ++j) wanted[j] = std::exchange(c(j, j), 0.0f);
+
+  for (int pass = 0; pass < most_passes; ++pass) {
+    for_candidates([&](Index j) {
+      const auto level = static_cast<float>(diagonal_[j]);
+      const Excess cut = kernels<float>().excess(c.cols, c.row(j), feature_weights_.data(), level);
+      const double own = feature_weights_[j], sum = cut.weighted_sum + own * wanted[j];
+      ramps_[j] = {.one_at = candidate_weights_[j] * (sum - cut.weight - own),
+                   .zero_at = candidate_weights_[j] * sum};
+    });
+    if (meet_trace() <= tolerance) break;
+  }
+  for_candidates([&](Index j) {
+    const auto level = static_cast<float>(diagonal_[j]);
+    kernels<float>().clip(c.cols, level, c.row(j));
+    c(j, j) = level;
+  });
+}
+
+}  // namespace hottopixx

@@ -1,0 +1,21 @@
+// The first working set of candidate anchors.
+#pragma once
+
+#include "methods/separable/problem.hpp"
+
+namespace hottopixx {
+
+/// The number of columns for a `candidates` option, before the limit of eligible features.
+Index working_set_size(Index candidates, Index rank);
+
+struct Seed {
+  Indices candidates;
+  std::vector<Indices> starts;  ///< SPA's answers, the one on normalised features first.
+  double unexplained = 0;  ///< The median feature's share of energy outside the last one's span.
+};
+
+/// SPA's picks on the sample, then the most promising other features, then random ones. If `size`
+/// has room for all eligible features, it is just those, and SPA runs only if `needs_starts`.
+Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_starts);
+
+}  // namespace hottopixx

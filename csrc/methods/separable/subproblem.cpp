@@ -1,0 +1,79 @@
+#include "methods/separable/subproblem.hpp"
+
+#include "kernels/kernels.hpp"
+#include "linalg/products.hpp"
+#include "methods/separable/cost.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// How much each feature can sway the choice among the candidates, for its chance in the draw.
+std::vector<double> influences(Run& run, const Problem& problem, std::span<const Index> candidates,
+                               Index others) {
+  std::vector<double> sizes = problem.weights;
+  if (problem.loss == Loss::l1) return sizes;
+  for (Index i = 0; i < problem.features(); ++i) sizes[i] *= problem.energy[i];
+  if (problem.density >= sparse_below || std::ssize(candidates) + others >= problem.features())
+    return sizes;
+
+  // Most of a sparse feature is out of every candidate's reach, but a rare one may lie wholly along
+  // one of them. Drawn by luck and weighted up, it would vote that candidate in. So most of each
+  // chance follows the feature's squared cosines with the candidates, as a sketch estimates them.
+  constexpr Index sketch = 16;      // The chances need only be right to within a small factor.
+  constexpr double by_cosines = 4;  // So many times the chance follows them as follows the energy.
+  std::vector<double> scales(problem.features()), reached(problem.features());
+  for (const Index j : candidates) scales[j] = 1 / std::sqrt(problem.energy[j]);
+  const Matrix<float> products = problem.correlate(run, problem.random_mix(run, scales, sketch));
+  for (Index i = 0; i < problem.features(); ++i) {
+    if (scales[i] == 0)
+      reached[i] =
+          problem.weights[i] * kernels<float>().dot(sketch, products.row(i), products.row(i));
+  }
+  const double balance = sum_of(reached) > 0 ? by_cosines * sum_of(sizes) / sum_of(reached) : 0;
+  for (Index i = 0; i < problem.features(); ++i) sizes[i] += balance * reached[i];
+  return sizes;
+}
+
+}  // namespace
+
+Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> chosen, Index others)
+    : problem(whole),
+      candidates(std::ssize(chosen)),
+      features(chosen.begin(), chosen.end()),
+      weights(take(whole.weights, chosen)) {
+  if (problem.minimize == Minimize::worst) others = problem.features();
+  std::vector<double> sizes = influences(run, problem, chosen, others);
+  for (const Index i : chosen) sizes[i] = 0;
+  const Draw draw = draw_by_size(sizes, others, run.random());
+  for (std::size_t k = 0; k < draw.indices.size(); ++k) {
+    features.push_back(draw.indices[k]);
+    weights.push_back(draw.weights[k] * problem.weights[draw.indices[k]]);
+  }
+  stats = {.mass = std::vector<double>(size(), 1),
+           .energy = take(problem.energy, features),
+           .nonzeros = take(problem.sample_stats.nonzeros, features)};
+
+  if (problem.loss == Loss::l2) {
+    gram = problem.gram(chosen, features);
+    return;
+  }
+  const Block<float> drawn = problem.sample.block();
+  sample.emplace(problem.features(), features).reset(form_of(drawn));
+  sample->append(run, drawn, run.random().permutation(row_count(drawn)));
+  gram = problem.sample_gram(run, *sample, indices_below(candidates));
+}
+
+double Subproblem::objective(Run& run, std::span<const Index> picks, bool thoroughly) const {
+  const Excerpt<float>& data = sample ? *sample : problem.sample;  // The l2 loss reads neither.
+  return objective_of(problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly).losses);
+}
+
+double Subproblem::objective_of(std::span<const double> losses) const {
+  if (problem.minimize == Minimize::mean)
+    return std::inner_product(weights.begin(), weights.end(), losses.begin(), 0.0);
+  const auto larger = [](double a, double b) { return std::max(a, b); };
+  return std::inner_product(weights.begin(), weights.end(), losses.begin(), 0.0, larger,
+                            std::multiplies());
+}
+
+}  // namespace hottopixx

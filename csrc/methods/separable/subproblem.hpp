@@ -1,0 +1,47 @@
+// The problem cut down to a set of candidate anchors and the features that judge them.
+#pragma once
+
+#include "methods/separable/problem.hpp"
+
+namespace hottopixx {
+
+/// Its features are numbered afresh. The candidates come first, in the order given; the rest are
+/// all other nonempty features, or a weighted draw of about `others` of them. So its cost does not
+/// grow with the width of the data. No draw can stand in for the worst feature, so that objective
+/// takes them all.
+struct Subproblem {
+  Subproblem(Run& run, const Problem& problem, std::span<const Index> candidates, Index others);
+
+  Index size() const { return std::ssize(features); }
+
+  /// `picks` are candidates' numbers here.
+  double objective(Run& run, std::span<const Index> picks, bool thoroughly = false) const;
+
+  /// The objective, given each feature's loss.
+  double objective_of(std::span<const double> losses) const;
+
+  const Problem& problem;
+  Index candidates;
+  Indices features;  ///< Their numbers in the problem.
+  std::vector<double> weights;
+  FeatureStats stats;
+  Matrix<double> gram;                   ///< Candidates x features.
+  std::optional<Excerpt<float>> sample;  ///< In random order; for the l1 loss only.
+};
+
+/// How many other features suffice to judge that many candidates.
+inline Index features_to_judge(Index candidates) {
+  constexpr Index fewest = 2048;  // More features judge more surely, and make each step costlier.
+  return std::max(fewest, 2 * candidates);
+}
+
+/// The same, but fewer where their l1 losses on the sample are costly. There the sample is long,
+/// and each feature's verdict is the surer for it.
+inline Index features_to_judge(const Problem& problem, Index candidates) {
+  const Index enough = features_to_judge(candidates);
+  if (problem.loss != Loss::l1) return enough;
+  const double each = pass_cost(problem.sample.samples(), 1, problem.density, candidates);
+  return affordable(spare_cost / 2, each, candidates, enough);
+}
+
+}  // namespace hottopixx

@@ -1,0 +1,24 @@
+// C_ij <= C_jj empties nearly every column of C, so the LP is solved on a few columns at a time.
+#pragma once
+
+#include "methods/separable/lp.hpp"
+#include "methods/separable/seed.hpp"
+
+namespace hottopixx {
+
+struct Localised {
+  Indices anchors;  ///< The best rounding.
+  Indices candidates;
+  LpSolution lp;  ///< On those candidates.
+
+  /// For the polish: the best set that was found without the LP, and whether it beats the LP's.
+  Indices rival;
+  bool rival_leads = false;
+};
+
+/// Solves and rounds the LP. Then columns with no diagonal leave the working set, the features
+/// that the anchors fit worst enter it, and so on while the rounded objective falls.
+Localised localise(Run& run, const Problem& problem, const Seed& seed,
+                   const HottopixxOptions& options, double unit, std::vector<double>& history);
+
+}  // namespace hottopixx

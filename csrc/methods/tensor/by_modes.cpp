@@ -1,0 +1,94 @@
+// The solvers that improve one mode's factor at a time.
+#include "methods/tensor/problem.hpp"
+#include "optim/extrapolation.hpp"
+#include "optim/nnls.hpp"
+#include "optim/row_update.hpp"
+
+namespace hottopixx {
+namespace {
+
+class ModeUpdates {
+ public:
+  ModeUpdates(CpProblem& problem, CpSolver solver, ModeFactors& factors)
+      : problem_(problem), solver_(solver), factors_(factors) {
+    problem.update_grams(factors);
+  }
+
+  /// Updates each factor, and shows all but the last to `carry_on(mode)` before the next sees it.
+  /// Returns the objective.
+  template <class CarryOn>
+  double sweep(CarryOn carry_on) {
+    MatrixView<double> product;
+    for (Index n = 0; n < factors_.order(); ++n) {
+      product = factors_.modes[n];
+      product.data = room_.reserve(product.rows * product.row_stride);
+      problem_.tensor->product(n, factors_, product);
+      update(n, product);
+      if (n + 1 < factors_.order()) carry_on(n);
+      problem_.update_gram(factors_, n);
+    }
+    return problem_.objective(factors_, product);
+  }
+
+ private:
+  void update(Index mode, MatrixView<double> product) const {
+    const Matrix<double> hessian = problem_.hessian(mode);
+    const MatrixView<double> factor = factors_.modes[mode];
+    if (solver_ == CpSolver::als)
+      return void(
+          Nnls(hessian).solve_rows<double>(problem_.run, product, problem_.l1[mode], factor));
+    const RowUpdate<double> update(
+        solver_ == CpSolver::hals ? RowRule::hals : RowRule::mu, hessian, {problem_.l1[mode]},
+        affordable_sweeps(problem_.tensor->work, factors_.rows, factor.cols),
+        indices_below(factor.cols));
+    update.apply(problem_.run, product, factor);
+  }
+
+  CpProblem& problem_;
+  CpSolver solver_;
+  ModeFactors& factors_;
+  Buffer<double> room_;
+};
+
+/// Ang, Cohen and Gillis's extrapolation with restarts. Each factor is carried on along its last
+/// move before the next is updated. The objective may rise, so the best point is kept.
+bool solve_with_extrapolation(CpProblem& problem, ModeFactors& factors) {
+  ModeUpdates updates(problem, CpSolver::hals, factors);
+  // Their rates are slower than a matrix's, since all the modes move ahead at once.
+  Extrapolation<double> extrapolation(problem.run, factors,
+                                      {.of_weight = 1.05, .of_ceiling = 1.01});
+  const auto carry_on = [&](Index mode) { extrapolation.carry_on(factors.rows_of(mode)); };
+  ModeFactors best(problem.shape, factors.cols);
+  best.assign(factors);
+
+  double last = HUGE_VAL, least = HUGE_VAL;
+  bool has_converged = false;
+  while (problem.goes_on() && !has_converged) {
+    const double objective = updates.sweep(carry_on);
+    if (objective <= least) least = objective, best.assign(factors);
+    carry_on(factors.order() - 1);
+    if (objective > std::exchange(last, objective)) {
+      extrapolation.retreat();
+      problem.update_grams(factors);
+    } else {
+      extrapolation.grow();
+      problem.update_gram(factors, factors.order() - 1);
+    }
+    has_converged = problem.record(least);
+  }
+  factors.assign(best);
+  return has_converged;
+}
+
+}  // namespace
+
+bool solve_by_modes(CpProblem& problem, CpSolver solver, ModeFactors& factors) {
+  if (solver == CpSolver::hals) return solve_with_extrapolation(problem, factors);
+  ModeUpdates updates(problem, solver, factors);
+  while (problem.goes_on()) {
+    if (problem.record(updates.sweep([](Index) {}))) return true;
+  }
+  return false;
+}
+
+}  // namespace hottopixx

@@ -1,0 +1,61 @@
+// What the CP solvers work on: the tensor scaled to unit norm, and the objective in those units.
+#pragma once
+
+#include "hottopixx/cp.hpp"
+#include "methods/tensor/contraction.hpp"
+#include "optim/stopping.hpp"
+
+namespace hottopixx {
+
+/// The residual is never formed: the objective is ‖X‖² / 2 - <MTTKRP, A> + ‖model‖² / 2, and the
+/// factors' Gram matrices give the last.
+class CpProblem {
+ public:
+  CpProblem(Run& active_run, const Tensor& given, const CpOptions& chosen);
+
+  /// Takes note of one factor, or of all, as it is now.
+  void update_gram(const ModeFactors& factors, Index mode);
+  void update_grams(const ModeFactors& factors);
+
+  /// The entrywise product of the Gram matrices of all modes but one, or of all for -1.
+  Matrix<double> hessian(Index mode) const;
+
+  /// From the last mode's MTTKRP, with the Gram matrices up to date.
+  double objective(const ModeFactors& factors, MatrixView<const double> product) const;
+  double penalty(const ModeFactors& factors) const;
+
+  /// The objective, and its gradient laid out as the factors are.
+  double evaluate(const ModeFactors& factors, double* gradient);
+
+  /// Records an iteration. True if the error has levelled.
+  bool record(double objective);
+  /// Forgets the iterations, for another start.
+  void restart();
+  bool goes_on() const { return std::ssize(history) < options.max_iter && !run.stopped(); }
+
+  Run& run;
+  const CpOptions& options;
+  const Shape& shape;
+  const std::unique_ptr<Contraction> tensor;
+  std::vector<double> l1;
+  std::vector<double> history;  ///< Of this start.
+  Index spacer_steps = 0;
+
+ private:
+  std::vector<Matrix<double>> grams_;
+  Levelling levelling_;
+};
+
+/// The thesis's measure.
+double optimality(std::span<const double> x, std::span<const double> gradient);
+
+/// Per mode and component, what the column must be multiplied by to make the spacer's norms equal.
+/// Where every mode has a penalty, it is the penalised norms that become equal.
+Matrix<double> balancing_scales(const CpProblem& problem, const ModeFactors& factors,
+                                Spacer spacer);
+
+/// These return true if they converged.
+bool solve_all_at_once(CpProblem& problem, ModeFactors& factors);
+bool solve_by_modes(CpProblem& problem, CpSolver solver, ModeFactors& factors);
+
+}  // namespace hottopixx

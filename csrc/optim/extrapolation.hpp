@@ -1,0 +1,72 @@
+#pragma once
+
+#include <utility>
+
+#include "data/factor.hpp"
+
+namespace hottopixx {
+
+/// Carries a nonnegative factor on along its last move, as Ang and Gillis do. The caller takes that
+/// back if it did harm.
+template <class T>
+class Extrapolation {
+ public:
+  /// The weight of a move grows after each success, up to a ceiling that grows too. Faster growth
+  /// crosses a plateau sooner, and is taken back more often.
+  struct Growth {
+    double of_weight = 1.1;
+    double of_ceiling = 1.02;
+  };
+
+  Extrapolation(Run& run, Factor<T>& factor, Growth growth = {})
+      : run_(run), factor_(factor), plain_(copy_of(factor)), growth_(growth) {}
+
+  bool is_ahead() const { return is_ahead_; }
+
+  /// Moves some rows ahead.
+  void carry_on(Range rows) {
+    T *const ahead = factor_.row(rows.begin), *const plain = plain_.row(rows.begin);
+    run_.for_ranges(rows.size() * factor_.row_stride, task_entries / 4,
+                    [=, weight = static_cast<T>(weight_)](Range some) {
+                      for (Index e = some.begin; e < some.end; ++e) {
+                        const T reached = ahead[e];
+                        ahead[e] = std::max(T{0}, reached + weight * (reached - plain[e]));
+                        plain[e] = reached;
+                      }
+                    });
+    is_ahead_ = weight_ > 0;
+  }
+
+  /// Makes the next move longer.
+  void grow() {
+    weight_ = weight_ > 0 ? std::min(ceiling_, weight_ * growth_.of_weight) : first_weight;
+    ceiling_ = std::min(1.0, ceiling_ * growth_.of_ceiling);
+  }
+
+  /// Does both, for all the rows.
+  void advance() {
+    carry_on({0, factor_.rows});
+    grow();
+  }
+
+  /// Returns to the factor as it was before it was carried on, and makes the next move shorter.
+  void retreat() {
+    factor_.for_rows(
+        run_, [&](Range rows) { copy_entries(plain_.slice_rows(rows), factor_.slice_rows(rows)); });
+    is_ahead_ = false;
+    ceiling_ = std::exchange(weight_, weight_ / shortening);
+  }
+
+ private:
+  static constexpr double first_weight = 0.5, shortening = 1.5;  // Both are Ang and Gillis's.
+
+  Run& run_;
+  Factor<T>& factor_;
+  Factor<T> plain_;
+  Growth growth_;
+  double weight_ = 0;  // The first move is from the start, which says little of the next.
+  double ceiling_ = 1;
+  bool is_ahead_ = false;
+};
+
+}  // namespace hottopixx

@@ -1,0 +1,100 @@
+#include "passes/feature_stats.hpp"
+
+#include <atomic>
+
+#include "data/blocks.hpp"
+#include "hottopixx/errors.hpp"
+#include "linalg/partial_sums.hpp"
+
+namespace hottopixx {
+namespace {
+
+template <class T>
+bool is_valid(T value) {
+  return (value >= 0) & (value <= std::numeric_limits<T>::max());
+}
+
+/// Adds to `sums`, 3 x features. False if an entry is invalid.
+template <class T>
+bool tally_dense(Run& run, MatrixView<const T> x, MatrixView<double> sums) {
+  std::atomic<bool> valid = true;
+  constexpr Index tile = 2048;  // Wide enough for the prefetcher, with its sums still in cache.
+  const Index tiles = ceil_div(x.cols, tile), shares = share_count(x.rows, 64, tiles);
+  PartialSums<double> partial(sums, shares);
+  run.for_each(shares * tiles, [&](Index task) {
+    const Range rows = Range{0, x.rows}.piece(task / tiles, shares);
+    const Range cols = Range{0, x.cols}.piece(task % tiles, tiles);
+    const auto out = partial[task / tiles].slice_cols(cols);
+    const auto tally = kernels<T>().tally;
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      if (!tally(cols.size(), &x(i, cols.begin), out.row(0), out.row(1), out.row(2))) valid = false;
+    }
+  });
+  partial.fold(run);
+  return valid;
+}
+
+/// The same for sparse rows, into a share each of `sums`: shares x (features x 3).
+template <class T, class I>
+bool tally_sparse(Run& run, SparseView<T, I> x, MatrixView<double> sums) {
+  std::atomic<bool> valid = true;
+  run.for_each(sums.rows, [&](Index share) {
+    const auto [begin, end] = x.slice_rows(Range{0, x.rows}.piece(share, sums.rows)).entries();
+    double* const out = sums.row(share);
+    bool all_valid = true;
+    for (Index e = begin; e < end; ++e) {
+      const double value = x.values[e];
+      double* const feature = out + 3 * Index{x.indices[e]};
+      feature[0] += value;
+      feature[1] += value * value;
+      feature[2] += value != 0;
+      all_valid &= is_valid(x.values[e]);
+    }
+    if (!all_valid) valid = false;
+  });
+  return valid;
+}
+
+template <class View>
+void throw_first_invalid(const View& x, Index first_sample) {
+  for (Index i = 0; i < x.rows; ++i) {
+    for_entries(x, i, [&](Index j, auto value) {
+      if (!is_valid(value)) throw InvalidEntry(first_sample + i, j, value);
+    });
+  }
+}
+
+}  // namespace
+
+template <class T>
+void MeasureFeatures<T>::run(Part<T>& part, FeatureStats& stats) const {
+  constexpr Index entries_per_feature = 8;  // A share must have so many to repay its own sums.
+  const Index features = part.data.features();
+  Matrix<double> dense_sums(3, features), sparse_sums;
+  part.run.for_blocks(part.data, [&](const Block<T>& block, Index first) {
+    const bool valid = visit_block(
+        block, [&](const auto& x) { return tally_dense(part.run, x, dense_sums); },
+        [&](const auto& x) {
+          if (sparse_sums.rows == 0) {
+            sparse_sums = Matrix<double>(
+                share_count(x.entries().size(), entries_per_feature * features, 2), 3 * features);
+          }
+          return tally_sparse(part.run, x, sparse_sums);
+        });
+    if (!valid) std::visit([&](const auto& x) { throw_first_invalid(x, first); }, block);
+  });
+
+  const auto total = [&](Index kind) {
+    std::vector<double> sums(dense_sums.row(kind), dense_sums.row(kind) + features);
+    for (Index share = 0; share < sparse_sums.rows; ++share) {
+      for (Index j = 0; j < features; ++j) sums[j] += sparse_sums(share, 3 * j + kind);
+    }
+    return sums;
+  };
+  stats = {.mass = total(0), .energy = total(1), .nonzeros = total(2)};
+}
+
+template struct MeasureFeatures<float>;
+template struct MeasureFeatures<double>;
+
+}  // namespace hottopixx

@@ -1,0 +1,60 @@
+#include "runtime/run.hpp"
+
+#include "runtime/text.hpp"
+
+namespace hottopixx {
+
+std::string_view name_of(StopReason reason) {
+  constexpr std::string_view names[] = {"converged", "max_iter", "max_seconds", "callback"};
+  return names[static_cast<int>(reason)];
+}
+
+Run::Run(const RunOptions& options)
+    : options_(options), threads_(resolve_threads(options.threads)), random_(options.seed) {
+  constexpr int most_threads = 4096;  // OpenMP ends the process if it cannot start a thread.
+  require(options.threads >= 0 && options.threads <= most_threads, "threads is ", options.threads,
+          ", but must be from 0 to ", most_threads);
+  require(options.max_seconds >= 0, "max_seconds is ", options.max_seconds,
+          ", but must not be negative");
+  require(options.memory_bytes >= 0, "memory_bytes is ", options.memory_bytes,
+          ", but must not be negative");
+}
+
+double Run::seconds() const {
+  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+}
+
+void Run::begin(std::string_view stage, Index total) {
+  progress_ = {.stage = stage, .total = total};
+  notify(false);
+}
+
+void Run::advance(double objective) {
+  ++progress_.iteration;
+  progress_.objective = objective;
+  notify(false);
+}
+
+void Run::heartbeat() {
+  constexpr double interval_seconds = 0.1;
+  if (seconds() - progress_.seconds >= interval_seconds) notify(true);
+}
+
+void Run::notify(bool is_heartbeat) {
+  progress_.seconds = seconds();
+  progress_.heartbeat = is_heartbeat;
+  const bool asked = options_.callback && options_.callback(progress_) == Action::stop;
+  if (stopped()) return;
+  if (progress_.seconds >= options_.max_seconds) stop_reason_ = StopReason::max_seconds;
+  if (asked) stop_reason_ = StopReason::callback;
+}
+
+void Run::summarize(Summary& summary, bool converged) const {
+  summary.stop_reason =
+      stop_reason_.value_or(converged ? StopReason::converged : StopReason::max_iter);
+  summary.iterations = std::ssize(summary.history);
+  summary.seconds = seconds();
+  summary.threads = threads_;
+}
+
+}  // namespace hottopixx

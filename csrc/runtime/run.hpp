@@ -1,0 +1,79 @@
+// A solver's run in progress: its threads, clock, random numbers and callback.
+#pragma once
+
+#include <chrono>
+#include <optional>
+
+#include "hottopixx/blocks.hpp"
+#include "hottopixx/run.hpp"
+#include "runtime/blas.hpp"
+#include "runtime/random.hpp"
+#include "runtime/threads.hpp"
+
+namespace hottopixx {
+
+class Run {
+ public:
+  explicit Run(const RunOptions& options);
+
+  int threads() const { return threads_; }
+  Index memory_bytes() const { return options_.memory_bytes; }
+  Random& random() { return random_; }
+  double seconds() const;
+
+  /// Leaves idle the threads that so many entries could not keep busy. Waiting for them would cost
+  /// more than their work, and far more on a machine whose cores are all taken.
+  void suit_threads_to(double entries) {
+    constexpr double per_thread = 1 << 15;
+    threads_ = static_cast<int>(std::clamp<double>(entries / per_thread, 1, threads_));
+  }
+
+  /// `stage` must outlive the run.
+  void begin(std::string_view stage, Index total = 0);
+
+  /// Reports a finished iteration of the current stage.
+  void advance(double objective = std::numeric_limits<double>::quiet_NaN());
+
+  /// True once the callback or the time limit has asked the solver to finish.
+  bool stopped() const { return stop_reason_.has_value(); }
+
+  /// Fills in all of the summary but its history, which is the solver's to keep.
+  void summarize(Summary& summary, bool converged) const;
+
+  /// `parallel_for` and `parallel_ranges` on this run's threads, with heartbeats.
+  void for_each(Index count, const std::function<void(Index)>& task) {
+    parallel_for(threads_, count, task, [this] { heartbeat(); });
+  }
+  template <class Task>
+  void for_ranges(Index size, Index grain, Task task) {
+    parallel_ranges(threads_, size, grain, task, [this] { heartbeat(); });
+  }
+
+  /// A pass over the data: calls `visit(block, its first sample)` on each block in order.
+  template <class T, class Visit>
+  void for_blocks(const BlockSource<T>& data, Visit visit) {
+    BlockBuffer<T> buffer;
+    for (Index b = 0, first = 0; b < data.block_count(); ++b) {
+      const Block<T> block = data.read(b, buffer, threads_);
+      visit(block, first);
+      first += row_count(block);
+      heartbeat();
+    }
+  }
+
+  /// Gives the callback its turn, if it has not had one for a while.
+  void heartbeat();
+
+ private:
+  void notify(bool is_heartbeat);
+
+  const RunOptions options_;
+  int threads_;
+  const std::chrono::steady_clock::time_point start_ = std::chrono::steady_clock::now();
+  const SerialBlas serial_blas_;
+  Random random_;
+  Progress progress_;
+  std::optional<StopReason> stop_reason_;
+};
+
+}  // namespace hottopixx

@@ -1,0 +1,1 @@
+"""What several families of estimators have in common."""

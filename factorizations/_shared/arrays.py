@@ -1,0 +1,59 @@
+"""From what users pass for a tensor or an image to what the extension reads."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike, NDArray
+
+from hottopixx.base import float_type
+
+Dense = NDArray[np.floating[Any]]
+
+
+def real_array(values: Any) -> Any:
+    """A float array, or a sparse one in coordinates."""
+    values = values.tocoo(copy=False) if sp.issparse(values) else np.asarray(values)
+    if values.dtype.kind not in "biuf":
+        raise ValueError(f"an array has the type {values.dtype}, but must hold real numbers")
+    dtype = float_type(values.dtype)
+    if not sp.issparse(values):
+        return np.require(values, dtype, "A")
+    return sp.coo_array((values.data.astype(dtype, copy=False), values.coords), values.shape)
+
+
+def real_matrices(factors: Sequence[ArrayLike]) -> list[Any]:
+    matrices = [real_array(factor) for factor in factors]
+    if not matrices or any(F.ndim != 2 or sp.issparse(F) for F in matrices):
+        shapes = [F.shape for F in matrices]
+        raise ValueError(f"the factors have the shapes {shapes}, but must be dense matrices")
+    return matrices
+
+
+def alike(*arrays: Any) -> list[Any]:
+    """Contiguous, and in one precision."""
+    if any(map(sp.issparse, arrays)):
+        raise ValueError("of these products, only mttkrp takes a sparse tensor")
+    reals = [real_array(array) for array in arrays]
+    return [np.ascontiguousarray(array, np.result_type(*reals)) for array in reals]
+
+
+def tensor_view(tensor: Any) -> Any:
+    """As the extension takes it."""
+    if not sp.issparse(tensor):
+        return np.ascontiguousarray(tensor)
+    values, *indices = map(np.ascontiguousarray, (tensor.data, *tensor.coords))
+    return tensor.shape, values, indices
+
+
+def with_gaps(values: Any, mask: ArrayLike | None) -> Any:
+    """A float array with NaN where `values` is masked or `mask` is false."""
+    dense = real_array(values)
+    if np.ma.is_masked(values):
+        dense = np.where(values.mask, np.nan, dense)
+    if mask is None:
+        return dense
+    if np.shape(mask) != dense.shape:
+        raise ValueError(f"mask has the shape {np.shape(mask)}, but the data has {dense.shape}")
+    return np.where(np.asarray(mask, bool), dense, np.nan)

@@ -1,0 +1,222 @@
+"""What the estimators for incomplete matrices share: they are scikit-learn imputers."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
+from sklearn.utils.validation import check_is_fitted
+
+from hottopixx.base import (
+    StreamedMatrix,
+    Summary,
+    check_choice,
+    check_integer,
+    check_rank,
+    check_real,
+    core,
+    engine_run,
+    running,
+    validate,
+    view_of,
+    warn_unless_converged,
+)
+
+from .arrays import Dense
+
+
+@dataclass(frozen=True)
+class ImputationSummary(Summary):
+    solver: str
+    """The one that ran."""
+    observed: int
+    empty_rows: int
+    empty_columns: int
+
+
+@dataclass(frozen=True)
+class CompletionSummary(ImputationSummary):
+    kkt_residual: float
+    """The norm of the (projected) gradient, over that of the gradient's term from the data."""
+    held_out_error: float | None
+    """The relative error on the entries that the ridge or the rank was chosen on, if one was."""
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        error = fields["held_out_error"]
+        return super().from_fields(fields | {"held_out_error": error if error == error else None})
+
+
+class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
+    """A model ``W_ @ components_`` of a matrix in which an entry is missing if it is NaN, masked,
+    or not stored in a sparse matrix. A stored zero is observed."""
+
+    n_components: Any
+    tol: float
+    max_iter: int
+    path: str
+    n_threads: int | None
+
+    _summary_type: type[Summary] = CompletionSummary
+    _is_nonnegative = False
+    _solver: Callable[..., dict[str, Any]]
+
+    def _own_options(self) -> dict[str, Any]:
+        """The checked options beyond those that all have, with `n_components`."""
+        return {"n_components": 0 if self.n_components is None else check_rank(self.n_components)}
+
+    def _options(self) -> dict[str, Any]:
+        return self._own_options() | {
+            "tol": check_real("tol", self.tol),
+            "max_iter": check_integer("max_iter", self.max_iter, least=1),
+            "path": check_choice("path", self.path, ("auto", "dense", "sparse")),
+        }
+
+    def fit(self, X: Any, y: object = None, weights: Any = None) -> Self:
+        """Fits the observed entries of X.
+
+        `weights`, with the shape of X, says how much each counts; a weight of 0 hides an entry.
+        """
+        X = self._validate(X, reset=True)
+        options = self._options()
+        if self._is_nonnegative and _is_far_below_zero(X):
+            message = "much of the data is negative, which only LMaFit and FPCA can fit"
+            warnings.warn(message, stacklevel=2)
+        if weights is not None:
+            X, weights = _with_weights(X, weights)
+        with running(self, X) as run:
+            self._keep(type(self)._solver(view_of(X), weights, options, run), X)
+
+        if not self.summary_.observed:
+            warnings.warn("X has no observed entry, so the model is zero", stacklevel=2)
+        elif self.summary_.empty_rows or self.summary_.empty_columns:
+            warnings.warn(
+                f"{self.summary_.empty_rows} rows and {self.summary_.empty_columns} columns have no"
+                " observed entry, and are given the mean of the others",
+                stacklevel=2,
+            )
+        warn_unless_converged(self, self.summary_)
+        return self
+
+    def _keep(self, fit: dict[str, Any], X: Any) -> None:
+        self.W_: Dense = fit["W"]
+        # `predict_entries` reads whole columns.
+        self.components_: Dense = np.asfortranarray(fit["components"])
+        self.n_components_ = len(self.components_)
+        self.relative_error_: float = fit["relative_error"]
+        self.ridge_: float = fit["ridge"]
+        self.typical_row_: Dense = fit["centre"]
+        self.summary_: Any = self._summary_type.from_fields(fit["summary"])
+        self.n_iter_ = self.summary_.iterations
+
+    def reconstruct(self) -> Dense:
+        """The whole low-rank matrix, at the observed entries too."""
+        check_is_fitted(self)
+        return _product(self.W_, self.components_)
+
+    def predict_entries(self, rows: ArrayLike, columns: ArrayLike) -> Dense:
+        """``reconstruct()[rows, columns]``, in memory that follows the number asked for."""
+        check_is_fitted(self)
+        i, j = np.broadcast_arrays(
+            _indices("rows", rows, len(self.W_)), _indices("columns", columns, self.n_features_in_)
+        )
+        values = np.empty(i.size, self.W_.dtype)
+        for first in range(0, i.size, 1 << 14):
+            some = slice(first, first + (1 << 14))
+            values[some] = np.einsum(
+                "ek,ek->e", self.W_[i.flat[some]], self.components_.T[j.flat[some]]
+            )
+        return values.reshape(i.shape)
+
+    def transform(self, X: Any) -> Dense:
+        """X, dense, with its gaps filled. Its rows may be new ones, and observed entries stay."""
+        check_is_fitted(self)
+        X = self._validate(X, reset=False)
+        H = self.components_.astype(X.dtype, copy=False)
+        return fill_gaps(X, _product(self._fit_rows(X, H), H))
+
+    def _fit_rows(self, X: Any, H: Dense) -> Dense:
+        with engine_run(self.n_threads) as run:
+            return core.fit_rows(view_of(X), H, self._row_model(), run)
+
+    def _row_model(self) -> dict[str, Any]:
+        return {
+            "is_nonnegative": self._is_nonnegative,
+            "ridge": self.ridge_,
+            "centre": self.typical_row_,
+            "loss": "squared",
+            "sigmas": (0, 0),
+        }
+
+    def _validate(self, X: Any, reset: bool) -> Any:
+        X = validate(self, X, reset=reset)
+        X = X.in_memory() if isinstance(X, StreamedMatrix) else X
+        if (
+            sp.issparse(X)
+            and not sp.csr_array((X.data, X.indices, X.indptr), X.shape).has_canonical_format
+        ):
+            X = X.copy()
+            X.sum_duplicates()
+        return X
+
+    def __sklearn_is_fitted__(self) -> bool:
+        return hasattr(self, "components_")
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.allow_nan = True
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
+        return tags
+
+
+def fill_gaps(X: Any, estimate: Dense) -> Dense:
+    """Puts the observed entries of X into `estimate`, and returns that."""
+    if sp.issparse(X):
+        X = X.tocoo()
+        is_seen = ~np.isnan(X.data)
+        estimate[X.row[is_seen], X.col[is_seen]] = X.data[is_seen]
+    else:
+        np.copyto(estimate, X, where=~np.isnan(X))
+    return estimate
+
+
+def _is_far_below_zero(X: Any) -> bool:
+    """Judged on some thousands of the entries."""
+    values = X.data[:: 1 + X.nnz // 9973] if sp.issparse(X) else X.flat[:: 1 + X.size // 9973]
+    values = values[np.isfinite(values)].astype(np.float64)
+    return bool(-values[values < 0].sum() > 0.25 * values[values > 0].sum())
+
+
+def _product(W: Dense, H: Dense) -> Dense:
+    size = len(W) * H.shape[1] * H.itemsize
+    if size > 1 << 28 and size > core.available_memory():
+        raise MemoryError(
+            f"the whole {len(W)} x {H.shape[1]} matrix needs about {size / 2**30:.1f} GiB of"
+            " memory; predict_entries gives any part of it"
+        )
+    return W @ H
+
+
+def _indices(name: str, given: ArrayLike, size: int) -> Any:
+    indices = np.asarray(given)
+    if indices.size and indices.dtype.kind not in "iu":
+        raise ValueError(f"{name} has type {indices.dtype}, but must be integers")
+    if (wrong := indices[(indices < 0) | (indices >= size)]).size:
+        raise ValueError(f"{name} has the index {wrong[0]}, but must be from 0 to {size - 1}")
+    return indices.astype(np.intp, copy=False)
+
+
+def _with_weights(X: Any, weights: Any) -> tuple[Any, Any]:
+    """X, and the weights laid out as its values are."""
+    weights = sp.csr_array(weights) if sp.issparse(weights) else np.asarray(weights)
+    if weights.shape != X.shape:
+        raise ValueError(f"weights has shape {weights.shape}, but X has {X.shape}")
+    if sp.issparse(X):
+        weights = weights[np.repeat(np.arange(X.shape[0]), np.diff(X.indptr)), X.indices]
+    else:
+        X = np.ascontiguousarray(X)
+    return X, np.ascontiguousarray(weights.toarray() if sp.issparse(weights) else weights, X.dtype)

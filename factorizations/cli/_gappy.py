@@ -1,0 +1,162 @@
+"""Incomplete data from files: as a matrix for a solver, and back in the file's own form."""
+
+import sys
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from hottopixx.base import (
+    Frames,
+    NotAMatrixError,
+    Rows,
+    float_type,
+    has_frames,
+    is_image,
+    read_frames,
+    read_image,
+    write_png,
+    write_rows,
+)
+from hottopixx.io import read_matrix, read_tensor
+
+from ..results._tables import MOST_CELLS
+
+
+@dataclass
+class Gappy:
+    """A matrix with NaN, or nothing stored, at its gaps."""
+
+    matrix: Any
+    reading: dict[str, Any]
+    write: Callable[[Path, Any], Path]
+    """Writes a full matrix in the input's form, at a path that lacks its suffix, and returns it."""
+    row_names: list[str] | None = None
+    column_names: list[str] | None = None
+    is_picture: bool = False
+
+    def fit(self, model: Any) -> None:
+        model.fit(self.matrix)
+        if self.column_names is not None:
+            model.column_names_ = np.array(self.column_names, object)
+
+    def can_be_spelled_out(self) -> bool:
+        return (
+            not sp.issparse(self.matrix) or np.prod(self.matrix.shape, dtype=object) <= MOST_CELLS
+        )
+
+    def print(self, full: Any) -> None:
+        with tempfile.TemporaryDirectory() as folder:
+            sys.stdout.buffer.write(self.write(Path(folder, "table"), full).read_bytes())
+
+
+def read_gappy(
+    file: str, mask: Path | None, options: dict[str, Any], as_frames: bool = False
+) -> Gappy:
+    """A table, a sparse matrix, a picture or a cube. `mask` is nonzero where it was observed.
+
+    With `as_frames`, it may be a video too, and an array of higher order is taken for one.
+    """
+    if is_image(Path(file)):
+        return _picture(read_image(Path(file)), mask)
+    if as_frames and has_frames(Path(file)):
+        return _video(read_frames(Path(file)), mask)
+    try:
+        read = read_matrix(file, **options)
+    except NotAMatrixError:
+        array = read_tensor(file, **options)
+        return _video(Frames(array, []), mask) if as_frames else _cube(array, mask)
+    if mask is not None and sp.issparse(read.matrix):
+        raise ValueError(f"{file}: a sparse file shows its own gaps, so it takes no --mask")
+
+    def write(stem: Path, full: Any) -> Path:
+        names, how = [read.row_names, read.column_names], read.reading
+        full, names = (full.T, names[::-1]) if how["transpose"] else (full, names)
+        suffix = (
+            ".npy" if how["format"] != "table" else ".tsv" if how["delimiter"] == "\t" else ".csv"
+        )
+        rows = Rows(
+            lambda: [full], full.shape, full.dtype, names[0], names[1], how.get("index_heading", "")
+        )
+        write_rows(stem.with_suffix(suffix), rows)
+        return stem.with_suffix(suffix)
+
+    matrix = read.matrix if mask is None else masked(read.matrix, mask, read.reading["transpose"])
+    return Gappy(matrix, read.reading, write, read.row_names, read.column_names)
+
+
+def masked(values: Any, mask: Path, is_transposed: bool = False) -> Any:
+    seen = read_image(mask) if is_image(mask) else read_tensor(mask)
+    seen = seen.toarray() if sp.issparse(seen) else seen
+    if is_image(mask):
+        grey = np.atleast_3d(seen)[..., 0]
+        seen = grey > grey.max() / 2
+    seen = seen.T if is_transposed else seen
+    if seen.shape != values.shape[: seen.ndim]:
+        raise ValueError(
+            f"{mask}: the mask has the shape {seen.shape}, but the data has {values.shape}"
+        )
+    values = values.astype(float_type(values.dtype))
+    values[seen == 0] = np.nan
+    return values
+
+
+def _picture(image: Any, mask: Path | None) -> Gappy:
+    """The channels of a colour picture lie side by side. Transparent pixels are gaps too."""
+    layers = np.atleast_3d(image)
+    has_alpha = layers.shape[2] in (2, 4)
+    colours = layers[..., : layers.shape[2] - has_alpha].astype(np.float32)
+    if has_alpha:
+        colours[layers[..., -1] == 0] = np.nan
+    colours = colours if mask is None else masked(colours, mask)
+
+    def write(stem: Path, full: Any) -> Path:
+        planes = np.dstack(np.hsplit(full, colours.shape[2]))
+        write_png(
+            stem.with_suffix(".png"), planes[..., 0] if planes.shape[2] == 1 else planes, image
+        )
+        return stem.with_suffix(".png")
+
+    matrix = np.hstack(list(np.moveaxis(colours, 2, 0)))
+    return Gappy(matrix, {"format": "image", "transpose": False}, write, is_picture=True)
+
+
+def _video(frames: Frames, mask: Path | None) -> Gappy:
+    """A row per frame. Those that have names are written as pictures, and others as an array."""
+    values, names = frames
+    if values.ndim not in (3, 4) or sp.issparse(values):
+        raise ValueError(f"an array of shape {values.shape} is neither a matrix nor dense frames")
+
+    def write(stem: Path, full: Any) -> Path:
+        if not names:
+            np.save(stem.with_suffix(".npy"), full.reshape(values.shape))
+            return stem.with_suffix(".npy")
+        stem.mkdir()
+        for name, frame in zip(names, full.reshape(values.shape), strict=True):
+            write_png(stem / f"{name}.png", frame, values)
+        return stem
+
+    matrix = values.astype(np.float32) if values.itemsize <= 2 else values
+    if mask is not None and is_image(mask):  # One for all the frames.
+        matrix = np.moveaxis(masked(np.moveaxis(matrix, 0, -1), mask), -1, 0)
+    elif mask is not None:
+        matrix = masked(matrix, mask)
+    reading = {"format": "frames", "transpose": False}
+    return Gappy(matrix.reshape(len(values), -1), reading, write, is_picture=bool(names))
+
+
+def _cube(cube: Any, mask: Path | None) -> Gappy:
+    """A row per pixel, and a column per band."""
+    if cube.ndim != 3 or sp.issparse(cube):
+        raise ValueError(f"an array of shape {cube.shape} is neither a matrix nor a dense cube")
+
+    def write(stem: Path, full: Any) -> Path:
+        np.save(stem.with_suffix(".npy"), full.reshape(cube.shape))
+        return stem.with_suffix(".npy")
+
+    values = cube if mask is None else masked(cube, mask)
+    return Gappy(values.reshape(-1, cube.shape[2]), {"format": "cube", "transpose": False}, write)

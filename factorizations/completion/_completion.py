@@ -1,0 +1,214 @@
+"""Nonnegative matrix completion, and the two methods that its paper compares it with."""
+
+from typing import Any
+
+from hottopixx.base import Callback, check_choice, check_rank, check_real, core
+
+from .._shared.imputer import LowRankImputer
+
+
+class NonnegativeCompletion(LowRankImputer):
+    """Fills the gaps of a matrix from nonnegative low-rank factors, ``W_ @ components_``.
+
+    An entry is missing if it is NaN, masked, or not stored in a sparse matrix. The factors are
+    exactly nonnegative, and the data may have negative noise.
+
+    Parameters
+    ----------
+    n_components : int or "auto", default 10
+        "auto" chooses it by the error on held-out entries.
+    ridge : float or "auto", default "auto"
+        Pulls each row of either factor toward that factor's typical row, so that rows and columns
+        with few observations are not overfitted. "auto" chooses it on held-out entries, which makes
+        it nearly 0 on clean data. With nothing missing, or under 100 entries, "auto" is 0.
+    solver : {"auto", "adm", "als", "mu"}, default "auto"
+        "adm" is the paper's alternating direction method, "als" solves each row and column exactly
+        in turn, and "mu" takes multiplicative updates. "auto" is "adm", or "als" if under 5% of the
+        entries are observed, since the paper's step shrinks with that share.
+    tol : float, default 2e-6
+        End when the relative error f is below this, or has changed by less than ``tol * sqrt(f)``
+        four times in a row.
+    max_iter : int, default 10000
+    path : {"auto", "dense", "sparse"}, default "auto"
+        Work on the whole matrix by products, or on the observed entries one by one. The result is
+        the same; "auto" takes the quicker.
+    max_seconds, random_state, n_threads, callback, verbose
+        As for `Hottopixx`.
+
+    Attributes
+    ----------
+    W_ : ndarray, shape (n_samples, n_components)
+    components_ : ndarray, shape (n_components, n_features)
+    n_components_, ridge_
+        The ones that were used.
+    typical_row_ : ndarray, shape (n_components,)
+        The mean row of `W_`, which `transform` pulls new rows toward.
+    relative_error_ : float
+        On the observed entries.
+    n_iter_ : int
+    summary_ : CompletionSummary
+
+    References
+    ----------
+    Y. Xu, W. Yin, Z. Wen and Y. Zhang, "An alternating direction algorithm for matrix completion
+    with nonnegative factors".
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from factorizations import NonnegativeCompletion
+    >>> X = [[1, 2, np.nan], [2, np.nan, 6], [3, 6, 9]]
+    >>> NonnegativeCompletion(1, random_state=0).fit_transform(X).round(2).tolist()
+    [[1.0, 2.0, 3.0], [2.0, 4.0, 6.0], [3.0, 6.0, 9.0]]
+    """
+
+    _is_nonnegative = True
+    _solver = staticmethod(core.nonnegative_completion)
+
+    def __init__(
+        self,
+        n_components: int | str = 10,
+        *,
+        ridge: float | str = "auto",
+        solver: str = "auto",
+        tol: float = 2e-6,
+        max_iter: int = 10000,
+        path: str = "auto",
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.ridge = ridge
+        self.solver = solver
+        self.tol = tol
+        self.max_iter = max_iter
+        self.path = path
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def _own_options(self) -> dict[str, Any]:
+        return {
+            "n_components": 0 if self.n_components == "auto" else check_rank(self.n_components),
+            "ridge": None if self.ridge == "auto" else check_real("ridge", self.ridge),
+            "solver": check_choice("solver", self.solver, ("auto", "adm", "als", "mu")),
+        }
+
+
+class LMaFit(LowRankImputer):
+    """Low-rank completion by alternating least squares with over-relaxation. Factors have any sign.
+
+    Its methods and attributes are those of `NonnegativeCompletion`.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The rank, or the most that it may be if it is estimated.
+    rank_estimation : {"increase", "decrease", "none"}, default "increase"
+        "increase" raises the rank from one whenever progress stalls, while that lowers an estimate
+        of the error on unseen entries. "decrease" cuts it at gaps in the singular values, on the
+        same terms. "none" starts at `n_components`, and may stall if the data is ill-conditioned.
+    tol : float, default 1e-5
+        End when the relative error is below this, or has all but stopped falling.
+    max_iter : int, default 5000
+    path, max_seconds, random_state, n_threads, callback, verbose
+        As for `NonnegativeCompletion`.
+    """
+
+    _solver = staticmethod(core.lmafit)
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        rank_estimation: str = "increase",
+        tol: float = 1e-5,
+        max_iter: int = 5000,
+        path: str = "auto",
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.rank_estimation = rank_estimation
+        self.tol = tol
+        self.max_iter = max_iter
+        self.path = path
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def _own_options(self) -> dict[str, Any]:
+        way = check_choice(
+            "rank_estimation", self.rank_estimation, ("increase", "decrease", "none")
+        )
+        return super()._own_options() | {"rank_estimation": way}
+
+
+class FPCA(LowRankImputer):
+    """Completion by the least nuclear norm, through shrinking singular values. It finds the rank.
+
+    Its methods and attributes are those of `NonnegativeCompletion`; `ridge_` is the penalty.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The most singular values to keep. By default, as many as the observed entries determine.
+    variant : {"continuation", "svt"}, default "continuation"
+        Fixed-point continuation minimises half the squared error plus `penalty` times the nuclear
+        norm, as the penalty falls by factors of four. Singular value thresholding fits the observed
+        entries exactly, so it is for clean data, and `penalty` is its threshold.
+    penalty : float, optional
+        By default 1e-5 of the observed entries' spectral norm; noisy data wants more. For "svt",
+        five times the estimated norm of the whole matrix.
+    tol : float, default 1e-7
+        The relative change of the objective that ends a stage. "svt" ends when its squared
+        relative error is a tenth of this.
+    max_iter : int, default 10000
+    path, max_seconds, random_state, n_threads, callback, verbose
+        As for `NonnegativeCompletion`.
+    """
+
+    _solver = staticmethod(core.fpca)
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        variant: str = "continuation",
+        penalty: float | None = None,
+        tol: float = 1e-7,
+        max_iter: int = 10000,
+        path: str = "auto",
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.variant = variant
+        self.penalty = penalty
+        self.tol = tol
+        self.max_iter = max_iter
+        self.path = path
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def _own_options(self) -> dict[str, Any]:
+        return super()._own_options() | {
+            "variant": check_choice("variant", self.variant, ("continuation", "svt")),
+            "penalty": None if self.penalty is None else check_real("penalty", self.penalty),
+        }

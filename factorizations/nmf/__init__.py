@@ -1,0 +1,1 @@
+"""Nonnegative matrix factorization, and the choice of its rank."""

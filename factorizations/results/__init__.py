@@ -1,0 +1,1 @@
+"""Results folders: saving, loading and applying a model, and its tables and report."""

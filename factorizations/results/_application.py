@@ -1,0 +1,85 @@
+"""New data through a saved model, a block at a time."""
+
+import math
+import warnings
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+
+from hottopixx.base import StreamedMatrix, core, engine_run, known_names
+
+from .._shared.scaling import Scaling
+
+_UNDECLARED_SIZE = ("svmlight", "triplets", "tns")
+
+
+class Application:
+    """`fitted_to` says how the model's own file was read."""
+
+    def __init__(
+        self, scaling: Scaling | None, model: Any, X: StreamedMatrix, fitted_to: dict[str, Any]
+    ) -> None:
+        self._scaling, self._model, self._X = scaling, model, X
+        self._placement = _placement(scaling or model, X, fitted_to)
+        self.relative_error = math.nan
+        """Known once `weights` has been run through."""
+        with engine_run() as run:
+            core.count_nonzeros(X.source, run)  # Refuses bad values before any output.
+
+    def weights(self) -> Iterator[Any]:
+        H = self._model.components_.astype(np.float64)
+        overlaps = H @ H.T
+        energy = residual = 0.0
+        for block in self._X.blocks():
+            if self._placement is not None:
+                block = block @ self._placement.astype(block.dtype)
+            if self._scaling is not None:
+                block = self._scaling._transform_block(block)
+            W = self._model._transform_block(block)
+            yield W
+            block, W = block.astype(np.float64), W.astype(np.float64)
+            size = (block * block).sum()
+            energy += size
+            residual += size - 2 * ((W.T @ block) * H).sum() + ((W.T @ W) * overlaps).sum()
+        self.relative_error = math.sqrt(max(residual, 0) / energy) if energy else 0.0
+
+
+def _placement(model: Any, X: StreamedMatrix, fitted_to: dict[str, Any]) -> Any:
+    """The matrix that moves X's columns to the model's places, or None if they are there."""
+    names, found, wanted = known_names(model), X.shape[1], model.n_features_in_
+    if names is not None and X.column_names is not None and names != X.column_names:
+        places = _places_by_name(names, X.column_names, X.is_dense)
+    elif X.reading["format"] in _UNDECLARED_SIZE and X.column_names is None:
+        # Such a file shows neither the empty columns at its end, nor that it counts from 0.
+        counts_from_zero = (
+            fitted_to.get("format") == X.reading["format"] and fitted_to.get("index_base") == 0
+        )
+        places = np.arange(found) + (X.reading.get("index_base", 0) if counts_from_zero else 0)
+        places[places >= wanted] = -1
+    elif found == wanted:
+        return None
+    else:
+        hint = "; try --transpose or --no-transpose" if X.shape[0] == wanted else ""
+        raise ValueError(f"the file has {found} features, but the model has {wanted}{hint}")
+
+    kept = np.flatnonzero(places >= 0)
+    if len(kept) < found:
+        message = f"{found - len(kept)} of the file's features are not the model's, so are left out"
+        warnings.warn(message, stacklevel=2)
+    return sp.csr_array((np.ones(len(kept)), (kept, places[kept])), (found, wanted))
+
+
+def _places_by_name(names: list[str], found: list[str], is_dense: bool) -> Any:
+    """Repeated names are matched in their order."""
+    free: dict[str, list[int]] = {}
+    for place, name in reversed(list(enumerate(names))):
+        free.setdefault(name, []).append(place)
+    places = np.array([free[name].pop() if free.get(name) else -1 for name in found])
+    absent = [name for name, left in free.items() if left]
+    if absent and (is_dense or places.max() < 0):
+        raise ValueError(
+            f"the file lacks {len(absent)} of the model's features, such as {absent[-1]!r}"
+        )
+    return places

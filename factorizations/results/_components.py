@@ -1,0 +1,37 @@
+"""A fitted model's components by name, for tables, the terminal and the report."""
+
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from hottopixx.base import known_names
+
+
+class Component(NamedTuple):
+    label: str
+    """The anchor's name, if it has or had one."""
+    features: list[tuple[int, str, float]]
+    """The heaviest other features: column, name and weight."""
+
+
+def feature_names(model: Any) -> list[str]:
+    return known_names(model) or [f"x{j}" for j in range(model.n_features_in_)]
+
+
+def component_labels(model: Any) -> list[str]:
+    if hasattr(model, "W_"):  # An imputer's output is the features again.
+        return [f"component{k}" for k in range(len(model.components_))]
+    return [str(name) for name in getattr(model, "component_names_", model.get_feature_names_out())]
+
+
+def describe_components(model: Any, count: int) -> Iterator[Component]:
+    names = feature_names(model)
+    for k, label in enumerate(component_labels(model)):
+        weights = model.components_[k].copy()
+        if hasattr(model, "anchors_"):
+            weights[model.anchors_[k]] = 0
+        least = np.partition(weights, -min(count, len(weights)))[-min(count, len(weights))]
+        heavy = np.flatnonzero((weights >= least) & (weights > 0))
+        heavy = heavy[np.argsort(-weights[heavy], kind="stable")][:count]
+        yield Component(label, [(int(j), names[j], float(weights[j])) for j in heavy])

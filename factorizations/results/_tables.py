@@ -1,0 +1,96 @@
+"""The parts of a results folder that are for people and for other programs."""
+
+import json
+from collections.abc import Callable, Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from hottopixx.base import Rows, known_names, write_rows, write_table
+
+from ._components import component_labels, describe_components, feature_names
+
+MOST_CELLS = 2_000_000
+"""Larger factors are written as arrays only."""
+
+
+def _write(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> None:
+    with path.open("wb") as file:
+        file.write(b"\xef\xbb\xbf")  # Without this mark, Excel takes UTF-8 for a legacy code page.
+        write_table(file, [header, *rows])
+
+
+def write_model_tables(folder: Path, model: Any) -> None:
+    components = list(describe_components(model, 25))
+    _write(
+        folder / "top_features.csv",
+        ["component", "label", "column", "feature", "weight"],
+        ([k, c.label, *feature] for k, c in enumerate(components) for feature in c.features),
+    )
+    if hasattr(model, "anchors_"):
+        _write(
+            folder / "anchors.csv",
+            ["component", "column", "anchor", "relative_error_up_to_here"],
+            (
+                [k, model.anchors_[k], c.label, model.rank_errors_[k]]
+                for k, c in enumerate(components)
+            ),
+        )
+    if model.components_.size <= MOST_CELLS:
+        rows = zip(feature_names(model), model.components_.T, strict=True)
+        _write(
+            folder / "components.csv",
+            ["", *component_labels(model)],
+            ([name, *h] for name, h in rows),
+        )
+
+
+def write_endmembers(folder: Path, model: Any) -> None:
+    header = ["band", *(f"endmember {k}" for k in range(len(model.endmembers_)))]
+    _write(folder / "endmembers.csv", header, ([b, *e] for b, e in enumerate(model.endmembers_.T)))
+
+
+def write_mode_factors(folder: Path, model: Any) -> None:
+    labels = [f"component{k}" for k in range(model.n_components_)]
+    _write(folder / "weights.csv", ["", "weight"], zip(labels, model.weights_, strict=True))
+    for mode, factor in enumerate(model.factors_):
+        if factor.size <= MOST_CELLS:
+            _write(
+                folder / f"factors_{mode}.csv",
+                ["", *labels],
+                ([i, *f] for i, f in enumerate(factor)),
+            )
+
+
+def write_levels(folder: Path, model: Any) -> None:
+    rows = (
+        [s, level.n_components_, len(level.pairs_), model.memory_ratios_[s], model.errors_[s]]
+        for s, level in enumerate(model.levels_)
+    )
+    _write(folder / "levels.csv", ["level", "rank", "components", "memory_ratio", "error"], rows)
+
+
+def write_clusters(folder: Path, model: Any, row_names: list[str] | None = None) -> None:
+    for axis, names in (("row", row_names), ("column", known_names(model))):
+        labels = getattr(model, f"{axis}_labels_")
+        named = zip(names or range(len(labels)), labels, strict=True)
+        _write(folder / f"{axis}_clusters.csv", [axis, "cluster"], named)
+    rows = ([k, i, j, model.S_[i, j]] for k, (i, j) in enumerate(model.pairs_))
+    _write(
+        folder / "components.csv", ["component", "row_cluster", "column_cluster", "weight"], rows
+    )
+
+
+def write_samples(folder: Path, model: Any, X: Any, blocks: Callable[[], Iterable[Any]]) -> None:
+    """W, whose rows `blocks` gives, for the streamed matrix X."""
+    labels = component_labels(model)
+    rows = Rows(blocks, (X.shape[0], len(labels)), X.dtype)
+    is_dense = X.is_dense or not hasattr(model, "anchors_")
+    write_rows(folder / ("W.npy" if is_dense else "W.npz"), rows)
+    if X.row_names is not None:
+        (folder / "row_names.json").write_text(json.dumps(X.row_names))
+    if np.prod(rows.shape) <= MOST_CELLS:
+        values = (row for block in rows.dense_blocks() for row in block)
+        named = zip(X.row_names or range(X.shape[0]), values, strict=True)
+        _write(folder / "W.csv", ["", *labels], ([name, *w] for name, w in named))

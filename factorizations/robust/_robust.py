@@ -1,0 +1,266 @@
+"""Low-rank recovery when many entries are grossly wrong."""
+
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import ArrayLike
+from scipy.sparse.linalg import aslinearoperator
+
+from hottopixx.base import (
+    Callback,
+    check_choice,
+    check_integer,
+    check_real,
+    core,
+    running,
+    warn_unless_converged,
+)
+
+from .._shared.arrays import Dense
+from .._shared.imputer import ImputationSummary, LowRankImputer, fill_gaps
+
+
+@dataclass(frozen=True)
+class RobustSummary(ImputationSummary):
+    sigma: float
+    """As it was last. For `RobustPCA`, the largest residual of an inlier."""
+    penalty: float
+    """Likewise. It is 0 for hard thresholding."""
+
+
+class _RobustImputer(LowRankImputer):
+    _summary_type = RobustSummary
+
+    def fit_transform(self, X: Any, y: object = None, weights: Any = None) -> Dense:
+        """X, dense, with its gaps filled. Its outliers stay; `reconstruct` is without them."""
+        self.fit(X, weights=weights)
+        return fill_gaps(self._validate(X, reset=False), self.reconstruct())
+
+    def _keep(self, fit: dict[str, Any], X: Any) -> None:
+        super()._keep(fit, X)
+        self.weights_, self.outliers_ = (
+            _shaped_as(X, fit[name]) for name in ("weights", "outliers")
+        )
+        self.sigma_range_ = np.array(fit["sigmas"])
+        self.sigma_: float = self.summary_.sigma
+        self.penalty_: float = self.summary_.penalty
+
+    def _row_model(self) -> dict[str, Any]:
+        if not self.sigma_range_.all():
+            raise ValueError("a model that was fitted to measurements cannot fill new rows")
+        loss = getattr(self, "loss", "huber")
+        return super()._row_model() | {"loss": loss, "sigmas": self.sigma_range_}
+
+
+def _shaped_as(X: Any, values: Dense) -> Any:
+    if not sp.issparse(X):
+        return values.reshape(X.shape)
+    return type(X)((values, X.indices.copy(), X.indptr.copy()), X.shape)
+
+
+class RobustCompletion(_RobustImputer):
+    """Recovers a low-rank matrix from some of its entries, of which many may be outliers.
+
+    It takes gradient steps on a loss that levels off, and thresholds the singular values after
+    each. An entry is missing if it is NaN, masked, or not stored in a sparse matrix.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The rank. Without it, the rank follows from a penalty on the nuclear norm.
+    thresholding : {"auto", "hard", "soft"}, default "auto"
+        "hard" keeps `n_components` singular values. "soft" shrinks them all by the penalty, and
+        keeps at most that many. "auto" is "hard" if there is a rank and no penalty.
+    loss : {"correntropy", "cauchy", "huber", "squared"}, default "correntropy"
+    sigma : float, "auto" or "schedule", default "auto"
+        The size of residual at which the loss stops being quadratic. "auto" lowers it from the
+        data's spread for as long as that sharpens the fit. "schedule" is the paper's Assumption 1:
+        the residuals' norm over ``sqrt(2 * (1 - schedule_beta))``, but at least `sigma_floor`.
+    penalty : float or "auto", default "auto"
+        The weight of the nuclear norm. "auto" follows the size of the noise in the gradient.
+    step : float or "search", default "search"
+        A fixed step, of which 1 is always safe, or the line search.
+    momentum : float or "auto", default "auto"
+        The share of the last move that is added to the next, unless that would spoil it. "auto"
+        follows the rank and the number of inliers. 0 gives the paper's iterations.
+    sigma_floor, schedule_beta : float
+        For ``sigma="schedule"``.
+    tol : float, default 2e-3
+        End when an iteration moves the entries by less than this times the geometric mean of the
+        inliers' residuals and the data's spread, or gains under a fifth of this times their loss.
+    max_iter : int, default 1000
+    path, max_seconds, random_state, n_threads, callback, verbose
+        As for `NonnegativeCompletion`.
+
+    Attributes
+    ----------
+    W_, components_, n_components_, typical_row_, n_iter_
+        As for `NonnegativeCompletion`. The factors have any sign.
+    weights_ : ndarray or sparse array, with the shape of X
+        Each entry's final weight, from 1 if it was believed to 0 if it was rejected or missing.
+    outliers_ : ndarray or sparse array, with the shape of X
+        The rejected part of each residual, ``(1 - weights_) * (X - reconstruct())``; 0 at gaps.
+    sigma_, penalty_ : float
+        As they were last.
+    relative_error_ : float
+        On the observed entries, outliers and all.
+    summary_ : RobustSummary
+
+    References
+    ----------
+    Y. Yang, Y. Feng and J. A. K. Suykens, "Correntropy based matrix completion", Entropy 20 (2018).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from factorizations import RobustCompletion
+    >>> X = np.outer(np.arange(1.0, 21), np.arange(1.0, 11))
+    >>> X[3, 4], X[7, 1] = 9999, np.nan
+    >>> model = RobustCompletion(1, random_state=0).fit(X)
+    >>> model.predict_entries([3, 7], [4, 1]).round(2).tolist()
+    [20.0, 16.0]
+    >>> np.argwhere(np.abs(model.outliers_) > 1).tolist()
+    [[3, 4]]
+    """
+
+    _solver = staticmethod(core.robust_completion)
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        thresholding: str = "auto",
+        loss: str = "correntropy",
+        sigma: float | str = "auto",
+        penalty: float | str = "auto",
+        step: float | str = "search",
+        momentum: float | str = "auto",
+        sigma_floor: float = 0,
+        schedule_beta: float = 0.99,
+        tol: float = 2e-3,
+        max_iter: int = 1000,
+        path: str = "auto",
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.thresholding = thresholding
+        self.loss = loss
+        self.sigma = sigma
+        self.penalty = penalty
+        self.step = step
+        self.momentum = momentum
+        self.sigma_floor = sigma_floor
+        self.schedule_beta = schedule_beta
+        self.tol = tol
+        self.max_iter = max_iter
+        self.path = path
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def fit_measurements(self, operator: Any, values: ArrayLike, shape: tuple[int, int]) -> Self:
+        """Recovers a matrix of that shape from ``values ≈ operator @ matrix.ravel()``.
+
+        `operator` is a dense or sparse matrix, or a SciPy `LinearOperator` with an adjoint.
+        `weights_` and `outliers_` then have an entry per measurement.
+        """
+        if not (sp.issparse(operator) or hasattr(operator, "matvec")):
+            operator = np.asarray(operator, np.float64)
+        operator, values = aslinearoperator(operator), np.asarray(values, np.float64)
+        rows, columns = (check_integer("a side of shape", side, least=1) for side in shape)
+        if values.ndim != 1 or operator.shape != (len(values), rows * columns):
+            raise ValueError(
+                f"the operator has the shape {operator.shape}, but must map the {rows * columns}"
+                f" entries of a {rows} x {columns} matrix to values of shape {values.shape}"
+            )
+        if operator.dtype.kind == "c":
+            raise ValueError("the operator is complex, but must be real")
+        maps = operator.matvec, operator.rmatvec
+        with running(self, values) as run:
+            fit = core.robust_recovery(values, rows, columns, *maps, self._options(), run)
+        self._keep(fit, values)
+        self.n_features_in_ = columns
+        warn_unless_converged(self, self.summary_)
+        return self
+
+    def _own_options(self) -> dict[str, Any]:
+        is_fixed = not isinstance(self.sigma, str)
+        rule = "fixed" if is_fixed else check_choice("sigma", self.sigma, ("auto", "schedule"))
+        floor = check_real("sigma_floor", self.sigma_floor) if rule == "schedule" else 0
+        return super()._own_options() | {
+            "thresholding": check_choice(
+                "thresholding", self.thresholding, ("auto", "hard", "soft")
+            ),
+            "loss": check_choice("loss", self.loss, ("correntropy", "cauchy", "huber", "squared")),
+            "sigma_rule": rule,
+            "sigma": check_real("sigma", self.sigma) if is_fixed else floor,
+            "schedule_beta": check_real("schedule_beta", self.schedule_beta),
+            "penalty": None if self.penalty == "auto" else check_real("penalty", self.penalty),
+            "step": None if self.step == "search" else check_real("step", self.step),
+            "momentum": None if self.momentum == "auto" else check_real("momentum", self.momentum),
+        }
+
+
+class RobustPCA(_RobustImputer):
+    """Splits a matrix into a low-rank part and sparse outliers, by a convex program.
+
+    It minimises the nuclear norm of the first plus `penalty` times the l1 norm of the second, by
+    alternating directions. Entries may be missing. Its methods and attributes are those of
+    `RobustCompletion`, which bears far more outliers; here each weight is 0 or 1.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The most singular values to keep.
+    penalty : float or "auto", default "auto"
+        "auto" is one over the root of the longer side times the share of observed entries.
+    tol : float, default 1e-7
+        Of an iteration's move and of the constraint's violation, as shares of the data's norm.
+    max_iter : int, default 1000
+    path, max_seconds, random_state, n_threads, callback, verbose
+        As for `NonnegativeCompletion`.
+
+    References
+    ----------
+    E. J. Candès, X. Li, Y. Ma and J. Wright, "Robust principal component analysis?", Journal of the
+    ACM 58 (2011).
+    """
+
+    _solver = staticmethod(core.robust_pca)
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        penalty: float | str = "auto",
+        tol: float = 1e-7,
+        max_iter: int = 1000,
+        path: str = "auto",
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.penalty = penalty
+        self.tol = tol
+        self.max_iter = max_iter
+        self.path = path
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def _own_options(self) -> dict[str, Any]:
+        penalty = None if self.penalty == "auto" else check_real("penalty", self.penalty)
+        return super()._own_options() | {"penalty": penalty}

@@ -1,0 +1,291 @@
+"""Nonnegative CP factorization, and images from its basis."""
+
+import math
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.lib.array_utils import normalize_axis_index
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils.validation import check_is_fitted
+
+from hottopixx.base import (
+    Callback,
+    StreamedMatrix,
+    Summary,
+    array_source,
+    check_choice,
+    check_flag,
+    check_integer,
+    check_rank,
+    check_real,
+    core,
+    engine_run,
+    running,
+    seed_from,
+    validate,
+    warn_unless_converged,
+)
+
+from .._shared.arrays import Dense, real_array, real_matrices, tensor_view, with_gaps
+from ._products import cp_to_tensor, khatri_rao
+
+
+@dataclass(frozen=True)
+class CPSummary(Summary):
+    solver: str
+    """The one that ran."""
+    optimality: float
+    """The thesis's measure, for the tensor at unit norm: the largest entry of the projected
+    gradient, over the largest of the factors if that is above one."""
+    missing: int
+    spacer_steps: int
+    """That were accepted."""
+    start_objectives: list[float]
+    """Where each start ended. `history` is that of the best."""
+
+
+class Inpainting(NamedTuple):
+    image: Dense
+    """The known pixels as they were, and the others from the basis."""
+    coefficients: Dense
+    """Of `basis_images`."""
+    penalty: float
+
+
+class NonnegativeCP(BaseEstimator):
+    """A tensor as a weighted sum of outer products of nonnegative vectors.
+
+    The tensor may have any order from two up, gaps and negative noise. It may be an n-dimensional
+    `scipy.sparse.coo_array`, in which what is not stored is zero.
+
+    Parameters
+    ----------
+    n_components : int, default 10
+    solver : {"auto", "all-at-once", "hals", "als", "mu"}, default "auto"
+        "all-at-once" is the thesis's bound-constrained limited-memory BFGS on all the factors. The
+        others take a mode at a time: by coordinate descent with extrapolation, by exact nonnegative
+        least squares, or by multiplicative updates. "auto" is "hals", which measures best.
+    l1 : float or one per mode, default 0
+        The objective is half the squared error plus these times the factors' sums. A mode without
+        a penalty can take over the others' scale, which slowly undoes theirs.
+    n_init : int, default 1
+        Random starts, of which the best is kept.
+    spacer : {"1m", "2m", "1c", "2c"} or None, default "2c"
+        Every `spacer_interval` iterations, "all-at-once" makes the l1 or l2 norms of the factor
+        matrices, or of each component's columns, equal, unless that would raise the objective.
+    spacer_interval : int, default 25
+    memory : int, default 8
+        The pairs that "all-at-once" keeps.
+    tol : float, default 1e-5
+        End when 20 iterations lower the relative error e by less than ``tol * sqrt(e)``.
+    max_iter : int, default 10000
+        For each start.
+    max_seconds, random_state, n_threads, callback, verbose
+        As for `Hottopixx`.
+
+    Attributes
+    ----------
+    weights_ : ndarray, shape (n_components,)
+        Falling.
+    factors_ : list of ndarray, shapes (side, n_components)
+        Their columns have unit length.
+    relative_error_ : float
+        On the observed entries.
+    objective_ : float
+    n_iter_ : int
+    summary_ : CPSummary
+
+    References
+    ----------
+    M. C. Flores Garrido, "An all-at-once approach to nonnegative tensor factorizations", thesis,
+    University of British Columbia (2008).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from factorizations import NonnegativeCP
+    >>> X = np.einsum("i,j,k->ijk", [1.0, 2], [1.0, 2, 3], [1.0, 10])
+    >>> X[1, 2, 1] = np.nan
+    >>> NonnegativeCP(1, random_state=0).fit(X).reconstruct()[1, 2].round(1).tolist()
+    [6.0, 60.0]
+    """
+
+    _summary_type = CPSummary
+
+    def __init__(
+        self,
+        n_components: int = 10,
+        solver: str = "auto",
+        *,
+        l1: float | Sequence[float] = 0,
+        n_init: int = 1,
+        spacer: str | None = "2c",
+        spacer_interval: int = 25,
+        memory: int = 8,
+        tol: float = 1e-5,
+        max_iter: int = 10000,
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.solver = solver
+        self.l1 = l1
+        self.n_init = n_init
+        self.spacer = spacer
+        self.spacer_interval = spacer_interval
+        self.memory = memory
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def fit(
+        self,
+        X: Any,
+        y: object = None,
+        *,
+        mask: ArrayLike | None = None,
+        start: Sequence[ArrayLike] | None = None,
+    ) -> Self:
+        """Fits the entries of X that are not NaN or masked, and where any `mask` is true.
+
+        `start` is a factor per mode, in place of a random one.
+        """
+        X = self._validate(X, mask)
+        if y is not None and np.asarray(y).shape == X.shape:
+            raise ValueError("y has the shape of X, and is not used; pass a mask as mask=")
+        options = self._options(X.ndim)
+        given = [] if start is None else [F.astype(np.float64) for F in real_matrices(start)]
+        with running(self, X) as run:
+            fit = core.nonnegative_cp(tensor_view(X), given, options, run)
+        if fit["summary"]["missing"] == math.prod(X.shape):
+            raise ValueError("the tensor has no observed entry")
+        if fit["summary"]["missing"] and not sp.issparse(X):
+            _fill_unseen_slices(np.isnan(X), fit["weights"], fit["factors"])
+        if not fit["weights"].any() and fit["relative_error"] > 0:
+            warnings.warn("the model is zero: the data is negative, or l1 too large", stacklevel=2)
+        self.weights_: Dense = fit["weights"].astype(X.dtype)
+        self.factors_: list[Dense] = [F.astype(X.dtype, copy=False) for F in fit["factors"]]
+        self.n_components_ = len(self.weights_)
+        self.relative_error_: float = fit["relative_error"]
+        self.objective_: float = fit["objective"]
+        self.summary_ = CPSummary.from_fields(fit["summary"])
+        self.n_iter_ = self.summary_.iterations
+        warn_unless_converged(self, self.summary_)
+        return self
+
+    def to_cp(self) -> tuple[Dense, list[Dense]]:
+        """``(weights, factors)``, as TensorLy takes them."""
+        check_is_fitted(self)
+        return self.weights_, list(self.factors_)
+
+    def reconstruct(self) -> Dense:
+        """The whole tensor, which is dense."""
+        return cp_to_tensor(self.to_cp(), n_threads=self.n_threads)
+
+    def basis_images(self, sample_mode: int = -1) -> Dense:
+        """Per component, its weight times its outer product in all modes but that of the images."""
+        weights, factors = self.to_cp()
+        factors.pop(normalize_axis_index(sample_mode, len(factors)))
+        atoms = khatri_rao(factors, n_threads=self.n_threads) * weights
+        return atoms.T.reshape(-1, *(len(factor) for factor in factors))
+
+    def inpaint(
+        self,
+        image: ArrayLike,
+        mask: ArrayLike | None = None,
+        *,
+        sample_mode: int = -1,
+        penalty: float | str = "auto",
+        centre: bool = True,
+    ) -> Inpainting:
+        """Fills the pixels of a new image that are NaN or masked, or where `mask` is false.
+
+        The coefficients x of the basis minimise half the squared error on the known pixels plus
+        `penalty` times the l1 norm of x less the training images' mean x. Without `centre` it is
+        that of x itself, as in the thesis. "auto" is cross-validated on the known pixels.
+        """
+        basis = self.basis_images(sample_mode)
+        values = with_gaps(image, mask)
+        if values.shape != basis.shape[1:]:
+            raise ValueError(f"the image has the shape {values.shape}, not {basis.shape[1:]}")
+        known = ~np.isnan(values)
+        if not known.any() or np.isinf(values).any():
+            raise ValueError("the image must have a known pixel, and none that is infinite")
+        typical = self.factors_[sample_mode].mean(axis=0) * check_flag("centre", centre)
+        atoms = basis[:, known].T.astype(np.float64)
+        chosen = None if penalty == "auto" else check_real("penalty", penalty)
+        with engine_run(self.n_threads, seed=seed_from(self.random_state)) as run:
+            change, chosen = core.lasso(atoms, values[known] - atoms @ typical, chosen, run)
+        estimate = np.tensordot(typical + change, basis, 1).astype(values.dtype)
+        return Inpainting(np.where(known, values, estimate), typical + change, chosen)
+
+    def _validate(self, X: Any, mask: ArrayLike | None) -> Any:
+        if (
+            isinstance(X, StreamedMatrix)
+            or len(getattr(X, "shape", None) or np.asarray(X).shape) < 3
+        ):
+            X = validate(self, X, reset=True)  # A matrix, with scikit-learn's checks and names.
+            if isinstance(X, StreamedMatrix):
+                X = X.in_memory()
+            elif sp.issparse(X):
+                array_source(X)  # Checks its indices.
+        else:
+            for stale in ("n_features_in_", "feature_names_in_", "column_names_"):
+                self.__dict__.pop(stale, None)
+        if not sp.issparse(X):
+            return with_gaps(X, mask)
+        if mask is not None:
+            raise ValueError("a sparse tensor takes no mask; store NaN where an entry is missing")
+        return real_array(X)
+
+    def _options(self, order: int) -> dict[str, Any]:
+        l1 = list(self.l1) if isinstance(self.l1, Sequence | np.ndarray) else [self.l1] * order
+        spacers = ("1m", "2m", "1c", "2c")
+        return {
+            "n_components": check_rank(self.n_components),
+            "solver": check_choice(
+                "solver", self.solver, ("auto", "all-at-once", "hals", "als", "mu")
+            ),
+            "l1": [check_real("l1", weight) for weight in l1],
+            "spacer": "none"
+            if self.spacer is None
+            else check_choice("spacer", self.spacer, spacers),
+            "tol": check_real("tol", self.tol),
+        } | {
+            name: check_integer(name, getattr(self, name), least=1)
+            for name in ("n_init", "spacer_interval", "memory", "max_iter")
+        }
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        return tags
+
+
+def _fill_unseen_slices(gaps: Any, weights: Any, factors: list[Any]) -> None:
+    """A slice with no observation says nothing of its row, which becomes the mean of the others."""
+    for mode, factor in enumerate(factors):
+        unseen = gaps.all(axis=tuple(n for n in range(gaps.ndim) if n != mode))
+        if not unseen.any():
+            continue
+        message = f"mode {mode} has slices with no observed entry, such as {unseen.argmax()}"
+        warnings.warn(f"{message}, which are given the mean of the others", stacklevel=3)
+        factor[unseen] = factor[~unseen].mean(axis=0)
+        lengths = np.linalg.norm(factor, axis=0)
+        factor /= np.where(lengths > 0, lengths, 1)
+        weights *= lengths
+    order = np.argsort(-weights, kind="stable")
+    for array in (weights, *factors):
+        array[:] = array[..., order]

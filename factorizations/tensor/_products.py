@@ -1,0 +1,81 @@
+"""The products that `factorizations.tensor` offers."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.lib.array_utils import normalize_axis_index
+from numpy.typing import ArrayLike
+
+from hottopixx.base import core, engine_run
+
+from .._shared.arrays import Dense, alike, real_array, real_matrices, tensor_view
+
+
+def mttkrp(
+    tensor: Any, factors: Sequence[ArrayLike], mode: int, *, n_threads: int | None = None
+) -> Dense:
+    """``unfold(tensor, mode) @ khatri_rao(the other modes' factors)``, without forming either.
+
+    >>> import numpy as np
+    >>> mttkrp(np.ones((2, 3, 4)), [np.ones((side, 1)) for side in (2, 3, 4)], 0).tolist()
+    [[12.0], [12.0]]
+    """
+    tensor, matrices = real_array(tensor), real_matrices(factors)
+    mode = normalize_axis_index(mode, tensor.ndim)
+    dtype = np.result_type(tensor.dtype, *matrices)
+    if not sp.issparse(tensor) and np.isfortran(
+        tensor
+    ):  # With its modes reversed, it needs no copy.
+        tensor, matrices, mode = tensor.T, matrices[::-1], tensor.ndim - 1 - mode
+    view = tensor_view(tensor)
+    with engine_run(n_threads) as run:
+        product = core.mttkrp(view, [F.astype(np.float64, copy=False) for F in matrices], mode, run)
+    return product.astype(dtype, copy=False)
+
+
+def khatri_rao(factors: Sequence[ArrayLike], *, n_threads: int | None = None) -> Dense:
+    """The Kronecker product of the matrices, column by column."""
+    with engine_run(n_threads) as run:
+        return core.khatri_rao(alike(*real_matrices(factors)), run)
+
+
+def unfold(tensor: ArrayLike, mode: int, *, n_threads: int | None = None) -> Dense:
+    """A new matrix with a row per index of `mode`."""
+    [dense] = alike(tensor)
+    with engine_run(n_threads) as run:
+        return core.unfold(dense, normalize_axis_index(mode, dense.ndim), run)
+
+
+def mode_product(
+    tensor: ArrayLike, matrix: ArrayLike, mode: int, *, n_threads: int | None = None
+) -> Dense:
+    """The n-mode product: the tensor whose unfolding is ``matrix @ unfold(tensor, mode)``."""
+    dense, rows = alike(tensor, *real_matrices([matrix]))
+    mode = normalize_axis_index(mode, dense.ndim)
+    with engine_run(n_threads) as run:
+        entries = core.mode_product(dense, rows, mode, run)
+    return entries.reshape(*dense.shape[:mode], len(rows), *dense.shape[mode + 1 :])
+
+
+def cp_to_tensor(
+    cp: tuple[ArrayLike | None, Sequence[ArrayLike]], *, n_threads: int | None = None
+) -> Dense:
+    """The whole tensor of a Kruskal form, ``(weights, factors)``. No weights are ones."""
+    matrices = real_matrices(cp[1])
+    ones = np.ones(matrices[0].shape[1], np.float32)
+    weights, *matrices = alike(ones if cp[0] is None else cp[0], *matrices)
+    with engine_run(n_threads) as run:
+        return core.cp_to_tensor(weights, matrices, run).reshape([len(F) for F in matrices])
+
+
+def tucker_to_tensor(
+    tucker: tuple[ArrayLike, Sequence[ArrayLike]], *, n_threads: int | None = None
+) -> Dense:
+    """The whole tensor of a Tucker form, ``(core, factors)``."""
+    core, *matrices = alike(tucker[0], *real_matrices(tucker[1]))
+    if core.shape != (ranks := tuple(F.shape[1] for F in matrices)):
+        raise ValueError(f"the core has the shape {core.shape}, but the factors need {ranks}")
+    with engine_run(n_threads) as run:
+        return core.tucker_to_tensor(core, matrices, run).reshape([len(F) for F in matrices])

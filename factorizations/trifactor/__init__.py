@@ -1,0 +1,1 @@
+"""Sparse, nearly orthogonal factorizations, and their multilevel analysis."""

@@ -1,0 +1,191 @@
+"""An image's tri-factorizations at ever coarser levels."""
+
+from dataclasses import replace
+from functools import partial
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_array
+from sklearn.utils.validation import check_is_fitted
+
+from hottopixx import InvalidEntryError
+from hottopixx.base import (
+    FLOATS,
+    Callback,
+    check_integer,
+    check_real,
+    core,
+    running,
+    warn_unless_converged,
+)
+
+from .._shared.arrays import Dense, with_gaps
+from .._shared.strips import errors_by_strips
+from ._orthogonal import OrthogonalSummary
+from ._trifactor import TriFactorization
+
+
+def rank_rule(shape: tuple[int, int], level: int = 0, ratio: int = 2, constant: float = 3.5) -> int:
+    """The paper's rank for an image of that height and width, at a level of `MultilevelAnalysis`.
+
+    >>> [rank_rule((1024, 1024), level) for level in range(5)]
+    [43, 34, 28, 24, 24]
+    """
+    return core.rank_rule(shape[0], shape[1], level, ratio, constant)
+
+
+class MultilevelAnalysis(BaseEstimator):
+    """Sparse descriptions of a grey or colour image, from fine to coarse.
+
+    Each level averages the image over larger blocks, and takes the `TriFactorization` of that. The
+    channels of a pixel lie side by side in a row, so they share U.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        One rank for all the levels. By default each has that of `rank_rule`.
+    n_levels : int, optional
+        By default, there are levels while the shorter side is above `ratio` cubed.
+    ratio : int, default 2
+        Of the sides from one level to the next. They need not be multiples of it.
+    rank_constant : float, default 3.5
+    quantization : float or None, default 0.01
+    tol : float, default 1e-3
+    keep, alpha, nu, gamma, unit, signed, max_iter
+        All as for `TriFactorization`.
+    max_seconds, random_state, n_threads, callback, verbose
+        As for `Hottopixx`. A run that is stopped has fewer levels.
+
+    Attributes
+    ----------
+    levels_ : list of TriFactorization
+        Finest first. The first is of the image itself.
+    memory_ratios_ : ndarray, shape (n_levels,)
+        The values that a level stores, over those of the image.
+    errors_ : ndarray, shape (n_levels,)
+        The `metrics.affine_error` of each level.
+    relative_error_ : float
+        Of the finest.
+    shape_ : ndarray
+        The image's.
+    summary_ : OrthogonalSummary
+        Of all the levels together.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from factorizations import MultilevelAnalysis
+    >>> image = np.add.outer(np.arange(50.0), np.arange(70.0))
+    >>> model = MultilevelAnalysis(random_state=0).fit(image)
+    >>> [level.U_.shape for level in model.levels_], model.reconstruct(2).shape
+    ([(50, 15), (25, 13), (13, 13)], (50, 70))
+    """
+
+    _summary_type = OrthogonalSummary
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        n_levels: int | None = None,
+        ratio: int = 2,
+        rank_constant: float = 3.5,
+        keep: float | None = None,
+        quantization: float | None = 0.01,
+        alpha: float = 0.05,
+        nu: float = 0.02,
+        gamma: float = 0.45,
+        unit: float | str = "auto",
+        signed: bool | str = "auto",
+        tol: float = 1e-3,
+        max_iter: int = 1000,
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.n_levels = n_levels
+        self.ratio = ratio
+        self.rank_constant = rank_constant
+        self.keep = keep
+        self.quantization = quantization
+        self.alpha = alpha
+        self.nu = nu
+        self.gamma = gamma
+        self.unit = unit
+        self.signed = signed
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def fit(self, X: ArrayLike, y: object = None) -> Self:
+        """Analyses an image of height x width, or of height x width x channels."""
+        if np.ma.isMaskedArray(X):
+            X = with_gaps(X, None)
+        image = check_array(X, dtype=FLOATS, order="C", ensure_all_finite=False, allow_nd=True)
+        if image.ndim > 3 or not image.size:
+            raise ValueError(f"an array of shape {image.shape} is not an image")
+        channels = image[0, 0].size
+        options = self._level()._options() | {
+            "n_levels": 0 if self.n_levels is None else check_integer("n_levels", self.n_levels, 1),
+            "ratio": check_integer("ratio", self.ratio, least=2, most=2**20),
+            "rank_constant": check_real("rank_constant", self.rank_constant),
+        }
+        with running(self, image) as run:
+            try:
+                fits = core.multilevel(image.reshape(len(image), -1), channels, options, run)
+            except InvalidEntryError as error:
+                column = error.feature // channels
+                message = str(error).replace(f", {error.feature}]", f", {column}]")
+                raise InvalidEntryError(message, error.sample, column, error.value) from None
+
+        self.shape_ = np.array(image.shape)
+        self.levels_ = [self._level()._keep(fit) for fit in fits]
+        self.memory_ratios_ = np.array(
+            [L.memory_ratio_ * len(L.U_) * len(L.V_) / image.size for L in self.levels_]
+        )
+        errors = [errors_by_strips(image, partial(self._rows, s)) for s in range(len(fits))]
+        self.errors_ = np.array([affine for _, affine in errors])
+        self.relative_error_ = errors[0][0]
+        self.summary_ = _together([level.summary_ for level in self.levels_])
+        self.n_iter_ = self.summary_.iterations
+        warn_unless_converged(self, self.summary_)
+        return self
+
+    def reconstruct(self, level: int = 0) -> Dense:
+        """A level at the image's full size, with each value repeated over its block."""
+        check_is_fitted(self)
+        count = len(self.levels_)
+        return self._rows(check_integer("level", level, -count, count - 1) % count, slice(None))
+
+    def _rows(self, level: int, some: slice) -> Dense:
+        model = self.levels_[level]
+        down, across = (np.arange(side) // self.ratio**level for side in self.shape_[:2])
+        rows = model.U_[down[some]] @ model.S_ @ model.V_.T
+        rows = rows.reshape(len(rows), -1, *self.shape_[2:])
+        return rows.take(across, axis=1) if level else rows
+
+    def _level(self) -> TriFactorization:
+        shared = TriFactorization().get_params().keys() - {"callback", "verbose"}
+        return TriFactorization(**{name: getattr(self, name) for name in shared})
+
+
+def _together(summaries: list[OrthogonalSummary]) -> OrthogonalSummary:
+    reasons = [summary.stop_reason for summary in summaries if not summary.converged]
+    return replace(
+        summaries[0],
+        stop_reason=reasons[-1] if reasons else "converged",
+        history=np.concatenate([summary.history for summary in summaries]),
+        optimality=max(summary.optimality for summary in summaries),
+        iterations=sum(summary.iterations for summary in summaries),
+        seconds=sum(summary.seconds for summary in summaries),
+        safeguarded=sum(summary.safeguarded for summary in summaries),
+    )

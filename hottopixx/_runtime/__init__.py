@@ -1,0 +1,1 @@
+"""Calling the extension: its options, its sources of blocks and its errors."""

@@ -1,0 +1,59 @@
+"""Calling the extension: its BLAS, its threads and its callback."""
+
+import math
+import warnings
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
+
+from scipy.linalg import cython_blas
+
+from .. import _core, _scipy_blas
+from .options import check_integer, check_real
+
+core = _core
+core.set_blas(_scipy_blas.addresses(), cython_blas.__file__)
+
+
+class Progress(NamedTuple):
+    """What a callback gets as each stage begins, and after each iteration."""
+
+    stage: str
+    iteration: int
+    """Finished in this stage; 0 as it begins."""
+    total: int
+    """The most that the stage will take, or 0 if that is unknown."""
+    objective: float
+    """NaN if the stage has none."""
+    seconds: float
+
+
+Callback = Callable[[Progress], object]
+
+
+def thread_count(n_threads: int | None) -> int:
+    """The engine's form of the option, in which 0 asks for the default."""
+    if n_threads is None or n_threads == -1:
+        return 0
+    count = check_integer("n_threads", n_threads, least=1, most=4096)
+    if count > 1 and not core.has_threads():
+        warnings.warn("hottopixx was built without OpenMP, so it runs on one thread", stacklevel=2)
+    return count
+
+
+@contextmanager
+def engine_run(
+    n_threads: int | None = None,
+    callback: Callback | None = None,
+    memory_bytes: int = 0,
+    seed: int = 0,
+    max_seconds: float | None = None,
+) -> Iterator[dict[str, Any]]:
+    """Yields the run options that the extension's functions take."""
+    yield {
+        "seed": seed,
+        "threads": thread_count(n_threads) or core.default_threads(),
+        "max_seconds": math.inf if max_seconds is None else check_real("max_seconds", max_seconds),
+        "memory_bytes": memory_bytes,
+        "callback": None if callback is None else lambda *fields: callback(Progress(*fields)),
+    }

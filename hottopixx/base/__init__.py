@@ -1,0 +1,115 @@
+"""What every estimator needs, and the one door to this package's insides for `factorizations`.
+
+It serves the two packages, and is no part of the public interface.
+"""
+
+from typing import TYPE_CHECKING
+
+from .._runtime.lazy import lazy_exports as lazy_exports
+
+if TYPE_CHECKING:
+    from .._runtime.engine import Callback as Callback
+    from .._runtime.engine import core as core
+    from .._runtime.engine import engine_run as engine_run
+    from .._runtime.engine import thread_count as thread_count
+    from .._runtime.extras import require_extra as require_extra
+    from .._runtime.lazy import keep_former_modules as keep_former_modules
+    from .._runtime.options import check_choice as check_choice
+    from .._runtime.options import check_flag as check_flag
+    from .._runtime.options import check_integer as check_integer
+    from .._runtime.options import check_rank as check_rank
+    from .._runtime.options import check_real as check_real
+    from .._runtime.source import array_source as array_source
+    from .._runtime.source import float_type as float_type
+    from .._runtime.source import view_of as view_of
+    from .._runtime.streamed import StreamedMatrix as StreamedMatrix
+    from ..cluster._connect import active_client as active_client
+    from ..cluster._open import shard_files as shard_files
+    from ..io._atomic import check_writable as check_writable
+    from ..io._atomic import staged as staged
+    from ..io._cells import find_delimiter as find_delimiter
+    from ..io._cells import split_rows as split_rows
+    from ..io._images import Frames as Frames
+    from ..io._images import has_frames as has_frames
+    from ..io._images import is_image as is_image
+    from ..io._images import read_frames as read_frames
+    from ..io._images import read_image as read_image
+    from ..io._images import without_alpha as without_alpha
+    from ..io._images import write_png as write_png
+    from ..io._input import Input as Input
+    from ..io._input import decode_text as decode_text
+    from ..io._input import split_lines as split_lines
+    from ..io._layout import are_id_headings as are_id_headings
+    from ..io._options import NotAMatrixError as NotAMatrixError
+    from ..io._options import StrPath as StrPath
+    from ..io._write import Rows as Rows
+    from ..io._write import is_matrix_name as is_matrix_name
+    from ..io._write import output_format as output_format
+    from ..io._write import table_of as table_of
+    from ..io._write import write_rows as write_rows
+    from ..io._write import write_table as write_table
+    from ._running import Summary as Summary
+    from ._running import running as running
+    from ._running import seed_from as seed_from
+    from ._running import warn_unless_converged as warn_unless_converged
+    from ._validation import FLOATS as FLOATS
+    from ._validation import is_dask_array as is_dask_array
+    from ._validation import known_names as known_names
+    from ._validation import nonnegative_tags as nonnegative_tags
+    from ._validation import portable as portable
+    from ._validation import source_of as source_of
+    from ._validation import transformed as transformed
+    from ._validation import validate as validate
+
+__all__, __getattr__, __dir__ = lazy_exports(
+    __name__,
+    {
+        ".._runtime.engine": ["Callback", "core", "engine_run", "thread_count"],
+        ".._runtime.extras": ["require_extra"],
+        ".._runtime.lazy": ["keep_former_modules", "lazy_exports"],
+        ".._runtime.options": [
+            "check_choice",
+            "check_flag",
+            "check_integer",
+            "check_rank",
+            "check_real",
+        ],
+        ".._runtime.source": ["array_source", "float_type", "view_of"],
+        ".._runtime.streamed": ["StreamedMatrix"],
+        "..cluster._connect": ["active_client"],
+        "..cluster._open": ["shard_files"],
+        "..io._atomic": ["check_writable", "staged"],
+        "..io._cells": ["find_delimiter", "split_rows"],
+        "..io._images": [
+            "Frames",
+            "has_frames",
+            "is_image",
+            "read_frames",
+            "read_image",
+            "without_alpha",
+            "write_png",
+        ],
+        "..io._input": ["Input", "decode_text", "split_lines"],
+        "..io._layout": ["are_id_headings"],
+        "..io._options": ["NotAMatrixError", "StrPath"],
+        "..io._write": [
+            "Rows",
+            "is_matrix_name",
+            "output_format",
+            "table_of",
+            "write_rows",
+            "write_table",
+        ],
+        "._running": ["Summary", "running", "seed_from", "warn_unless_converged"],
+        "._validation": [
+            "FLOATS",
+            "is_dask_array",
+            "known_names",
+            "nonnegative_tags",
+            "portable",
+            "source_of",
+            "transformed",
+            "validate",
+        ],
+    },
+)

@@ -1,0 +1,1 @@
+"""Hottopixx, SPA and the exact programs."""

@@ -1,0 +1,114 @@
+"""The algorithm of Arora, Ge, Kannan and Moitra: Algorithm 1 of the Hottopixx paper."""
+
+from contextlib import closing
+from typing import Any, Self
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from .._runtime.engine import Callback
+from .._runtime.options import check_integer, check_real
+from ..base._validation import validate
+from ._exact import ExactModel, ExactProblem
+from ._highs import Vector, column, in_threads, l1_fit
+
+_ROUNDING = 1e-6
+"""Distances below this are taken for zero. It is above HiGHS's tolerance and float32's error."""
+
+
+class AGKM(ExactModel):
+    """Finds the columns that lie outside the convex hull of all the columns not near them.
+
+    It solves a linear program per column, and finds the rank by itself. With ε for `noise` and a
+    for `alpha`, its worst l1 error, `objective_`, is at most 10ε/a + 7ε if ε <= a²/(20 + 13a). Its
+    other attributes are those of `Hottopixx`, and its history is each column's distance.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        Cut the anchors that it finds down to this many, or fill them up, by their distances.
+    noise : float, default 0
+        A bound on how far each column, scaled to sum to one, lies from separable data.
+    alpha : float, optional
+        The anchors' `hottopixx.metrics.robustness`, or a lower bound. Needed if there is noise.
+    max_size : float, default 5e8
+        Refuse programs with more coefficients in all, which are about nonzeros x features.
+    n_threads, callback, verbose
+        As for `Hottopixx`.
+
+    Examples
+    --------
+    >>> from hottopixx import AGKM, datasets
+    >>> AGKM().fit(datasets.make_separable(60, 12, 3, random_state=0).X).n_components_
+    3
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        noise: float = 0.0,
+        alpha: float | None = None,
+        *,
+        max_size: float = 5e8,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.noise = noise
+        self.alpha = alpha
+        self.max_size = max_size
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        """Finds the anchors of X, a small matrix of samples x features."""
+        X = validate(self, X, reset=True)
+        rank = (
+            None
+            if self.n_components is None
+            else check_integer("n_components", self.n_components, 1)
+        )
+        noise = check_real("noise", self.noise)
+        if (self.alpha is not None or noise > 0) and check_real("alpha", self.alpha) == 0:
+            raise ValueError("alpha is 0, but must be positive")
+        reach = 5 * noise / (self.alpha or 1) + 2 * noise
+
+        with self._problem(X, rank) as problem:
+            picks = _choose(problem, rank, noise, reach) if len(problem.columns) else []
+            self._keep(problem.result(picks, rank or max(len(picks), 1)))
+        return self
+
+
+def _distances_to_hulls(problem: ExactProblem, is_far: Any) -> Vector:
+    def distance(k: int) -> float:
+        if not is_far[k].any():
+            return 2.0  # The farthest that two columns can be.
+        return l1_fit(problem.unit[:, is_far[k]], column(problem.unit, k), convex=True)[1]
+
+    distances = np.zeros(len(is_far))
+    problem.report("hulls", 0, len(is_far))
+    with closing(in_threads(distance, range(len(is_far)), problem.threads)) as results:
+        for k, distances[k] in enumerate(results):
+            problem.report("hulls", k + 1, len(is_far), distances[k])
+            if problem.is_stopped:
+                break
+    return distances
+
+
+def _choose(problem: ExactProblem, rank: int | None, noise: float, reach: float) -> list[int]:
+    count = len(problem.columns)
+    apart = np.array(
+        [abs(problem.unit - problem.unit[:, np.full(count, k)]).sum(axis=0) for k in range(count)]
+    )
+    distances = _distances_to_hulls(problem, apart >= max(reach, _ROUNDING))
+    farthest_first = np.argsort(-distances, kind="stable")
+    outside = farthest_first[distances[farthest_first] > max(2 * noise, _ROUNDING)]
+    if not len(outside) and rank is None and not problem.is_stopped:
+        raise ValueError(f"no column lies outside the others' hull: noise={noise} is too large")
+
+    is_near = apart[np.ix_(outside, outside)] <= max(2 * reach + 2 * noise, _ROUNDING)
+    _, first_of_cluster = np.unique(connected_components(is_near)[1], return_index=True)
+    picks = outside[np.sort(first_of_cluster)].tolist()
+    return list(dict.fromkeys([*picks, *farthest_first.tolist()]))[: rank or max(len(picks), 1)]

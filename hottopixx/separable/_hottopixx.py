@@ -1,0 +1,194 @@
+"""The Hottopixx estimator."""
+
+from dataclasses import dataclass, field
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from .. import _core
+from .._runtime.engine import Callback
+from .._runtime.options import check_choice, check_flag, check_integer
+from ..base._running import running, warn_unless_converged
+from ..base._validation import source_of, validate
+from ._model import SeparableModel, SeparableSummary, anchor_options
+
+
+@dataclass(frozen=True)
+class LpSummary:
+    """The linear program's solution C, on the working set that gave the anchors."""
+
+    objective: float
+    trace: float
+    """Should equal `n_components`."""
+    max_violation: float
+    """Of the constraints 0 <= C_ij <= C_jj <= 1."""
+    candidates: int
+    """Columns of C in the working set."""
+    features: int
+    """Rows of C: all features that are not empty, or a weighted draw of them."""
+    samples: int
+    """Samples that the objective is measured on."""
+    rounds: int
+    """Working sets solved."""
+    step_gflops: float
+    """The rate of the gradient's dense products; 0 if it has none."""
+    rounding: str
+    """The rule that won: "largest", "projection" or "greedy"."""
+
+
+@dataclass(frozen=True)
+class Stage:
+    seconds: float
+    anchors: NDArray[np.int64] = field(repr=False)
+    """The choice after this stage."""
+
+
+@dataclass(frozen=True)
+class HottopixxSummary(SeparableSummary):
+    """How a fit went. Iterations and their history are those of the linear program."""
+
+    lp: LpSummary
+    swaps: int
+    """Anchors of the rounded program that the polish replaced."""
+    stages: dict[str, Stage]
+    """Those of "scan", "seed", "lp", "polish" and "fit" that ran."""
+
+    @classmethod
+    def from_fields(cls, fields: dict[str, Any]) -> Self:
+        stages = {
+            name: Stage(stage["seconds"], np.asarray(stage["anchors"], np.int64))
+            for name, stage in fields["stages"].items()
+        }
+        return super().from_fields(fields | {"lp": LpSummary(**fields["lp"]), "stages": stages})
+
+
+class Hottopixx(SeparableModel):
+    """Finds the few columns of a nonnegative matrix that explain all the others.
+
+    The model is ``X ≈ X[:, anchors_] @ components_``, with nonnegative components. The anchors
+    come from a linear program, solved by incremental gradient steps and then rounded.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The number of anchors. By default 10, or all features if there are fewer.
+    loss : {"auto", "l1", "l2"}, default "auto"
+        Absolute or squared error. "auto" takes "l2" if most entries are zero, where no sparse
+        column could lower another's absolute error, and otherwise "l1", which resists outliers.
+    weights : {"mass", "uniform"}, default "mass"
+        "mass" counts errors in the data's own units. "uniform" first scales every feature to sum
+        to one, as the paper does.
+    candidates : "auto", "all" or int, default "auto"
+        The number of columns in the program's working set. "all" is the paper's full program,
+        whose memory grows with the square of the number of features.
+    polish : bool, default True
+        Swap anchors after rounding, while the objective falls.
+    minimize : {"mean", "worst"}, default "mean"
+        Which of the features' weighted errors to make small. "worst" runs the paper's dual update
+        of the weights; with ``loss="l1", weights="uniform"`` it is the paper's (∞,1) norm.
+    anchor_mask : array of bool, shape (n_features,), optional
+        True for the features that may be anchors. All features are still fitted.
+    min_nonzeros : int, default 0
+        An anchor has at least this many nonzero entries.
+    max_iter : int, optional
+        Gradient steps per working set. By default from 32 to 300, by the cost of a step.
+    max_seconds : float, optional
+        After this long, the search ends and the anchors so far are fitted.
+    random_state : int, RandomState or Generator, optional
+        One seed gives one result, whatever the number of threads.
+    n_threads : int, optional
+        By default all cores, or ``OMP_NUM_THREADS``.
+    callback : callable, optional
+        Gets a `Progress` record per iteration. If it returns true, the search ends and the anchors
+        so far are fitted.
+    verbose : bool, default False
+        Print progress to standard error.
+
+    Attributes
+    ----------
+    anchors_ : ndarray of int, shape (n_components,)
+        Column indices, the most important first.
+    components_ : ndarray, shape (n_components, n_features)
+    diagonal_ : ndarray, shape (n_features,)
+        The program's diagonal: how far, from 0 to 1, it takes each feature as an anchor.
+    relative_error_ : float
+        The Frobenius norm of the residual over that of X.
+    rank_errors_ : ndarray, shape (n_components,)
+        ``rank_errors_[k - 1]`` is the least relative error that the first k anchors reach.
+    objective_ : float
+        The sum, or the worst, of the features' weighted losses.
+    n_iter_ : int
+    summary_ : HottopixxSummary
+
+    References
+    ----------
+    V. Bittorf, B. Recht, C. Ré and J. A. Tropp, "Factoring nonnegative matrices with linear
+    programs", 2012.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from hottopixx import Hottopixx
+    >>> a, b = np.random.default_rng(0).random((2, 50))
+    >>> X = np.column_stack([a + b, a, 2 * a + b, b])
+    >>> sorted(Hottopixx(2).fit(X).anchors_.tolist())
+    [1, 3]
+    """
+
+    _summary_type = HottopixxSummary
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        loss: str = "auto",
+        weights: str = "mass",
+        candidates: str | int = "auto",
+        polish: bool = True,
+        *,
+        minimize: str = "mean",
+        anchor_mask: ArrayLike | None = None,
+        min_nonzeros: int = 0,
+        max_iter: int | None = None,
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.loss = loss
+        self.weights = weights
+        self.candidates = candidates
+        self.polish = polish
+        self.minimize = minimize
+        self.anchor_mask = anchor_mask
+        self.min_nonzeros = min_nonzeros
+        self.max_iter = max_iter
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: object = None) -> Self:
+        """Finds the anchors of X, a dense, sparse or streamed matrix of samples x features."""
+        X = validate(self, X, reset=True)
+        options = self._engine_options(X.shape[1])
+        with running(self, X) as run:
+            self._keep(_core.hottopixx(source_of(X, run["threads"]), options, run))
+        warn_unless_converged(self, self.summary_)
+        return self
+
+    def _engine_options(self, n_features: int) -> dict[str, Any]:
+        if isinstance(self.candidates, str):
+            is_all = check_choice("candidates", self.candidates, ("auto", "all")) == "all"
+            candidates = _core.ALL_CANDIDATES if is_all else 0
+        else:
+            candidates = check_integer("candidates", self.candidates, least=1)
+        return anchor_options(self, n_features) | {
+            "minimize": check_choice("minimize", self.minimize, ("mean", "worst")),
+            "candidates": candidates,
+            "polish": check_flag("polish", self.polish),
+            "max_iter": 0 if self.max_iter is None else check_integer("max_iter", self.max_iter, 1),
+        }

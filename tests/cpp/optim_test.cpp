@@ -1,0 +1,131 @@
+// The parts that the solvers share.
+#include "check.hpp"
+#include "linalg/factor_algebra.hpp"
+#include "optim/extrapolation.hpp"
+#include "optim/line_solver.hpp"
+#include "optim/nnls.hpp"
+#include "optim/stopping.hpp"
+#include "planted.hpp"
+
+namespace hottopixx {
+namespace {
+
+TEST(primal_dual_steps_that_converge_agree_with_lawson_and_hanson) {
+  Run run({});
+  constexpr Index n = 20;
+  int converged = 0;
+  for (int trial = 0; trial < 50; ++trial) {
+    const Factor<double> columns = random_factor<double>(run.random(), 40, n, -0.3, 1);
+    Matrix<double> gram = exact_gram(run, columns), unit(n, n);
+    for (Index e = 0; e < n * n; ++e)
+      unit.data[e] = gram.data[e] / std::sqrt(gram(e / n, e / n) * gram(e % n, e % n));
+    Factor<double> b = random_factor<double>(run.random(), 1, n, 0, 1), exact(1, n),
+                   x = random_factor<double>(run.random(), 1, n, 0, 1);
+    ActiveSet solver(unit);
+    solver.start(b.data, exact.data);
+    solver.optimize(n);
+    if (!solver.exchange(b.data, x.data)) continue;
+    ++converged;
+    for (Index k = 0; k < n; ++k) check::near(x.data[k], exact.data[k], 1e-9);
+  }
+  check::that(converged > 40);
+}
+
+TEST(every_method_meets_the_optimality_conditions_with_either_sign) {
+  Run run({});
+  for (const Index rank : {3, 25, 70}) {
+    const Factor<double> columns = random_factor<double>(run.random(), 100, rank, -0.3, 1),
+                         b = random_factor<double>(run.random(), 11, rank, -9, 9);
+    const Matrix<double> gram = exact_gram(run, columns);
+    for (const NnlsMethod method :
+         {NnlsMethod::fastest, NnlsMethod::primal_dual, NnlsMethod::active_set}) {
+      for (const bool is_signed : {false, true}) {
+        constexpr double l1 = 2;
+        Factor<double> x(b.rows, rank);
+        const NnlsCounts counts = Nnls(gram, {.method = method, .is_signed = is_signed})
+                                      .solve_rows<double>(run, b, l1, x);
+        const Factor<double> pushes = mixed(run, x, gram);
+        Index nonzeros = 0;
+        for (Index i = 0; i < x.rows; ++i) {
+          for (Index k = 0; k < rank; ++k) {
+            const double slope = b(i, k) - pushes(i, k);
+            check::that(is_signed || x(i, k) >= 0);
+            check::that((is_signed ? std::abs(slope) : slope) <= l1 + 1e-8);
+            if (x(i, k) != 0) ++nonzeros, check::near(slope, std::copysign(l1, x(i, k)), 1e-8);
+          }
+        }
+        check::that(nonzeros > 0 && counts.changed == nonzeros);
+      }
+    }
+  }
+}
+
+TEST(both_paths_solve_each_line_to_a_zero_gradient) {
+  Run run({});
+  Matrix<double> x = low_rank<double>(130, 300);
+  const Factor<double> weights = random_factor<double>(run.random(), 1, 130 * 300, 0.5, 2);
+  for (Index e = 0; e < 130 * 300; e += 7) x.data[e] = NAN;
+  const Observations<double> observed(run, {MatrixView<const double>(x), weights.data}, 1, 1);
+  const Lines<double>& lines = observed.lines[by_row];
+  for (const Index rank : {2, 19}) {
+    const Factor<double> others = random_factor<double>(run.random(), 300, rank, 0, 1);
+    for (const Path path : {Path::dense, Path::sparse}) {
+      Factor<double> own(130, rank);
+      solve_lines(run, lines, others, {.ridge = 3, .centre = std::vector(rank, 1.0)}, own, path);
+      for (Index i = 0; i < own.rows; ++i) {
+        double slope = 3 * (1 - own(i, 1));
+        for (auto [e, end] = lines.entries(i); e < end; ++e) {
+          const double* const row = others.row(lines.indices[e]);
+          slope += lines.weight(e) * row[1] *
+                   (lines.values[e] - std::inner_product(row, row + rank, own.row(i), 0.0));
+        }
+        check::near(slope, 0, 1e-6);
+      }
+    }
+  }
+}
+
+TEST(levelling_waits_for_its_window_and_its_patience) {
+  const auto ends_at = [](Levelling::Options options) {
+    Levelling levelling(options);
+    Index t = 0;
+    while (t < 99 && !levelling.is_reached(t < 5 ? 9.0 - static_cast<double>(t) : 4)) ++t;
+    return t;
+  };
+  check::that(ends_at({.tol = 1e-3}) == 6 && ends_at({.tol = 1e-3, .window = 3}) == 8);
+  check::that(ends_at({.tol = 1e-3, .patience = 4}) == 9 && ends_at({.tol = 0}) == 99);
+  check::that(ends_at({.tol = 1e-3, .energy = 1e9, .ends_when_exact = true}) == 0);
+}
+
+TEST(extrapolation_goes_on_along_the_move_stays_nonnegative_and_can_be_taken_back) {
+  Run run({});
+  Factor<double> factor(1, 2);
+  factor(0, 0) = factor(0, 1) = 4;
+  Extrapolation<double> extrapolation(run, factor);
+  extrapolation.advance();
+  check::that(!extrapolation.is_ahead());
+  factor(0, 0) = 6, factor(0, 1) = 1;
+  extrapolation.advance();
+  check::that(extrapolation.is_ahead() && factor(0, 0) == 7 && factor(0, 1) == 0);
+  extrapolation.retreat();
+  check::that(factor(0, 0) == 6 && factor(0, 1) == 1);
+}
+
+TEST(a_blas_with_a_limit_per_thread_is_held_on_every_thread_that_calls_it) {
+  static thread_local int limit = 8;
+  static std::atomic<int> calls = 0, unheld = 0;
+  const BlasTable system = blas();
+  BlasTable table = system;
+  table.exchange_own_threads = [](int count) { return std::exchange(limit, count); };
+  table.dgemm = [](auto...) { ++calls, unheld += limit != 1; };
+  set_blas(table);
+  Run run({.threads = 3});
+  Matrix<double> a(2000, 2), c(2000, 2000);
+  add_product<double>(run, 1, a, a.transposed(), c);
+  set_blas(system);
+  check::that(calls > 1 && unheld == 0 && limit == 8);
+}
+
+}  // namespace
+
+}  // namespace hottopixx
