@@ -19,6 +19,7 @@ PYTHON_LAYERS = {
     "hottopixx": ["_runtime", "io", "cluster", "base", "separable"],
     "factorizations": ["_shared", "family", "results", "cli"],
 }
+EXTENSIONS = ("._core", "._scipy_blas")
 FAMILIES = {"completion", "nmf", "robust", "tensor", "trifactor", "unmixing"}
 
 
@@ -70,7 +71,7 @@ def imports_of(module):
             above = package[: len(package) + 1 - node.level] if node.level else ()
             source = ".".join(filter(None, (*above, node.module)))
             for name in (f"{source}.{alias.name}" for alias in node.names):
-                yield name if name in MODULES or "._core" in name else source
+                yield name if name in MODULES or name.endswith(EXTENSIONS) else source
 
 
 def layer_of(module):

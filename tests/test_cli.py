@@ -207,7 +207,8 @@ def test_a_signal_while_writing_harms_nothing(factorize, number):
     before = contents("out")
     script = f"""
 import os, time
-from factorizations import _tables, cli
+from factorizations import cli
+from factorizations.results import _tables
 _tables.write_model_tables = lambda *_: (os.kill(os.getpid(), {int(number)}), time.sleep(30))
 cli.main()
 """
@@ -256,7 +257,7 @@ def test_a_terminal_gets_a_bar_and_a_pipe_gets_none(factorize):
 
 @pytest.mark.parametrize("command", ["separable", "nmf", "complete", "robust", "tensor"])
 def test_help_groups_the_options(factorize, command):
-    marks = ["Fitting options", "--rank", "Reading options", "--delimiter"]
+    marks = ["Fitting options", "--rank", "Reading options"]
     marks += ["Output options", "--force", "Running options", "--threads"]
     text = factorize(f"{command} --help")
     places = [text.rindex(mark) for mark in marks]

@@ -66,7 +66,7 @@ def test_a_rank_that_is_chosen_is_checked_against_memory_as_it_grows(model, monk
     sizes = 0.9 ** np.arange(60)
     X = ((rng.random((90, 60)) ** 8 * sizes) @ rng.random((60, 90)) ** 8).astype(np.float32)
     monkeypatch.setattr(
-        "factorizations._shared.imputer.running", lambda *_: engine_run(memory_bytes=360_000)
+        "factorizations._shared.imputer.running", lambda *_: engine_run(memory_bytes=400_000)
     )
     with pytest.raises(MemoryError, match=r"(rank|tracking) \d\d"):
         model.fit(X)

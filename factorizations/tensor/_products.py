@@ -74,8 +74,8 @@ def tucker_to_tensor(
     tucker: tuple[ArrayLike, Sequence[ArrayLike]], *, n_threads: int | None = None
 ) -> Dense:
     """The whole tensor of a Tucker form, ``(core, factors)``."""
-    core, *matrices = alike(tucker[0], *real_matrices(tucker[1]))
-    if core.shape != (ranks := tuple(F.shape[1] for F in matrices)):
-        raise ValueError(f"the core has the shape {core.shape}, but the factors need {ranks}")
+    inner, *matrices = alike(tucker[0], *real_matrices(tucker[1]))
+    if inner.shape != (ranks := tuple(F.shape[1] for F in matrices)):
+        raise ValueError(f"the core has the shape {inner.shape}, but the factors need {ranks}")
     with engine_run(n_threads) as run:
-        return core.tucker_to_tensor(core, matrices, run).reshape([len(F) for F in matrices])
+        return core.tucker_to_tensor(inner, matrices, run).reshape([len(F) for F in matrices])

@@ -250,7 +250,7 @@ TEST(hals_equals_plain_sweeps) {
           scales[k] = 2;
           for (Index i = 0; i < count; ++i) b[i * width + k] = c.draw(1)[0];
         }
-        const Buffer<T> workspace(hals_workspace * width);
+        Buffer<T> workspace(hals_workspace * width);
         c.kernel.hals({c.n, width, 2, couplings.data(), scales.data(), places.data(), 0.125}, count,
                       b.data(), x.data(), workspace.data());
         for (Index i = 0; i < count; ++i) {
