@@ -15,22 +15,22 @@ endfunction()
 hottopixx_sources(runtime blas errors memory run threads)
 hottopixx_sources(kernels dispatch)
 hottopixx_sources(data
-  composite_blocks excerpt memory_blocks observations ranking scaling signed_blocks two_way_blocks)
+  column_scales composite_blocks excerpt memory_blocks observations ranking scaling signed_blocks two_way_blocks)
 hottopixx_sources(io
   block_builder block_file chunks cursor entry_sorter file grammar matrix_market numbers parser read
   row_formats spool stored_blocks tns triplets utf8_stream)
 hottopixx_sources(linalg dense factor_algebra products residual tracked_svd)
 hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors)
-hottopixx_sources(optim active_set lasso lbfgs line_solver nnls normal_equations row_update)
+hottopixx_sources(optim active_set lasso lbfgs line_solver nnls normal_equations robust_lines row_update)
 hottopixx_sources(methods answer)
 hottopixx_sources(methods/completion
-  adm alternation fitting fpca lmafit new_rows nonnegative selection)
+  adm alternation fitting fpca held_out lmafit new_rows noise nonnegative selection)
 hottopixx_sources(methods/nmf divergence least_squares multiplicative nmf start)
-hottopixx_sources(methods/robust descent measurements pursuit residual_sample robust)
+hottopixx_sources(methods/robust descent measurements policies pursuit readmission residual_sample robust verdict)
 hottopixx_sources(methods/separable
   absolute_loss anchor_fit checks final_fit greedy hottopixx lp multipliers other_methods polish
   problem projection rounding seed spa subproblem working_set)
-hottopixx_sources(methods/tensor all_at_once by_modes cp dense problem products sparse)
+hottopixx_sources(methods/tensor all_at_once by_modes cp dense exchange problem products sparse)
 hottopixx_sources(methods/trifactor clusters levels orthogonal)
 # GCC takes a source that is compiled with others for a header.
 target_compile_options(hottopixx PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)

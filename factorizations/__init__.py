@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from hottopixx.base import keep_former_modules, lazy_exports
 
 if TYPE_CHECKING:
+    from ._shared.doubts import UnreliableFitWarning as UnreliableFitWarning
     from ._shared.scaling import Scaling as Scaling
     from .completion._completion import FPCA as FPCA
     from .completion._completion import LMaFit as LMaFit
@@ -34,6 +35,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         ".nmf._ranks": ["RankComparison", "compare_ranks"],
         ".results._folder": ["load", "save"],
         ".robust._robust": ["RobustCompletion", "RobustPCA"],
+        "._shared.doubts": ["UnreliableFitWarning"],
         "._shared.scaling": ["Scaling"],
         ".trifactor._trifactor": ["TriFactorization"],
         ".unmixing._unmixing": ["Unmixing"],

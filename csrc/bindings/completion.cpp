@@ -30,22 +30,28 @@ py::dict imputation_dict(Fit& fit, const py::dict& own) {
   return py::dict("W"_a = to_array(std::move(fit.w)),
                   "components"_a = to_array(std::move(fit.components)),
                   "relative_error"_a = fit.relative_error, "ridge"_a = fit.row_model.ridge,
-                  "centre"_a = to_array(fit.row_model.centre), "summary"_a = fields);
+                  "centre"_a = to_array(fit.row_model.centre),
+                  "precision"_a = to_array(fit.row_model.precision),
+                  "column_scales"_a = to_array(fit.row_model.column_scales), "summary"_a = fields);
 }
 
 template <class T>
 py::dict result_dict(CompletionResult<T> fit) {
   return imputation_dict(fit, py::dict("kkt_residual"_a = fit.summary.kkt_residual,
-                                       "held_out_error"_a = fit.summary.held_out_error));
+                                       "held_out_error"_a = fit.summary.held_out_error,
+                                       "error_over_means"_a = fit.summary.error_over_means));
 }
 
 template <class T>
 py::dict result_dict(RobustResult<T> fit) {
-  return py::dict(**imputation_dict(fit, py::dict("sigma"_a = fit.summary.sigma,
-                                                  "penalty"_a = fit.summary.penalty)),
-                  "weights"_a = to_array(std::move(fit.weights)),
-                  "outliers"_a = to_array(std::move(fit.outliers)),
-                  "sigmas"_a = py::make_tuple(fit.row_model.widest_sigma, fit.row_model.sigma));
+  return py::dict(
+      **imputation_dict(fit,
+                        py::dict("sigma"_a = fit.summary.sigma, "penalty"_a = fit.summary.penalty,
+                                 "rejected_rows"_a = fit.summary.rejected_rows,
+                                 "rejected_columns"_a = fit.summary.rejected_columns)),
+      "weights"_a = to_array(std::move(fit.weights)),
+      "outliers"_a = to_array(std::move(fit.outliers)),
+      "sigmas"_a = py::make_tuple(fit.row_model.widest_sigma, fit.row_model.sigma));
 }
 
 RobustLoss loss_from(py::handle name) {
@@ -58,7 +64,8 @@ Options imputer_options(const py::dict& given, const py::dict& run) {
           .tol = given["tol"].cast<double>(),
           .max_iter = given["max_iter"].cast<Index>(),
           .path = choice<Path>(given["path"], {"auto", "dense", "sparse"}),
-          .run = run_options_from(run)};
+          .run = run_options_from(run),
+          .scale_columns = given["scale_columns"].cast<ScaleColumns>()};
 }
 
 py::object nonnegative(const py::object& matrix, const py::object& weights, const py::dict& given,
@@ -76,6 +83,7 @@ py::object lmafit(const py::object& matrix, const py::object& weights, const py:
   auto options = imputer_options<LmafitOptions>(given, run);
   options.rank_estimation =
       choice<RankEstimation>(given["rank_estimation"], {"none", "increase", "decrease"});
+  options.shrinkage = given["shrinkage"].cast<bool>();
   return with_incomplete(matrix, weights, [&](const auto& data) {
     return result_dict(released([&] { return fit_lmafit(data, options); }));
   });
@@ -93,7 +101,8 @@ py::object fpca(const py::object& matrix, const py::object& weights, const py::d
 
 RobustCompletionOptions robust_options(const py::dict& given, const py::dict& run) {
   auto options = imputer_options<RobustCompletionOptions>(given, run);
-  options.thresholding = choice<Thresholding>(given["thresholding"], {"auto", "hard", "soft"});
+  options.thresholding =
+      choice<Thresholding>(given["thresholding"], {"auto", "hard", "soft", "firm"});
   options.loss = loss_from(given["loss"]);
   options.sigma_rule = choice<SigmaRule>(given["sigma_rule"], {"auto", "fixed", "schedule"});
   options.sigma = given["sigma"].cast<double>();
@@ -145,17 +154,19 @@ py::tuple robust_loss(const DoubleArray& residuals, py::handle loss, double sigm
   return py::make_tuple(sums.loss, to_array(std::move(slopes)));
 }
 
-py::object new_rows(const py::object& matrix, const py::array& components, const py::dict& given,
-                    const py::dict& run) {
+py::object new_rows(const py::object& matrix, const py::object& weights,
+                    const py::array& components, const py::dict& given, const py::dict& run) {
   const auto [widest_sigma, sigma] = given["sigmas"].cast<std::pair<double, double>>();
   const RowModel model = {given["is_nonnegative"].cast<bool>(),
                           given["ridge"].cast<double>(),
                           given["centre"].cast<std::vector<double>>(),
                           loss_from(given["loss"]),
                           sigma,
-                          widest_sigma};
+                          widest_sigma,
+                          given["precision"].cast<std::vector<double>>(),
+                          given["column_scales"].cast<std::vector<double>>()};
   const RunOptions options = run_options_from(run);
-  return with_incomplete(matrix, py::none(), [&]<class T>(const Incomplete<T>& data) {
+  return with_incomplete(matrix, weights, [&]<class T>(const Incomplete<T>& data) {
     const MatrixView<const T> factor = factor_from<T>(components);
     return to_array(released([&] { return fit_rows(data, factor, model, options); }));
   });

@@ -107,4 +107,9 @@ Factor<T> copy_of(const Factor<T>& factor) {
   return copy_of(factor, factor.cols);
 }
 
+template <class T>
+FactorPair<T> copy_of(const FactorPair<T>& pair) {
+  return {copy_of(pair[by_row]), copy_of(pair[by_column])};
+}
+
 }  // namespace hottopixx

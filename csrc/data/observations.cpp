@@ -71,6 +71,23 @@ Indices Lines<T>::cuts(Index size, Index per_line) const {
 }
 
 template <class T>
+Lines<T> Lines<T>::some(std::span<const Index> chosen) const {
+  Lines copy;
+  copy.offsets = {0};
+  for (const Index line : chosen)
+    copy.offsets.push_back(copy.offsets.back() + entries(line).size());
+  allocate(copy, weights.size() > 0);
+  for (Index k = 0; k < copy.count(); ++k) {
+    const auto [first, end] = entries(chosen[k]);
+    std::copy(&indices[first], &indices[end], &copy.indices[copy.offsets[k]]);
+    std::copy(&values[first], &values[end], &copy.values[copy.offsets[k]]);
+    if (weights.size() > 0)
+      std::copy(&weights[first], &weights[end], &copy.weights[copy.offsets[k]]);
+  }
+  return copy;
+}
+
+template <class T>
 void Lines<T>::scatter(Range some, MatrixView<T> to_values, MatrixView<T> to_weights) const {
   for (Index line = some.begin; line < some.end; ++line) {
     for (auto [e, end] = entries(line); e < end; ++e) {
@@ -138,6 +155,30 @@ Observations<T>::Observations(Run& run, const Incomplete<T>& data, Index rank, i
       visit(j, value / value_unit, weight / weight_unit);
     });
   });
+  normalise(run);
+}
+
+template <class T>
+void Observations<T>::scale_columns(Run& run, std::span<const double> scales) {
+  if (scales.empty()) return;
+  column_scales.resize(scales.size(), 1);
+  for (std::size_t j = 0; j < scales.size(); ++j) column_scales[j] *= scales[j];
+  energy = 0;
+  run.for_each(2, [&](Index side) {
+    Lines<T>& listed = lines[side];
+    for (Index line = 0; line < listed.count(); ++line) {
+      for (auto [e, end] = listed.entries(line); e < end; ++e) {
+        const double value = listed.values[e] / scales[side == by_row ? listed.indices[e] : line];
+        listed.values[e] = static_cast<T>(value);
+        if (side == by_column) energy += listed.weight(e) * value * value;
+      }
+    }
+  });
+  normalise(run);
+}
+
+template <class T>
+void Observations<T>::normalise(Run& run) {
   if (energy == 0) return;
   const double factor = norm / std::sqrt(energy);
   run.for_each(2, [&](Index side) {
@@ -151,7 +192,7 @@ Observations<T>::Observations(Run& run, const Incomplete<T>& data, Index rank, i
 template <class T>
 Observations<T>::Observations(Run& run, const Observations& all,
                               const std::function<bool(Index, Index)>& keeps)
-    : value_unit(all.value_unit), weight_unit(all.weight_unit) {
+    : column_scales(all.column_scales), value_unit(all.value_unit), weight_unit(all.weight_unit) {
   const Lines<T>& rows = all.lines[by_row];
   const auto for_row = [&](Index i, auto visit) {
     for (auto [e, end] = rows.entries(i); e < end; ++e) {
@@ -160,6 +201,14 @@ Observations<T>::Observations(Run& run, const Observations& all,
   };
   count_rows(run, rows.count(), for_row);
   list(run, all.size(by_column), rows.weights.size() > 0, for_row);
+}
+
+template <class T>
+Observations<T>::Observations(Run& run, const Observations& all, std::span<const Index> rows)
+    : column_scales(all.column_scales), value_unit(all.value_unit), weight_unit(all.weight_unit) {
+  const Lines<T>& listed = lines[by_row] = all.lines[by_row].some(rows);
+  lines[by_column] = transposed(run, listed, all.size(by_column));
+  for (Index e = 0; e < count(); ++e) energy += listed.weight(e) * std::pow(listed.values[e], 2);
 }
 
 template <class T>

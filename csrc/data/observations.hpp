@@ -46,6 +46,9 @@ struct Lines {
   /// `per_line` entries more than it has.
   Indices cuts(Index size, Index per_line = 1) const;
 
+  /// A copy of those lines.
+  Lines some(std::span<const Index> chosen) const;
+
   /// Writes some lines into the rows of dense matrices, and leaves the gaps as they are.
   /// `to_weights` may be empty.
   void scatter(Range some, MatrixView<T> to_values, MatrixView<T> to_weights) const;
@@ -77,6 +80,9 @@ struct Observations {
   /// Those of another for which `keeps(row, column)` holds, in the same units.
   Observations(Run& run, const Observations& all, const std::function<bool(Index, Index)>& keeps);
 
+  /// Those rows of another, in the same units.
+  Observations(Run& run, const Observations& all, std::span<const Index> rows);
+
   Index size(Side side) const { return lines[side].count(); }
   Index count() const { return lines[by_row].offsets.back(); }
   double share() const {
@@ -91,7 +97,21 @@ struct Observations {
   /// that chooses the rank asks again as it grows.
   void check_memory(const Run& run, Index rank) const;
 
+  /// Divides each column by its scale, if there are any, and adds those to `column_scales`.
+  void scale_columns(Run& run, std::span<const double> scales);
+
+  /// Brings a factor with a row per column back from the columns' scales.
+  void unscale(Factor<T>& right) const {
+    for (Index j = 0; j < std::ssize(column_scales); ++j) {
+      for (T& entry : std::span(right.row(j), right.cols))
+        entry = static_cast<T>(entry * column_scales[j]);
+    }
+  }
+
+  double column_scale(Index j) const { return column_scales.empty() ? 1 : column_scales[j]; }
+
   std::array<Lines<T>, 2> lines;
+  std::vector<double> column_scales;  ///< A column has been divided by its scale, if there are any.
   double value_unit = 1;  ///< A value here times this is the caller's. Likewise for weights.
   double weight_unit = 1;
   double energy = 0;  ///< The weighted sum of squares.
@@ -102,6 +122,8 @@ struct Observations {
   void count_rows(Run& run, Index rows, ForRow for_row);
   template <class ForRow>
   void list(Run& run, Index cols, bool is_weighted, ForRow for_row);
+
+  void normalise(Run& run);
 
   double entry_bytes_ = 0;
   double factor_rows_ = 0;  // Over all the copies of both factors.

@@ -2,6 +2,13 @@
 
 namespace hottopixx {
 
+double quantile(std::span<double> values, double share) {
+  const auto place =
+      values.begin() + static_cast<Index>(share * static_cast<double>(values.size() - 1) + 0.5);
+  std::nth_element(values.begin(), place, values.end());
+  return *place;
+}
+
 Indices largest(std::span<const double> scores, Index count) {
   Indices order;
   for (Index i = 0; i < std::ssize(scores); ++i) {

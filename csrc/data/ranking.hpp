@@ -32,6 +32,9 @@ double sum_of(const Values& values) {
   return std::accumulate(values.begin(), values.end(), 0.0);
 }
 
+/// It reorders the values, of which there must be one at least.
+double quantile(std::span<double> values, double share);
+
 /// The indices of the `count` largest positive scores, or fewer, best first. Ties go to the lower.
 Indices largest(std::span<const double> scores, Index count);
 

@@ -1,6 +1,8 @@
 // A product of two factors at the stored entries of one row or column, and nowhere else.
 #pragma once
 
+#include <cmath>
+
 #include "data/observations.hpp"
 #include "kernels/kernels.hpp"
 
@@ -44,5 +46,33 @@ void for_residuals(const Lines<T>& lines, Index line, Input<T> own, Input<T> oth
 
 /// The entries in a task of such work.
 inline constexpr Index gathered_per_task = 1 << 13;
+
+/// Calls `visit(line)` on each line, on the run's threads.
+template <class T, class Visit>
+void for_lines(Run& run, const Lines<T>& lines, Visit visit) {
+  const Indices cuts = lines.cuts(gathered_per_task);
+  run.for_each(std::ssize(cuts) - 1, [&](Index task) {
+    for (Index line = cuts[task]; line < cuts[task + 1]; ++line) visit(line);
+  });
+}
+
+/// The weighted sum of the squared residuals of each column. Factors with no rows stand for zero.
+template <class T>
+std::vector<double> column_squares(Run& run, const Observations<T>& observed,
+                                   const FactorPair<T>& at) {
+  const Lines<T>& columns = observed.lines[by_column];
+  std::vector<double> squares(columns.count());
+  for_lines(run, columns, [&](Index j) {
+    if (at[by_column].rows == 0) {
+      for (auto [e, end] = columns.entries(j); e < end; ++e)
+        squares[j] += columns.weight(e) * std::pow(columns.values[e], 2);
+      return;
+    }
+    for_residuals(columns, j, at[by_column], at[by_row], [&](Range some, T* residuals, auto) {
+      squares[j] += kernels<T>().weigh(some.size(), columns.weights_from(some.begin), residuals);
+    });
+  });
+  return squares;
+}
 
 }  // namespace hottopixx

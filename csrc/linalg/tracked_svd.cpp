@@ -98,13 +98,28 @@ void TrackedSvd<T>::suit_width(Index most_rank, Index rank) {
 }
 
 template <class T>
-void TrackedSvd<T>::set_constant(double value) {
+void TrackedSvd<T>::assign(const FactorPair<T>& pair) {
+  const auto product = [&](Side side, const Factor<T>& with) {
+    Factor<T> image(pair[side].rows, with.cols);
+    add_product<T>(run_, 1, pair[side], cross_gram<T>(run_, pair[other(side)], with), image);
+    return image;
+  };
+  const Index size = std::ssize(values_);
+  update(0, 1, product,
+         [&](std::span<double> values) { shrink_values(values, 0, pair[by_row].cols); });
+  resize(rank());  // The product says nothing of the spare directions.
+  resize(size);
+}
+
+template <class T>
+void TrackedSvd<T>::set_rows(std::span<const double> row) {
   resize(1);
   auto& [left, right] = factors_;
-  const double root = std::sqrt(right.rows);
-  for (Index i = 0; i < left.rows; ++i) left(i, 0) = static_cast<T>(value * root);
-  for (Index j = 0; j < right.rows; ++j) right(j, 0) = static_cast<T>(1 / root);
-  values_[0] = std::abs(value) * root * std::sqrt(left.rows);
+  const double norm = std::sqrt(std::inner_product(row.begin(), row.end(), row.begin(), 0.0));
+  for (Index i = 0; i < left.rows; ++i) left(i, 0) = static_cast<T>(norm);
+  for (Index j = 0; j < right.rows; ++j)
+    right(j, 0) = static_cast<T>(norm > 0 ? row[j] / norm : 1 / std::sqrt(right.rows));
+  values_[0] = norm * std::sqrt(left.rows);
 }
 
 template <class T>

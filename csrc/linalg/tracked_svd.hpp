@@ -24,9 +24,7 @@ class TrackedSvd {
   TrackedSvd(Run& run, Index rows, Index cols, Index size);
 
   TrackedSvd(const TrackedSvd& other)
-      : run_(other.run_),
-        factors_{copy_of(other.factors_[by_row]), copy_of(other.factors_[by_column])},
-        values_(other.values_) {}
+      : run_(other.run_), factors_(copy_of(other.factors_)), values_(other.values_) {}
   TrackedSvd(TrackedSvd&&) = default;
   TrackedSvd& operator=(TrackedSvd&&) = default;
 
@@ -52,8 +50,11 @@ class TrackedSvd {
   /// Stays a few directions wider than `rank`, which will never pass `most_rank`.
   void suit_width(Index most_rank, Index rank);
 
-  /// Makes one direction the matrix with that value everywhere.
-  void set_constant(double value);
+  /// Becomes the product of two factors, which have no more columns than it tracks.
+  void assign(const FactorPair<T>& pair);
+
+  /// Becomes the matrix that has that row everywhere, and tracks one direction.
+  void set_rows(std::span<const double> row);
 
   /// Adds `scale` times its product, or its transpose's for `by_column`, with a factor.
   void add_times(Side side, double scale, const Factor<T>& with, Factor<T>& sum) const;

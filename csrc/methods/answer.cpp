@@ -38,9 +38,10 @@ Answer<T> answer(const Request& request, const BlockSource<T>& given, Index firs
     copy_entries(state, part.w);
   }
   try {
-    Reply reply = serve_one_of<T, MeasureFeatures, MeasureGramRows, CopyRows, NormalProduct,
-                               MeasureAbsoluteLoss, AdoptW, ResetW, ProjectW, RectifyW, FillW,
-                               ImproveW, SolveW, MultiplyW, MeasureDivergence>(request, part);
+    Reply reply =
+        serve_one_of<T, MeasureFeatures, MeasureGramRows, CopyRows, NormalProduct,
+                     MeasureAbsoluteLoss, AdoptW, ResetW, ProjectW, RectifyW, FillW, ImproveW,
+                     SolveW, MultiplyW, MeasureDivergence, SumReciprocals>(request, part);
     return {std::move(reply), std::move(part.w)};
   } catch (const InvalidEntry& error) {
     throw InvalidEntry(first_sample + error.sample, error.feature, error.value);

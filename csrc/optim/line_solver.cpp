@@ -27,7 +27,12 @@ class LineSolver {
         products_(batch_, rank_),
         energies_(batch_),
         one_gram_(rank_, rank_),
-        active_set_(one_gram_) {}
+        active_set_(one_gram_),
+        pull_(rank_) {
+    for (Index k = 0; k < rank_; ++k) pull_[k] = model.ridge * model.centre[k];
+    for (Index e = 0; e < std::ssize(model.precision); ++e)
+      pull_[e / rank_] += model.precision[e] * model.centre[e % rank_];
+  }
 
   Index batch() const { return batch_; }
 
@@ -44,11 +49,13 @@ class LineSolver {
         std::copy_n(model_.centre.data(), rank_, row);
         continue;
       }
-      double left = energies_[t];  // On the support, (G + ridge) x = b + ridge * centre.
+      double left = energies_[t];  // On the support, Gx = b less the prior's slope.
       for (Index k = 0; k < rank_; ++k) {
         const double x = row[k] = static_cast<T>(x_(k, t) * scales_(t, k));
         left -= x * (products_(t, k) + model_.ridge * (x - model_.centre[k]));
       }
+      for (Index e = 0; e < std::ssize(model_.precision); ++e)
+        left -= row[e / rank_] * model_.precision[e] * (row[e % rank_] - model_.centre[e % rank_]);
       squares += std::max(0.0, left);
     }
     return squares;
@@ -59,6 +66,7 @@ class LineSolver {
   void load(Index t, Index line, const T* row) {
     constexpr double kept = 1 - 8 * std::numeric_limits<T>::epsilon();
     energies_[t] = equations_.sum_up(line);
+    if (!model_.precision.empty()) equations_.add_to_gram(model_.precision.data());
     const std::span scales(scales_.row(t), rank_);
     scale_to_unit_diagonal(
         equations_.gram(), model_.ridge, scales,
@@ -67,7 +75,7 @@ class LineSolver {
         });
     for (Index k = 0; k < rank_; ++k) {
       products_(t, k) = equations_.products()[k];
-      b_(k, t) = (products_(t, k) + model_.ridge * model_.centre[k]) * scales[k];
+      b_(k, t) = (products_(t, k) + pull_[k]) * scales[k];
       x_(k, t) = scales[k] > 0 ? row[k] / scales[k] : 0;
     }
   }
@@ -91,6 +99,7 @@ class LineSolver {
   std::vector<double> energies_;
   Matrix<double> one_gram_;
   ActiveSet active_set_;
+  std::vector<double> pull_;  // This is what the prior adds to the products.
 };
 
 }  // namespace

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "data/observations.hpp"
+#include "linalg/factor_algebra.hpp"
 
 namespace hottopixx {
 
@@ -10,5 +11,20 @@ namespace hottopixx {
 template <class T>
 double solve_lines(Run& run, const Lines<T>& lines, const Factor<T>& others, const RowModel& model,
                    Factor<T>& own, Path path = Path::automatic);
+
+/// Without a ridge, a line with fewer entries than the rank would have many exact fits. This trace
+/// of one picks the fit nearest to the centre.
+template <class T>
+double least_ridge(const Factor<T>& others) {
+  constexpr double rounding = 1e3 * std::numeric_limits<T>::epsilon();
+  return rounding * squared_norm(others) / static_cast<double>(others.rows * others.cols);
+}
+
+/// The precision of a prior that holds each component on its own.
+inline std::vector<double> diagonal_precision(std::span<const double> ridges) {
+  std::vector<double> precision(ridges.size() * ridges.size());
+  for (std::size_t k = 0; k < ridges.size(); ++k) precision[k * (ridges.size() + 1)] = ridges[k];
+  return precision;
+}
 
 }  // namespace hottopixx

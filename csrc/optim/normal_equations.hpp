@@ -19,6 +19,13 @@ class NormalEquations {
   /// Makes `gram` and `products` those of a line, and returns its energy. Lines must come in order.
   double sum_up(Index line);
 
+  /// Adds a square matrix with contiguous rows to the last line's Gram matrix.
+  void add_to_gram(const double* square) {
+    for (Index k = 0; k < sums_.cols; ++k) {
+      for (Index l = 0; l <= k; ++l) sums_(k, l) += static_cast<T>(square[k * sums_.cols + l]);
+    }
+  }
+
   /// Only its lower triangle is meant.
   MatrixView<const T> gram() const { return sums_.slice_rows({0, sums_.cols}); }
   const T* products() const { return sums_.row(sums_.cols); }

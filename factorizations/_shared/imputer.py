@@ -15,6 +15,7 @@ from hottopixx.base import (
     StreamedMatrix,
     Summary,
     check_choice,
+    check_flag,
     check_integer,
     check_rank,
     check_real,
@@ -27,6 +28,7 @@ from hottopixx.base import (
 )
 
 from .arrays import Dense
+from .doubts import UnreliableFitWarning
 
 
 @dataclass(frozen=True)
@@ -43,12 +45,16 @@ class CompletionSummary(ImputationSummary):
     kkt_residual: float
     """The norm of the (projected) gradient, over that of the gradient's term from the data."""
     held_out_error: float | None
-    """The relative error on the entries that the ridge or the rank was chosen on, if one was."""
+    """The relative error on some entries that were held out, if there were gaps and enough."""
+    error_over_means: float | None = None
+    """That over the error of the columns' means, with each column counted in its own spread."""
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
-        error = fields["held_out_error"]
-        return super().from_fields(fields | {"held_out_error": error if error == error else None})
+        unknown = [
+            name for name, value in fields.items() if isinstance(value, float) and value != value
+        ]
+        return super().from_fields(fields | dict.fromkeys(unknown))
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
@@ -60,6 +66,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     max_iter: int
     path: str
     n_threads: int | None
+    scale_columns: bool | str = "auto"  # An estimator that version 0.1.0 pickled has none.
+    column_scales_: Dense
+    row_precision_: Dense
 
     _summary_type: type[Summary] = CompletionSummary
     _is_nonnegative = False
@@ -74,6 +83,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             "tol": check_real("tol", self.tol),
             "max_iter": check_integer("max_iter", self.max_iter, least=1),
             "path": check_choice("path", self.path, ("auto", "dense", "sparse")),
+            "scale_columns": None
+            if isinstance(self.scale_columns, str)
+            and check_choice("scale_columns", self.scale_columns, ("auto",))
+            else check_flag("scale_columns", self.scale_columns),
         }
 
     def fit(self, X: Any, y: object = None, weights: Any = None) -> Self:
@@ -100,7 +113,28 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 stacklevel=2,
             )
         warn_unless_converged(self, self.summary_)
+        if doubt := self._doubt():
+            warnings.warn(doubt, UnreliableFitWarning, stacklevel=2)
         return self
+
+    def fit_transform(self, X: Any, y: object = None, weights: Any = None) -> Dense:
+        """X, dense, with its gaps filled. Observed entries stay, whatever their weight."""
+        return self.fit(X, weights=weights)._filled(X, weights)
+
+    def _doubt(self) -> str | None:
+        """Why the fit is not to be trusted, and what to try."""
+        ratio, seen = self.summary_.error_over_means, self.summary_.observed
+        rows, (rank, columns) = len(self.W_), self.components_.shape
+        rank = min(rank, rows, columns)
+        if ratio is None and 0 < seen < rank * (rows + columns - rank) and not self.ridge_:
+            return f"{seen} entries cannot determine {rank} components; lower n_components"
+        if ratio is None or ratio <= 1:
+            return None
+        return (
+            f"on held-out entries, {type(self).__name__} has {ratio:.3g} times the error of the"
+            " columns' means; try a lower n_components, the default shrinkage and scale_columns,"
+            " or the logarithm of skewed counts. The data may also have no low-rank structure."
+        )
 
     def _keep(self, fit: dict[str, Any], X: Any) -> None:
         self.W_: Dense = fit["W"]
@@ -110,6 +144,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.relative_error_: float = fit["relative_error"]
         self.ridge_: float = fit["ridge"]
         self.typical_row_: Dense = fit["centre"]
+        self.column_scales_ = (
+            fit["column_scales"]
+            if len(fit["column_scales"])
+            else np.ones(self.components_.shape[1])
+        )
+        square = (self.n_components_,) * 2
+        self.row_precision_ = (
+            fit["precision"].reshape(square) if len(fit["precision"]) else np.zeros(square)
+        )
         self.summary_: Any = self._summary_type.from_fields(fit["summary"])
         self.n_iter_ = self.summary_.iterations
 
@@ -135,16 +178,25 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def transform(self, X: Any) -> Dense:
         """X, dense, with its gaps filled. Its rows may be new ones, and observed entries stay."""
         check_is_fitted(self)
-        X = self._validate(X, reset=False)
-        H = self.components_.astype(X.dtype, copy=False)
-        return fill_gaps(X, _product(self._fit_rows(X, H), H))
+        return self._filled(X)
 
-    def _fit_rows(self, X: Any, H: Dense) -> Dense:
+    def _filled(self, X: Any, weights: Any = None) -> Dense:
+        X = self._validate(X, reset=False)
+        if weights is not None:
+            X, weights = _with_weights(X, weights)
+        H = self.components_.astype(X.dtype, copy=False)
+        return fill_gaps(X, _product(self._fit_rows(X, H, weights), H))
+
+    def _fit_rows(self, X: Any, H: Dense, weights: Any = None) -> Dense:
         with engine_run(self.n_threads) as run:
-            return core.fit_rows(view_of(X), H, self._row_model(), run)
+            return core.fit_rows(view_of(X), weights, H, self._row_model(), run)
 
     def _row_model(self) -> dict[str, Any]:
+        precision = np.ravel(getattr(self, "row_precision_", []))  # Version 0.1.0 had neither.
+        scales = np.ravel(getattr(self, "column_scales_", []))
         return {
+            "precision": precision if precision.any() else [],
+            "column_scales": scales if (scales != 1).any() else [],
             "is_nonnegative": self._is_nonnegative,
             "ridge": self.ridge_,
             "centre": self.typical_row_,

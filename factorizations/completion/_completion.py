@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from hottopixx.base import Callback, check_choice, check_rank, check_real, core
+from hottopixx.base import Callback, check_choice, check_flag, check_rank, check_real, core
 
 from .._shared.imputer import LowRankImputer
 
@@ -73,6 +73,7 @@ class NonnegativeCompletion(LowRankImputer):
         solver: str = "auto",
         tol: float = 2e-6,
         max_iter: int = 10000,
+        scale_columns: bool | str = "auto",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -85,6 +86,7 @@ class NonnegativeCompletion(LowRankImputer):
         self.solver = solver
         self.tol = tol
         self.max_iter = max_iter
+        self.scale_columns = scale_columns
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state
@@ -120,6 +122,7 @@ class LMaFit(LowRankImputer):
         As for `NonnegativeCompletion`.
     """
 
+    shrinkage = True  # An estimator that version 0.1.0 pickled has none.
     _solver = staticmethod(core.lmafit)
 
     def __init__(
@@ -127,8 +130,10 @@ class LMaFit(LowRankImputer):
         n_components: int | None = None,
         *,
         rank_estimation: str = "increase",
+        shrinkage: bool = True,
         tol: float = 1e-5,
         max_iter: int = 5000,
+        scale_columns: bool | str = "auto",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -138,8 +143,10 @@ class LMaFit(LowRankImputer):
     ) -> None:
         self.n_components = n_components
         self.rank_estimation = rank_estimation
+        self.shrinkage = shrinkage
         self.tol = tol
         self.max_iter = max_iter
+        self.scale_columns = scale_columns
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state
@@ -151,7 +158,10 @@ class LMaFit(LowRankImputer):
         way = check_choice(
             "rank_estimation", self.rank_estimation, ("increase", "decrease", "none")
         )
-        return super()._own_options() | {"rank_estimation": way}
+        return super()._own_options() | {
+            "rank_estimation": way,
+            "shrinkage": check_flag("shrinkage", self.shrinkage),
+        }
 
 
 class FPCA(LowRankImputer):
@@ -188,6 +198,7 @@ class FPCA(LowRankImputer):
         penalty: float | None = None,
         tol: float = 1e-7,
         max_iter: int = 10000,
+        scale_columns: bool | str = "auto",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -200,6 +211,7 @@ class FPCA(LowRankImputer):
         self.penalty = penalty
         self.tol = tol
         self.max_iter = max_iter
+        self.scale_columns = scale_columns
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state

@@ -6,6 +6,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any, Self
 
+import numpy as np
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.exceptions import ConvergenceWarning
 from sklearn.utils import check_array
@@ -33,6 +34,7 @@ from hottopixx.base import (
 )
 
 from .._shared.arrays import Dense
+from .._shared.doubts import warn_of_one_sided_penalty
 
 _BETAS = {"frobenius": 2, "kullback-leibler": 1, "itakura-saito": 0}
 _INITS = ("nndsvd", "nndsvda", "nndsvdar", "random", "anchors", "custom")
@@ -65,6 +67,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         For a loss other than Frobenius's, it limits `transform` too.
     alpha_W : float, default 0
     alpha_H : float or "same", default "same"
+        A penalty on one factor alone is undone by rescaling the two, and warns.
     l1_ratio : float, default 0
     shuffle : bool, default False
         "hals" takes the coordinates in a random order.
@@ -177,13 +180,16 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
         self.objective_: float = fit["objective"]
         self.summary_ = Summary.from_fields(fit["summary"])
         self.n_iter_ = self.summary_.iterations
-        warn_unless_converged(self, self.summary_)
+        if (options["alpha_W"] > 0) != (options["alpha_H"] > 0):
+            warn_of_one_sided_penalty("only one of alpha_W and alpha_H is positive", "set both")
+        else:
+            warn_unless_converged(self, self.summary_)
         return fit["W"]
 
     def _transform_block(self, X: Any) -> Dense:
-        options = self._engine_options(self.n_components_)
+        options = self._engine_options(len(self.components_))
         with engine_run(self.n_threads) as run, _pointing_to_completion():
-            H = self.components_.astype(X.dtype, copy=False)
+            H = np.asarray(self.components_, X.dtype)
             W, stop_reason = core.transform_nmf(source_of(X, run["threads"]), H, options, run)
         if stop_reason == "max_iter" and self.tol > 0:
             message = f"NMF's transform had not converged after {self.max_iter} iterations"

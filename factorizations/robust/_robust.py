@@ -28,6 +28,9 @@ class RobustSummary(ImputationSummary):
     """As it was last. For `RobustPCA`, the largest residual of an inlier."""
     penalty: float
     """Likewise. It is 0 for hard thresholding."""
+    rejected_rows: int = 0
+    """These lost most of their energy, and kept under half as many entries as is usual."""
+    rejected_columns: int = 0
 
 
 class _RobustImputer(LowRankImputer):
@@ -46,6 +49,16 @@ class _RobustImputer(LowRankImputer):
         self.sigma_range_ = np.array(fit["sigmas"])
         self.sigma_: float = self.summary_.sigma
         self.penalty_: float = self.summary_.penalty
+
+    def _doubt(self) -> str | None:
+        rows, columns = self.summary_.rejected_rows, self.summary_.rejected_columns
+        if not rows and not columns:
+            return None
+        return (
+            f"{type(self).__name__} rejected most of {rows} rows and {columns} columns. Unless"
+            " those are corrupt throughout, they do not follow the model: try a higher"
+            " n_components or scale_columns=True, and see weights_ for which they are"
+        )
 
     def _row_model(self) -> dict[str, Any]:
         if not self.sigma_range_.all():
@@ -141,6 +154,7 @@ class RobustCompletion(_RobustImputer):
         schedule_beta: float = 0.99,
         tol: float = 2e-3,
         max_iter: int = 1000,
+        scale_columns: bool | str = "auto",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -159,6 +173,7 @@ class RobustCompletion(_RobustImputer):
         self.schedule_beta = schedule_beta
         self.tol = tol
         self.max_iter = max_iter
+        self.scale_columns = scale_columns
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state
@@ -197,7 +212,7 @@ class RobustCompletion(_RobustImputer):
         floor = check_real("sigma_floor", self.sigma_floor) if rule == "schedule" else 0
         return super()._own_options() | {
             "thresholding": check_choice(
-                "thresholding", self.thresholding, ("auto", "hard", "soft")
+                "thresholding", self.thresholding, ("auto", "hard", "soft", "firm")
             ),
             "loss": check_choice("loss", self.loss, ("correntropy", "cauchy", "huber", "squared")),
             "sigma_rule": rule,
@@ -234,6 +249,7 @@ class RobustPCA(_RobustImputer):
     ACM 58 (2011).
     """
 
+    scale_columns: bool | str = False
     _solver = staticmethod(core.robust_pca)
 
     def __init__(
@@ -243,6 +259,7 @@ class RobustPCA(_RobustImputer):
         penalty: float | str = "auto",
         tol: float = 1e-7,
         max_iter: int = 1000,
+        scale_columns: bool | str = False,
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -254,6 +271,7 @@ class RobustPCA(_RobustImputer):
         self.penalty = penalty
         self.tol = tol
         self.max_iter = max_iter
+        self.scale_columns = scale_columns
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state

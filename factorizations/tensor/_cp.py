@@ -32,6 +32,7 @@ from hottopixx.base import (
 )
 
 from .._shared.arrays import Dense, real_array, real_matrices, tensor_view, with_gaps
+from .._shared.doubts import warn_of_one_sided_penalty
 from ._products import cp_to_tensor, khatri_rao
 
 
@@ -69,10 +70,12 @@ class NonnegativeCP(BaseEstimator):
     solver : {"auto", "all-at-once", "hals", "als", "mu"}, default "auto"
         "all-at-once" is the thesis's bound-constrained limited-memory BFGS on all the factors. The
         others take a mode at a time: by coordinate descent with extrapolation, by exact nonnegative
-        least squares, or by multiplicative updates. "auto" is "hals", which measures best.
+        least squares, or by multiplicative updates. "auto" is "hals", which measures best. From a
+        random start it then exchanges a wasted component for a pattern that the fit has missed, if
+        there are both, and goes on.
     l1 : float or one per mode, default 0
         The objective is half the squared error plus these times the factors' sums. A mode without
-        a penalty can take over the others' scale, which slowly undoes theirs.
+        a penalty can take over the others' scale, which undoes theirs, and warns.
     n_init : int, default 1
         Random starts, of which the best is kept.
     spacer : {"1m", "2m", "1c", "2c"} or None, default "2c"
@@ -156,17 +159,18 @@ class NonnegativeCP(BaseEstimator):
         y: object = None,
         *,
         mask: ArrayLike | None = None,
-        start: Sequence[ArrayLike] | None = None,
+        start: Sequence[Any] | None = None,
     ) -> Self:
         """Fits the entries of X that are not NaN or masked, and where any `mask` is true.
 
-        `start` is a factor per mode, in place of a random one.
+        `start` takes the place of a random one. It is a factor per mode, or ``(weights, factors)``
+        as `to_cp` and TensorLy give them.
         """
         X = self._validate(X, mask)
         if y is not None and np.asarray(y).shape == X.shape:
             raise ValueError("y has the shape of X, and is not used; pass a mask as mask=")
         options = self._options(X.ndim)
-        given = [] if start is None else [F.astype(np.float64) for F in real_matrices(start)]
+        given = [] if start is None else _factors_of(start)
         with running(self, X) as run:
             fit = core.nonnegative_cp(tensor_view(X), given, options, run)
         if fit["summary"]["missing"] == math.prod(X.shape):
@@ -182,7 +186,10 @@ class NonnegativeCP(BaseEstimator):
         self.objective_: float = fit["objective"]
         self.summary_ = CPSummary.from_fields(fit["summary"])
         self.n_iter_ = self.summary_.iterations
-        warn_unless_converged(self, self.summary_)
+        if max(options["l1"]) > 0 and min(options["l1"]) == 0:
+            warn_of_one_sided_penalty("l1 is 0 for some modes", "give every mode an l1")
+        else:
+            warn_unless_converged(self, self.summary_)
         return self
 
     def to_cp(self) -> tuple[Dense, list[Dense]]:
@@ -272,6 +279,20 @@ class NonnegativeCP(BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
         return tags
+
+
+def _factors_of(start: Any) -> list[Any]:
+    """A factor per mode, among which any weights are shared."""
+    start, weights = list(start), None
+    if len(start) == 2 and (start[0] is None or np.ndim(start[0]) == 1):
+        weights, start = start
+    factors = [F.astype(np.float64) for F in real_matrices(start)]
+    if weights is None:
+        return factors
+    weights = real_array(weights)
+    if any(F.shape[1] != len(weights) for F in factors) or not (weights >= 0).all():
+        raise ValueError("the start must have a weight per component, and none that is negative")
+    return [F * weights ** (1 / len(factors)) for F in factors]
 
 
 def _fill_unseen_slices(gaps: Any, weights: Any, factors: list[Any]) -> None:

@@ -27,8 +27,13 @@ enum class Path {
   sparse,  ///< Entry by entry, in time and memory that follow the observed entries.
 };
 
+/// Whether the loss measures each column in a scale of its own. By default it does if the columns'
+/// spreads or noises differ, unless an option was given in the data's units. The factors are in the
+/// data's units either way, and objectives and penalties are in those of the typical column.
+using ScaleColumns = std::optional<bool>;
+
 enum class CompletionSolver {
-  automatic,  ///< adm, or als if under a twentieth of the entries are observed.
+  automatic,  ///< adm, or als if under a twentieth of the entries are observed, or they are noisy.
   adm,        ///< The alternating direction method of Xu, Yin, Wen and Zhang.
   als,        ///< Exact nonnegative least squares, row by row and then column by column.
   mu,         ///< Multiplicative updates on the observed entries.
@@ -45,6 +50,7 @@ struct NonnegativeCompletionOptions {
   Index max_iter = 10000;
   Path path = Path::automatic;
   RunOptions run = {};
+  ScaleColumns scale_columns = {};
 };
 
 enum class RankEstimation { none, increase, decrease };
@@ -57,6 +63,10 @@ struct LmafitOptions {
   Index max_iter = 5000;
   Path path = Path::automatic;
   RunOptions run = {};
+  ScaleColumns scale_columns = {};
+  /// Shrinks each singular value by what noise adds to it, which on exact data is nothing. Without
+  /// this and the scales, the iterations are the paper's.
+  bool shrinkage = true;
 };
 
 enum class FpcaVariant {
@@ -67,24 +77,29 @@ enum class FpcaVariant {
 struct FpcaOptions {
   Index n_components = 0;  ///< The most singular values to keep. 0 is all that the entries allow.
   FpcaVariant variant = FpcaVariant::continuation;
-  /// The last weight of the nuclear norm, by default 1e-5 of the observed entries' spectral norm.
-  /// For `svt` it is the threshold, by default five times the full matrix's estimated norm.
+  /// The last weight of the nuclear norm. By default it is chosen on held-out entries, down to 1e-5
+  /// of the observed entries' spectral norm. For `svt` it is the threshold, by default five times
+  /// the full matrix's estimated norm.
   std::optional<double> penalty = {};
   double tol = 1e-7;
   Index max_iter = 10000;
   Path path = Path::automatic;
   RunOptions run = {};
+  ScaleColumns scale_columns = {};
 };
 
 /// How a row's coefficients follow from its observed entries: by the loss plus
-/// `ridge * ‖x - centre‖² / 2`.
+/// `(x - centre)' (ridge * I + precision) (x - centre) / 2`.
 struct RowModel {
   bool is_nonnegative = false;
   double ridge = 0;
   std::vector<double> centre = {};  ///< Also the coefficients of a row with no observation.
   RobustLoss loss = RobustLoss::squared;
   double sigma = 0;
-  double widest_sigma = 0;  ///< Where the search for a robust fit begins.
+  double widest_sigma = 0;             ///< Where the search for a robust fit begins.
+  std::vector<double> precision = {};  ///< rank x rank, or empty for zeros.
+  std::vector<double> column_scales =
+      {};  ///< A residual is divided by its column's. None are ones.
 };
 
 struct ImputationSummary : Summary {
@@ -98,6 +113,8 @@ struct CompletionSummary : ImputationSummary {
   /// The norm of the (projected) gradient, over that of the gradient's term from the data.
   double kkt_residual = 0;
   double held_out_error = std::numeric_limits<double>::quiet_NaN();  ///< Relative, if any were.
+  /// The error on those entries over that of the columns' means, both in the columns' spreads.
+  double error_over_means = std::numeric_limits<double>::quiet_NaN();
 };
 
 template <class T>

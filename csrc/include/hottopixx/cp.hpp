@@ -9,7 +9,7 @@
 namespace hottopixx {
 
 enum class CpSolver {
-  automatic,    ///< hals
+  automatic,    ///< hals, and from a random start exchanges of components that it has wasted.
   all_at_once,  ///< Flores Garrido's bound-constrained limited-memory BFGS on all the factors.
   hals,         ///< Coordinate descent on a mode at a time, with extrapolation.
   als,          ///< Exact nonnegative least squares on a mode at a time.

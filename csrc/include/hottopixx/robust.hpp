@@ -7,9 +7,10 @@
 namespace hottopixx {
 
 enum class Thresholding {
-  automatic,  ///< hard if there is a rank, and else soft.
+  automatic,  ///< hard for a rank alone, firm if the rank, σ and penalty are free, and else soft.
   hard,       ///< Keeps the `n_components` largest singular values.
   soft,       ///< Shrinks them all, for a penalty on the nuclear norm.
+  firm,       ///< Drops the small ones, keeps the large ones whole, and shrinks those between.
 };
 
 enum class SigmaRule {
@@ -37,6 +38,7 @@ struct RobustCompletionOptions {
   Index max_iter = 1000;
   Path path = Path::automatic;
   RunOptions run = {};
+  ScaleColumns scale_columns = {};
 };
 
 struct RobustPcaOptions {
@@ -48,11 +50,15 @@ struct RobustPcaOptions {
   Index max_iter = 1000;
   Path path = Path::automatic;
   RunOptions run = {};
+  ScaleColumns scale_columns = false;  ///< The program is stated in the data's units.
 };
 
 struct RobustSummary : ImputationSummary {
   double sigma = 0;    ///< As it was last. For robust PCA, the largest residual of an inlier.
   double penalty = 0;  ///< Likewise; 0 for hard thresholding.
+  Index rejected_rows =
+      0;  ///< These and the columns lost far more of their entries than the others.
+  Index rejected_columns = 0;
 };
 
 template <class T>

@@ -1,23 +1,67 @@
 #include "methods/completion/fitting.hpp"
 
+#include "optim/line_solver.hpp"
+
 namespace hottopixx {
 namespace {
 
 template <class T>
-double kkt_residual(const Residual<T>& residual, const FactorPair<T>& factors, bool is_nonnegative,
-                    double ridge) {
+RowModel model_of(const Factor<T>& factor, const Shrinkage& shrinkage) {
+  if (shrinkage.is_nonnegative) return nonnegative_model(factor, shrinkage.ridge);
+  return {.ridge = shrinkage.ridge,
+          .centre = std::vector<double>(factor.cols),
+          .precision = diagonal_precision(shrinkage.by_component)};
+}
+
+template <class T>
+void solve_side(Run& run, const Observations<T>& observed, Side side, RowModel model,
+                FactorPair<T>& factors) {
+  model.ridge += least_ridge(factors[other(side)]);
+  solve_lines(run, observed.lines[side], factors[other(side)], model, factors[side]);
+}
+
+/// Solving each row and column again without some entries makes a fit forget them, at far less cost
+/// than a second fit.
+template <class T>
+void judge_by_refitting(Run& run, const Observations<T>& observed, FactorPair<T> factors,
+                        const Shrinkage& shrinkage, const RowModel& for_rows,
+                        CompletionSummary& summary) {
+  const HeldOut<T> split(run, observed);
+  for (const Side side : {by_row, by_column, by_row})
+    solve_side(run, split.seen(), side,
+               side == by_row ? for_rows : model_of(factors[side], shrinkage), factors);
+  summary.held_out_error = split.error(factors);
+  summary.error_over_means = split.error_over_means(factors);
+}
+
+template <class T>
+double relative_error_of(Run& run, const Observations<T>& observed,
+                         const std::vector<double>& squares) {
+  const std::vector<double> energies = column_squares(run, observed, {});
+  double missed = 0, whole = 0;
+  for (Index j = 0; j < std::ssize(squares); ++j) {
+    const double weight = std::pow(observed.column_scale(j), 2);
+    missed += weight * squares[j], whole += weight * energies[j];
+  }
+  return whole > 0 ? std::sqrt(missed / whole) : 0;
+}
+
+template <class T>
+double kkt_residual(const Residual<T>& residual, const FactorPair<T>& factors,
+                    const Shrinkage& shrinkage) {
   double worst = 0;
   for (const Side side : sides) {
     const Factor<T>& own = factors[side];
     const Factor<T> descent = residual.times(side, factors, factors[other(side)]);
     const double scale = squared_norm(residual.times(side, {}, factors[other(side)]));
-    const std::vector<double> centre =
-        is_nonnegative ? nonnegative_model(own, ridge).centre : std::vector<double>(own.cols);
+    const RowModel model = model_of(own, shrinkage);
     double sum = 0;
     for (Index i = 0; i < own.rows; ++i) {
       for (Index k = 0; k < own.cols; ++k) {
-        const double slope = descent(i, k) - ridge * (own(i, k) - centre[k]);
-        if (!is_nonnegative || own(i, k) > 0 || slope > 0) sum += slope * slope;
+        const double ridge =
+            model.ridge + (shrinkage.by_component.empty() ? 0 : shrinkage.by_component[k]);
+        const double slope = descent(i, k) - ridge * (own(i, k) - model.centre[k]);
+        if (!model.is_nonnegative || own(i, k) > 0 || slope > 0) sum += slope * slope;
       }
     }
     if (scale > 0) worst = std::max(worst, std::sqrt(sum / scale));
@@ -40,17 +84,24 @@ double ridge_penalty(const FactorPair<T>& factors, double ridge) {
 
 template <class T>
 CompletionResult<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T> factors,
-                                       bool is_nonnegative, double ridge, bool converged) {
+                                       const Shrinkage& shrinkage, bool converged) {
   CompletionResult<T> result;
-  if (observed.energy > 0)
-    result.relative_error = std::sqrt(residual.product(by_row, factors) / observed.energy);
-  summary.kkt_residual = kkt_residual(residual, factors, is_nonnegative, ridge);
+  summary.kkt_residual = kkt_residual(residual, factors, shrinkage);
   summary.observed = observed.count();
+  RowModel& model = result.row_model = {shrinkage.is_nonnegative, shrinkage.ridge};
+  model.centre = fill_empty_lines(observed.lines[by_row], factors[by_row], summary.empty_rows);
+  if (shrinkage.learns_prior) model.precision = precision_of_rows(run, observed, factors);
+  if (shrinkage.centres_rows && !run.stopped()) solve_side(run, observed, by_row, model, factors);
+  result.relative_error = relative_error_of(run, observed, column_squares(run, observed, factors));
+  if (std::isnan(summary.error_over_means) && can_hold_out() && !run.stopped())
+    judge_by_refitting(run, observed, copy_of(factors), shrinkage, model, summary);
 
+  model.column_scales = observed.column_scales;
+  model.ridge *= penalty_unit();
+  for (double& entry : model.precision) entry *= penalty_unit();
+  for (double& entry : model.centre) entry *= std::sqrt(observed.value_unit);
   for (Factor<T>& factor : factors) scale_entries(run, factor, std::sqrt(observed.value_unit));
-  result.row_model = {
-      is_nonnegative, ridge * penalty_unit(),
-      fill_empty_lines(observed.lines[by_row], factors[by_row], summary.empty_rows)};
+  observed.unscale(factors[by_column]);
   fill_empty_lines(observed.lines[by_column], factors[by_column], summary.empty_columns);
   result.w = std::move(factors[by_row]).compacted();
   result.components = transpose_of<T>(factors[by_column]);

@@ -3,6 +3,8 @@
 
 #include "linalg/factor_algebra.hpp"
 #include "linalg/residual.hpp"
+#include "methods/completion/held_out.hpp"
+#include "methods/completion/noise.hpp"
 #include "optim/stopping.hpp"
 #include "runtime/requirements.hpp"
 
@@ -22,17 +24,32 @@ RowModel nonnegative_model(const Factor<T>& factor, double ridge) {
 template <class T>
 double ridge_penalty(const FactorPair<T>& factors, double ridge);
 
+/// What held a fit's factors, and will hold new rows.
+struct Shrinkage {
+  bool is_nonnegative = false;
+  double ridge = 0;
+  std::vector<double> by_component = {};  ///< These ridges add to that.
+  bool learns_prior = false;              ///< New rows are held by the spread of the fitted ones.
+  /// The fitted rows are solved once more as new ones, since the solver pulled them toward zero.
+  bool centres_rows = false;
+};
+
 template <class T>
 class Fitting {
  public:
-  /// A rank of 0 is one yet to be chosen.
+  /// A rank of 0 is one yet to be chosen. `is_in_data_units` says that some option is.
   template <class Options>
-  Fitting(const Incomplete<T>& data, const Options& options, int factor_copies)
+  Fitting(const Incomplete<T>& data, const Options& options, int factor_copies,
+          bool is_in_data_units)
       : run(check_iteration_options(options).run),
         tol(options.tol),
         max_iter(options.max_iter),
         observed((run.begin("scan"), run), data, std::max<Index>(options.n_components, 1),
-                 factor_copies) {}
+                 factor_copies) {
+    choose_column_scales(
+        run, observed,
+        is_in_data_units ? options.scale_columns.value_or(false) : options.scale_columns);
+  }
 
   bool goes_on() const { return std::ssize(summary.history) < max_iter && !run.stopped(); }
 
@@ -53,13 +70,18 @@ class Fitting {
   /// A ridge, or a weight of the nuclear norm, here times this is the caller's.
   double penalty_unit() const { return observed.value_unit * observed.weight_unit; }
 
+  /// True if there are gaps, and enough entries to hold some out.
+  bool can_hold_out() const {
+    return observed.share() < 1 && observed.count() >= enough_to_hold_out;
+  }
+
   CompletionResult<T> finish(const Residual<T>& residual, FactorPair<T> factors,
-                             bool is_nonnegative, double ridge, bool converged);
+                             const Shrinkage& shrinkage, bool converged);
 
   Run run;
   const double tol;
   const Index max_iter;
-  const Observations<T> observed;
+  Observations<T> observed;
   CompletionSummary summary;
 };
 

@@ -24,30 +24,60 @@ struct Shrinker {
   TrackedSvd<T> svd;
 };
 
-/// Proximal gradient steps on weight * ‖X‖_* + squares / 2, with the weight falling to `last`.
+constexpr double falling = 0.25;  // This is Ma, Goldfarb and Chen's rate for the weight.
+
+/// Proximal gradient steps on weight * ‖X‖_* + squares / 2. False if the run was cut short.
+template <class T>
+bool minimise(Fitting<T>& fitting, const Residual<T>& residual, Shrinker<T>& shrinker,
+              double weight) {
+  double step = 1.5;  // Under two is safe while the problem is convex, and one always is.
+  const double tol = std::max<double>(fitting.tol, 100 * std::numeric_limits<T>::epsilon());
+  for (double before = HUGE_VAL; fitting.goes_on();) {
+    const double nuclear_norm = sum_of(shrinker.svd.values());
+    double squares = 0;
+    const auto product = [&](Side side, const Factor<T>& with) {
+      return residual.times(side, shrinker.svd.factors(), with, &squares);
+    };
+    shrinker.shrink(1, step, product, step * weight);
+    const double objective = squares / 2 + weight * nuclear_norm;
+    fitting.record(objective);
+    if (objective > before) step = 1;  // A limit on the rank has made it cycle.
+    if (fitting.tol > 0 && std::abs(before - objective) <= tol * objective) return true;
+    before = objective;
+  }
+  return false;
+}
+
+/// Minimises for weights that fall from `first` to `last`, each from the answer before.
 template <class T>
 bool continuation(Fitting<T>& fitting, const Residual<T>& residual, Shrinker<T>& shrinker,
                   double first, double last) {
-  constexpr double step = 1.5;      // Steps of two or more may diverge.
-  constexpr double falling = 0.25;  // This is Ma, Goldfarb and Chen's rate.
   for (double weight = std::max(first, last);; weight = std::max(falling * weight, last)) {
-    for (double before = HUGE_VAL;;) {
-      if (!fitting.goes_on()) return false;
-      const double nuclear_norm = sum_of(shrinker.svd.values());
-      double squares = 0;
-      const auto product = [&](Side side, const Factor<T>& with) {
-        return residual.times(side, shrinker.svd.factors(), with, &squares);
-      };
-      shrinker.shrink(1, step, product, step * weight);
-      const double objective = squares / 2 + weight * nuclear_norm;
-      fitting.record(objective);
-      const double tol = std::max<double>(fitting.tol, 100 * std::numeric_limits<T>::epsilon());
-      if (fitting.tol > 0 &&
-          std::abs(std::exchange(before, objective) - objective) <= tol * objective)
-        break;
-    }
+    if (!minimise(fitting, residual, shrinker, weight)) return false;
     if (weight == last) return true;
   }
+}
+
+/// The same without some entries, until their error turns up. Returns the best weight, and leaves
+/// the shrinker at the best of its answers.
+template <class T>
+double best_weight(Fitting<T>& fitting, Path path, Shrinker<T>& shrinker, double first,
+                   double last) {
+  const HeldOut<T> split(fitting.run, fitting.observed);
+  const Residual<T> residual(fitting.run, split.seen(), path);
+  PenaltySearch search;
+  TrackedSvd<T> best = shrinker.svd;
+  for (double weight = first;; weight = std::max(falling * weight, last)) {
+    const bool converged = minimise(fitting, residual, shrinker, weight);
+    const double before = search.best_error();
+    if (!search.take(weight, split.error(shrinker.svd.factors()))) break;
+    best = TrackedSvd<T>(shrinker.svd);
+    // Each stage takes longer than the one before, so a small gain does not earn another.
+    constexpr double worthwhile = 0.95;
+    if (!converged || weight == last || search.best_error() > worthwhile * before) break;
+  }
+  shrinker.svd = std::move(best);
+  return search.best_penalty();
 }
 
 /// Dual ascent on threshold * ‖X‖_* + ‖X‖² / 2 under the constraint that X fits the entries. The
@@ -103,7 +133,7 @@ CompletionResult<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& optio
   if (options.penalty) require_positive("penalty", *options.penalty);
   require(!is_svt || !data.weights,
           "singular value thresholding fits the entries exactly, so it takes no weights");
-  Fitting<T> fitting(data, options, 5);
+  Fitting<T> fitting(data, options, 5, options.penalty.has_value());
   const Observations<T>& observed = fitting.observed;
   const Residual<T> residual(fitting.run, observed, options.path);
   Shrinker<T> shrinker(
@@ -118,14 +148,22 @@ CompletionResult<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& optio
   const double usual =
       is_svt ? of_whole_norm * std::sqrt(observed.energy / std::max(observed.share(), 1e-30))
              : of_spectral_norm * norm;
-  const double penalty = options.penalty ? *options.penalty / fitting.penalty_unit() : usual;
+  double first = falling * norm,
+         penalty = options.penalty ? *options.penalty / fitting.penalty_unit() : usual;
   fitting.run.begin("iterate", options.max_iter);
+  const bool chooses =
+      !is_svt && !options.penalty && options.tol > 0 && norm > 0 && fitting.can_hold_out();
+  if (chooses) first = penalty = best_weight(fitting, options.path, shrinker, first, penalty);
   const bool converged =
       norm == 0 || (is_svt ? thresholding(fitting, shrinker, norm, penalty)
-                           : continuation(fitting, residual, shrinker, norm / 4, penalty));
+                           : continuation(fitting, residual, shrinker, first, penalty));
   fitting.summary.solver = is_svt ? "svt" : "fpca";
   // With balanced factors, the nuclear norm is a ridge on each.
-  return fitting.finish(residual, shrinker.svd.balanced(), false, is_svt ? 0 : penalty, converged);
+  return fitting.finish(residual, shrinker.svd.balanced(),
+                        {.ridge = is_svt ? 0 : penalty,
+                         .learns_prior = !options.penalty && !chooses,
+                         .centres_rows = chooses},
+                        converged);
 }
 
 template CompletionResult<float> fit_fpca(const Incomplete<float>&, const FpcaOptions&);

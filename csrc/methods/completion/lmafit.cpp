@@ -9,9 +9,10 @@ namespace {
 template <class T>
 class Lmafit {
  public:
-  Lmafit(Fitting<T>& fitting, const Residual<T>& residual, Index rank)
+  Lmafit(Fitting<T>& fitting, const Residual<T>& residual, Index rank, bool shrinks)
       : fitting_(fitting),
         residual_(residual),
+        shrinks_(shrinks),
         svd(fitting.run, fitting.observed.size(by_row), fitting.observed.size(by_column), rank) {}
 
   /// Iterates until a step lowers the residual's norm by less than a share `tol`, or that norm is
@@ -22,16 +23,24 @@ class Lmafit {
     Factor<T> image = residual_.times(by_row, svd.factors(), svd.factors()[by_column], &squares);
     for (Index step = 0;; ++step) {
       if (!fitting_.goes_on()) return false;
+      const std::vector<double> held = ridges();
+      const auto penalty = [&](const TrackedSvd<T>& at) {
+        return 2 * std::inner_product(held.begin(), held.end(), at.values().begin(), 0.0);
+      };
       TrackedSvd<T> trial = svd;
       const auto product = [&](Side side, const Factor<T>& with) {
         return side == by_row ? copy_of(image) : residual_.times(side, svd.factors(), with);
       };
-      trial.update(1, 1 + excess, product, [](auto) {});
+      trial.update(1, 1 + excess, product, [&](std::span<double> values) {
+        for (std::size_t k = 0; k < values.size(); ++k)
+          values[k] = std::max(0.0, values[k] - (1 + excess) * held[k]);
+      });
       double reached = 0;
       Factor<T> next_image =
           residual_.times(by_row, trial.factors(), trial.factors()[by_column], &reached);
-      const double ratio = squares > 0 ? std::sqrt(reached / squares) : 0;
-
+      const double ratio =
+          squares > 0 ? std::sqrt(std::max(0.0, reached + penalty(trial) - penalty(svd)) / squares)
+                      : 0;
       if (ratio >= 1 && excess > 0) {
         increment = caution * std::max(std::exchange(excess, 0), increment);
         fitting_.record(squares / 2);
@@ -46,6 +55,20 @@ class Lmafit {
       if (ratio > slow) excess += increment = std::max(increment, excess / 4);
     }
     return true;
+  }
+
+  /// The ridge on each component is the noise's variance over that of its factors' entries, as in
+  /// empirical Bayes. A component no stronger than noise is held as one of that strength would be.
+  std::vector<double> ridges() const {
+    const Observations<T>& observed = fitting_.observed;
+    std::vector<double> ridges(svd.values().size());
+    // Before the first step, all the data would count as noise.
+    if (!shrinks_ || svd.rank() == 0) return ridges;
+    const double noise = noise_variance(observed, svd.rank(), squares) *
+                         static_cast<double>(observed.size(by_row) + observed.size(by_column));
+    for (std::size_t k = 0; k < ridges.size() && noise > 0; ++k)
+      ridges[k] = noise / std::max(svd.values()[k], std::sqrt(noise / observed.share()));
+    return ridges;
   }
 
   bool is_exact() const {
@@ -65,6 +88,7 @@ class Lmafit {
  private:
   Fitting<T>& fitting_;
   const Residual<T>& residual_;
+  bool shrinks_;
 
  public:
   TrackedSvd<T> svd;
@@ -103,7 +127,7 @@ template <class T>
 CompletionResult<T> fit_lmafit(const Incomplete<T>& data, const LmafitOptions& options) {
   require(options.n_components > 0 || options.rank_estimation == RankEstimation::increase,
           "n_components is needed unless the rank is estimated by increasing it");
-  Fitting<T> fitting(data, options, 8);
+  Fitting<T> fitting(data, options, 8, false);
   const Observations<T>& observed = fitting.observed;
   const Residual<T> residual(fitting.run, observed, options.path);
   const Index most_rank =
@@ -112,17 +136,26 @@ CompletionResult<T> fit_lmafit(const Incomplete<T>& data, const LmafitOptions& o
 
   fitting.run.begin("iterate", options.max_iter);
   Lmafit<T> fit(fitting, residual,
-                options.rank_estimation == RankEstimation::increase ? 1 : most_rank);
+                options.rank_estimation == RankEstimation::increase ? 1 : most_rank,
+                options.shrinkage);
   if (options.rank_estimation == RankEstimation::increase) {
     estimate_rank(fit, [&](const auto& values) {
       const Index rank = std::ssize(values);
-      return fit.is_exact() ? rank : std::min(most_rank, rank + 1 + rank / 32);
+      return fit.is_exact()
+                 ? rank
+                 : std::min(most_rank, rank + 1 + rank / 32);  // A high rank grows by 3%.
     });
   }
   if (options.rank_estimation == RankEstimation::decrease) estimate_rank(fit, before_widest_gap);
   const bool converged = fit.iterate(options.tol);
   fitting.summary.solver = "lmafit";
-  return fitting.finish(residual, fit.svd.balanced(), false, 0, converged);
+  std::vector<double> ridges = fit.ridges();
+  ridges.resize(std::max<Index>(fit.svd.rank(), 1));
+  return fitting.finish(residual, fit.svd.balanced(),
+                        {.by_component = ridges,
+                         .learns_prior = options.shrinkage,
+                         .centres_rows = options.shrinkage},
+                        converged);
 }
 
 template CompletionResult<float> fit_lmafit(const Incomplete<float>&, const LmafitOptions&);

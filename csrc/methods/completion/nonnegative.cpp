@@ -9,19 +9,14 @@ template <class T>
 CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
                                                const NonnegativeCompletionOptions& options) {
   if (options.ridge) require_nonnegative("ridge", *options.ridge);
-  Fitting<T> fitting(data, options, 6);
+  Fitting<T> fitting(data, options, 6, options.ridge.has_value());
   const Observations<T>& observed = fitting.observed;
   Run& run = fitting.run;
 
-  // The paper's step shrinks with the share of entries observed, and an exact one does not.
-  constexpr double thin = 0.05;
-  CompletionSolver solver = options.solver;
-  if (solver == CompletionSolver::automatic)
-    solver = observed.share() < thin ? CompletionSolver::als : CompletionSolver::adm;
   std::optional<double> ridge = options.ridge;
   if (ridge) *ridge /= fitting.penalty_unit();
-  constexpr Index enough_to_hold_out = 100;
-  if (!ridge && (observed.share() == 1 || observed.count() < enough_to_hold_out)) ridge = 0;
+  const bool learns_prior = !ridge && !fitting.can_hold_out();
+  if (learns_prior) ridge = 0;
 
   Index rank = options.n_components;
   FactorPair<T> factors;
@@ -29,9 +24,19 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
     run.begin("select");
     Selection<T> chosen = select_model(run, observed, rank, ridge);
     fitting.summary.held_out_error = chosen.error;
+    fitting.summary.error_over_means = chosen.error_over_means;
     ridge = chosen.ridge;
     factors = std::move(chosen.factors);
     rank = factors[by_row].cols;
+  }
+  // The paper's step shrinks with the share of entries observed, and an exact one does not. Where
+  // noise is much of the data's spread, the strong ridge also leaves exact steps little to do.
+  constexpr double thin = 0.05, noisy = 0.5;
+  CompletionSolver solver = options.solver;
+  if (solver == CompletionSolver::automatic) {
+    solver = observed.share() < thin || fitting.summary.error_over_means > noisy
+                 ? CompletionSolver::als
+                 : CompletionSolver::adm;
   }
   if (!run.stopped() && solver == CompletionSolver::mu)
     factors = {};  // Its zeros would never move.
@@ -65,7 +70,9 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
   fitting.summary.solver = solver == CompletionSolver::adm   ? "adm"
                            : solver == CompletionSolver::als ? "als"
                                                              : "mu";
-  return fitting.finish(residual, std::move(factors), true, *ridge, converged);
+  return fitting.finish(residual, std::move(factors),
+                        {.is_nonnegative = true, .ridge = *ridge, .learns_prior = learns_prior},
+                        converged);
 }
 
 template CompletionResult<float> fit_nonnegative_completion(const Incomplete<float>&,

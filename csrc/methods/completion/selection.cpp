@@ -1,6 +1,7 @@
 #include "methods/completion/selection.hpp"
 
 #include "methods/completion/alternation.hpp"
+#include "methods/completion/held_out.hpp"
 
 namespace hottopixx {
 namespace {
@@ -23,68 +24,69 @@ double noise_norm(const Observations<T>& observed) {
 template <class T>
 class Trials {
  public:
-  Trials(Run& run, const Observations<T>& all)
-      : run_(run),
-        salt_(run.random().bits()),
-        share_(std::min(0.1, 1e5 / static_cast<double>(all.count() + 1))),
-        seen_(run, all, [this](Index i, Index j) { return !is_held_out(i, j); }),
-        held_out_(run, all, [this](Index i, Index j) { return is_held_out(i, j); }),
-        on_held_out_(run, held_out_, Path::sparse) {}
+  Trials(Run& run, const HeldOut<T>& split)
+      : run_(run), split_(split), first_ridge_(noise_norm(split.seen()) / 2) {}
 
-  /// Walks down from a strong ridge, each fit starting from the last, until the error turns up.
-  Selection<T> best_ridge(Index rank, std::optional<double> given) {
-    constexpr double stride = 2.5;
-    constexpr int most_steps = 14;
-    FactorPair<T> factors = positive_start(run_.random(), seen_, rank);
-    Selection<T> best;
-    double ridge = std::max(given.value_or(0), noise_norm(seen_) / 2), before_best = HUGE_VAL;
-    for (int step = 0; step < most_steps; ++step) {
-      const double error = fit(factors, ridge);
-      if (!given && step > 0 && !(error < best.error)) {
-        // The least of the parabola through the last three errors, in the ridge's logarithm.
-        const double rise_before = before_best - best.error, rise_after = error - best.error;
-        if (step > 1 && rise_before + rise_after > 0)
-          best.ridge *=
-              std::pow(stride, (rise_after - rise_before) / (rise_before + rise_after) / 2);
-        break;
+  /// Walks from a strong ridge, each fit starting from the last, until the error turns up. It goes
+  /// down, or up if the first step down already does harm.
+  Selection<T> best_ridge(Index rank) {
+    FactorPair<T> factors = positive_start(run_.random(), split_.seen(), rank), best;
+    PenaltySearch search;
+    const auto walk = [&](double ridge, double factor) {
+      int step = 0;
+      for (; step < most_steps && !(best[by_row].rows > 0 && run_.stopped());
+           ++step, ridge *= factor) {
+        const double before = search.best_error(), error = fit(factors, ridge);
+        if (!search.take(ridge, error) && best[by_row].rows > 0) break;
+        best = copy_of(factors);
+        if (step > 1 && error > flat * before) break;
       }
-      before_best = best.error;
-      best = {{copy_of(factors[by_row]), copy_of(factors[by_column])}, ridge, error};
-      const bool is_flat = !given && step > 1 && error > 0.9995 * before_best;
-      if (ridge == given || is_flat || run_.stopped()) break;
-      ridge = std::max(given.value_or(0), ridge / stride);
+      return step;
+    };
+    if (walk(first_ridge_, 1 / stride) == 1) {
+      factors = copy_of(best);
+      walk(first_ridge_ * stride, stride);
     }
-    best.ridge = given.value_or(best.ridge);
-    return best;
+    return {std::move(best), search.best_penalty(), search.best_error()};
   }
 
-  Index most_rank() const { return seen_.determined_rank(); }
+  /// A weak ridge is reached by the same walk, which avoids poor minima.
+  Selection<T> at_ridge(Index rank, double given) {
+    Selection<T> reached = {positive_start(run_.random(), split_.seen(), rank), given};
+    double ridge = std::max(given, first_ridge_);
+    for (int step = 0; step < most_steps; ++step, ridge = std::max(given, ridge / stride)) {
+      reached.error = fit(reached.factors, ridge);
+      if (ridge == given || run_.stopped()) break;
+    }
+    return reached;
+  }
 
  private:
-  bool is_held_out(Index i, Index j) const {
-    return Random(salt_ ^ static_cast<std::uint64_t>(i << 32 | j)).uniform() < share_;
-  }
+  static constexpr double stride = 2.5;   // A parabola interpolates well over such steps.
+  static constexpr int most_steps = 14;   // They span five decades.
+  static constexpr double flat = 0.9995;  // A smaller gain is no reason to go on.
 
   /// Alternates until the held-out error all but stops falling, and returns it.
   double fit(FactorPair<T>& factors, double ridge) {
-    constexpr int fewest_rounds = 2, most_rounds = 8;
+    // The next ridge goes on from here anyway, so after the usual rounds only a quick fall earns
+    // more.
+    constexpr int fewest_rounds = 2, usual_rounds = 8, most_rounds = 40;
+    constexpr double stalled = 0.997, quick = 0.98;
     double error = HUGE_VAL;
     for (int round = 1; round <= most_rounds; ++round) {
-      alternate(run_, seen_, ridge, factors);
-      const double squares = on_held_out_.product(by_row, factors);
-      const double last =
-          std::exchange(error, held_out_.energy > 0 ? std::sqrt(squares / held_out_.energy) : 0);
+      alternate(run_, split_.seen(), ridge, factors);
+      const double last = std::exchange(error, split_.error(factors));
       run_.heartbeat();
-      if (run_.stopped() || (round >= fewest_rounds && error >= 0.997 * last)) break;
+      if (run_.stopped() ||
+          (round >= fewest_rounds && error >= (round < usual_rounds ? stalled : quick) * last))
+        break;
     }
     return error;
   }
 
   Run& run_;
-  std::uint64_t salt_;
-  double share_;
-  Observations<T> seen_, held_out_;
-  Residual<T> on_held_out_;
+  const HeldOut<T>& split_;
+  double first_ridge_;
 };
 
 }  // namespace
@@ -92,19 +94,26 @@ class Trials {
 template <class T>
 Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
                           std::optional<double> ridge) {
-  Trials<T> trials(run, observed);
-  if (rank > 0) return trials.best_ridge(rank, ridge);
-
+  // A higher rank must lower the error by a hundredth, and may fail to twice. An error of so small
+  // a share of the means' is that of the trial fits themselves.
   constexpr double worthwhile = 0.99, exact = 3e-3;
-  Selection<T> best = trials.best_ridge(1, ridge);
+  constexpr Index most_misses = 2;
+  const HeldOut<T> split(run, observed);
+  Trials<T> trials(run, split);
+  const auto trial_at = [&](Index tried) {
+    observed.check_memory(run, tried);
+    return ridge ? trials.at_ridge(tried, *ridge) : trials.best_ridge(tried);
+  };
+  Selection<T> best = trial_at(std::max<Index>(rank, 1));
   for (Index next = 2, misses = 0;
-       next <= trials.most_rank() && misses < 2 && best.error > exact && !run.stopped();
+       rank == 0 && next <= split.seen().determined_rank() && misses < most_misses &&
+       best.error > exact * split.error_of_means() && !run.stopped();
        next += 1 + next / 8) {
-    observed.check_memory(run, next);
-    Selection<T> trial = trials.best_ridge(next, ridge);
+    Selection<T> trial = trial_at(next);
     misses = trial.error < worthwhile * best.error ? 0 : misses + 1;
     if (misses == 0) best = std::move(trial);
   }
+  best.error_over_means = split.error_over_means(best.factors);
   return best;
 }
 

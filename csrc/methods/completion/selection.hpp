@@ -10,6 +10,7 @@ struct Selection {
   FactorPair<T> factors;  ///< Fitted to all but the held-out entries.
   double ridge = 0;
   double error = HUGE_VAL;  ///< Relative, on those entries.
+  double error_over_means = 0;
 };
 
 /// A rank of 0, or no ridge, is one to choose. All the trial fits are by `alternate`, which needs

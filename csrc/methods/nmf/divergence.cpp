@@ -121,6 +121,25 @@ void MeasureDivergence<T>::run(Part<T>& part, Measured& measured) const {
 }
 
 template <class T>
+void SumReciprocals<T>::run(Part<T>& part, double& sum) const {
+  part.run.for_blocks(part.data, [&](const Block<T>& block, Index) {
+    const Index grain = rows_per_task(block);
+    std::vector<double> sums(ceil_div(row_count(block), grain));
+    part.run.for_ranges(row_count(block), grain, [&](Range rows) {
+      double own = 0;
+      std::visit(
+          [&](const auto& x) {
+            for (Index i = rows.begin; i < rows.end; ++i)
+              for_entries(x, i, [&](Index, double value) { own += value > 0 ? 1 / value : 0; });
+          },
+          block);
+      sums[rows.begin / grain] = own;
+    });
+    sum += sum_of(sums);
+  });
+}
+
+template <class T>
 Measured measure_fit(NmfProblem<T>& problem, double beta) {
   const auto [divergence, penalty] =
       problem.passes(MeasureDivergence<T>{problem.h, problem.divergence(beta), problem.on_w});
@@ -130,6 +149,7 @@ Measured measure_fit(NmfProblem<T>& problem, double beta) {
 #define HOTTOPIXX_INSTANTIATE(T)        \
   template class Divergence<T>;         \
   template struct MeasureDivergence<T>; \
+  template struct SumReciprocals<T>;    \
   template Measured measure_fit(NmfProblem<T>&, double);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)

@@ -105,7 +105,7 @@ bool iterate_least_squares(NmfProblem<T>& problem, const NmfOptions& options, bo
 
   double kept = HUGE_VAL;  // The objective of the last iteration that was not taken back.
   const Index window = problem.is_sparse() ? 5 : 3;  // Sparse data has plateaus to cross.
-  Levelling levelling({options.tol, problem.energy, window});
+  Levelling levelling({options.tol, problem.reference_energy(), window});
   double least = HUGE_VAL;  // Rounding may raise the objective, which the rule must not count.
   SlowProgress slow(options.tol);
   bool has_converged = false;

@@ -29,7 +29,9 @@ class MultiplicativeSteps {
   /// to 1, and those of W below that.
   MultiplicativeSteps(NmfProblem<T>& problem, bool updates_h)
       : problem_(problem),
-        least_(0x1p-52 * problem.typical_entry()),
+        least_(problem.mean > 0 ? 0x1p-52 * std::min(problem.typical_entry(),
+                                                     problem.small_entry / problem.typical_entry())
+                                : 0),
         pass_{problem.h,    problem.divergence(problem.options.beta_loss),
               problem.on_w, problem.options.beta_loss < 1 ? least_ : 0,
               updates_h,    true},

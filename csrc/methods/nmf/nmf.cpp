@@ -1,4 +1,6 @@
 // A fit from end to end: checks, start, iterations, and the final W and errors.
+#include "data/widened_blocks.hpp"
+#include "linalg/unit_diagonal.hpp"
 #include "methods/nmf/divergence.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/requirements.hpp"
@@ -91,6 +93,95 @@ bool solve_w(NmfProblem<T>& problem, Index most_steps) {
   return true;
 }
 
+/// The final W, and the errors.
+template <class T>
+NmfResult<T> finish(NmfProblem<T>& problem, bool converged) {
+  Run& run = problem.run;
+  const NmfOptions& options = problem.options;
+  const double beta = options.beta_loss;
+  // Multiplicative updates that were cut short give their last iterate, as scikit-learn's do.
+  // Otherwise W is found afresh, which may take more steps than a quick fit was allowed.
+  const Index steps_for_w = std::max(options.max_iter, NmfOptions().max_iter);
+  if (converged || options.solver != NmfSolver::mu) solve_w(problem, steps_for_w);
+
+  NmfResult<T> result;
+  const auto [divergence, penalty] = measure_fit(problem, beta);
+  const double squared = beta == 2 ? divergence : measure_fit(problem, 2).divergence;
+  const double unit = std::pow(problem.data.factor(), -beta / 2);
+  result.reconstruction_error = std::sqrt(2 * divergence) * unit;
+  result.relative_error = problem.energy > 0 ? std::sqrt(2 * squared / problem.energy) : 0;
+  result.objective = (divergence + penalty) * unit * unit;
+
+  Matrix<T> components(options.n_components, problem.h.rows);
+  problem.h.for_rows(run, [&](Range some) {
+    for (Index k = 0; k < components.rows; ++k) {
+      for (Index j = some.begin; j < some.end; ++j) components(k, j) = problem.h(j, k);
+    }
+  });
+  result.components = in_callers_units(problem, std::move(components));
+  result.w = in_callers_units(problem, std::move(problem.passes.local.w).compacted());
+  result.summary.history = std::move(problem.history);
+  run.summarize(result.summary, converged);
+  return result;
+}
+
+template <class To, class From>
+Matrix<To> converted(MatrixView<From> matrix) {
+  Matrix<To> copy(matrix.rows, matrix.cols);
+  copy_strided(matrix, copy);
+  return copy;
+}
+
+/// The objective comes from Gram matrices, whose rounding is a share of the data's whole energy.
+/// True if that is more than the change at which the iterations were to end.
+bool outruns_precision(const NmfProblem<float>& problem) {
+  if (problem.options.beta_loss != 2 || problem.options.solver == NmfSolver::mu ||
+      problem.data.workers() || problem.run.stopped() || problem.energy == 0 ||
+      std::ssize(problem.history) >= problem.options.max_iter)
+    return false;
+  const double reference = problem.reference_energy();
+  const double error =
+      std::sqrt(2 * problem.history.back() * std::pow(problem.data.factor(), 2) / reference);
+  return std::numeric_limits<float>::epsilon() * problem.energy / reference >
+         problem.options.tol * std::pow(error, 1.5);
+}
+
+NmfResult<float> go_on_in_double(NmfProblem<float>& rough, const BlockSource<float>& input) {
+  const WidenedBlocks data(input);
+  check_memory(rough.options, data);
+  NmfProblem<double> problem(rough.run, data, rough.options);
+  const auto widened = [&](Factor<float> factor) {
+    Factor<double> wide(factor.rows, factor.cols);
+    copy_entries(factor, wide);
+    scale_entries(rough.run, wide, std::sqrt(problem.data.factor() / rough.data.factor()));
+    return wide;
+  };
+  problem.passes.local.w = widened(std::move(rough.passes.local.w));
+  problem.h = widened(std::move(rough.h));
+  problem.history = std::move(rough.history);
+  NmfOptions rest = rough.options;
+  rest.max_iter -= std::ssize(problem.history);
+  NmfResult<double> result = finish(problem, iterate_least_squares(problem, rest, true));
+  return {converted<float>(result.w),
+          converted<float>(result.components),
+          result.reconstruction_error,
+          result.relative_error,
+          result.objective,
+          std::move(result.summary)};
+}
+
+/// True if the components are so alike that single precision would lose the differences.
+bool are_nearly_dependent(Run& run, const Factor<float>& h) {
+  constexpr double most_condition = 1e4;  // It costs the fitted values two digits of their seven.
+  Matrix<double> gram = exact_gram(run, h);
+  std::vector<double> scales(gram.rows);
+  scale_to_unit_diagonal(gram.view(), 0, scales,
+                         [&](Index k, Index l, double entry) { gram(k, l) = gram(l, k) = entry; });
+  for (Index k = 0; k < gram.rows; ++k) gram(k, k) = 1;
+  const std::vector<double> values = eigenpairs(gram).values;
+  return values.front() > most_condition * values.back();
+}
+
 }  // namespace
 
 template <class T>
@@ -122,30 +213,10 @@ NmfResult<T> fit_nmf(const BlockSource<T>& input, const NmfOptions& given,
   const double beta = options.beta_loss;
   const bool converged =
       beta == 2 ? iterate_least_squares(problem, options, true) : iterate_multiplicative(problem);
-  // Multiplicative updates that were cut short give their last iterate, as scikit-learn's do.
-  // Otherwise W is found afresh, which may take more steps than a quick fit was allowed.
-  const Index steps_for_w = std::max(options.max_iter, NmfOptions().max_iter);
-  if (converged || options.solver != NmfSolver::mu) solve_w(problem, steps_for_w);
-
-  NmfResult<T> result;
-  const auto [divergence, penalty] = measure_fit(problem, beta);
-  const double squared = beta == 2 ? divergence : measure_fit(problem, 2).divergence;
-  const double unit = std::pow(problem.data.factor(), -beta / 2);
-  result.reconstruction_error = std::sqrt(2 * divergence) * unit;
-  result.relative_error = problem.energy > 0 ? std::sqrt(2 * squared / problem.energy) : 0;
-  result.objective = (divergence + penalty) * unit * unit;
-
-  Matrix<T> components(options.n_components, features);
-  problem.h.for_rows(run, [&](Range some) {
-    for (Index k = 0; k < components.rows; ++k) {
-      for (Index j = some.begin; j < some.end; ++j) components(k, j) = problem.h(j, k);
-    }
-  });
-  result.components = in_callers_units(problem, std::move(components));
-  result.w = in_callers_units(problem, std::move(problem.passes.local.w).compacted());
-  result.summary.history = std::move(problem.history);
-  run.summarize(result.summary, converged);
-  return result;
+  if constexpr (std::is_same_v<T, float>) {
+    if (converged && outruns_precision(problem)) return go_on_in_double(problem, input);
+  }
+  return finish(problem, converged);
 }
 
 template <class T>
@@ -159,6 +230,12 @@ Matrix<T> transform_nmf(const BlockSource<T>& input,
   NmfProblem<T> problem(run, input, options);
   check_zeros(problem);
   problem.h = adopted(problem, components.transposed(), input.features(), true);
+  if constexpr (std::is_same_v<T, float>) {
+    if (options.beta_loss == 2 && !input.workers() && are_nearly_dependent(run, problem.h)) {
+      return converted<float>(transform_nmf<double>(WidenedBlocks(input),
+                                                    converted<double>(components), given, summary));
+    }
+  }
   problem.reset_w();
   const bool converged = solve_w(problem, options.max_iter);
   run.summarize(summary, converged);

@@ -146,6 +146,19 @@ struct MultiplyW {
   auto sums(Sums& s) const { return std::tie(s.above, s.below, s.of_w, s.objective); }
 };
 
+/// Gives the sum of the reciprocals of the positive entries. The least entry is at least one over
+/// that.
+template <class T>
+struct SumReciprocals {
+  static constexpr std::string_view name = "reciprocals";
+  static constexpr bool has_state = false;
+
+  auto request() { return std::tie(); }
+  void run(Part<T>& part, double& sum) const;
+  double blank(Index) const { return 0; }
+  auto sums(double& sum) const { return std::tie(sum); }
+};
+
 struct Measured {
   double divergence = 0;
   double penalty = 0;

@@ -55,10 +55,30 @@ struct NmfProblem {
   /// Gives W as many columns as h has, with that value in all.
   void reset_w(double value = 0) { passes(ResetW<T>{h.cols, value}); }
 
-  /// A fitted value counts as at least a tiny share of the data's mean.
+  /// A fitted value counts as at least a tiny share of the smallest entries, as far as the gradient
+  /// then stays finite.
   BetaDivergence<T> divergence(double beta) const {
-    constexpr double share = 1e-10, least_float = 1e-35;
-    return {static_cast<T>(beta), static_cast<T>(std::max(share * mean, least_float))};
+    constexpr double of_mean = 1e-10, of_least = 1e-3, headroom = 1e6, least_float = 1e-35;
+    const double heaviest = std::ranges::max(data.stats().mass);
+    const double finite =
+        beta < 2 ? std::pow(headroom * heaviest / std::numeric_limits<T>::max(), 1 / (2 - beta))
+                 : 0;
+    const double floor = std::min(of_mean * mean, std::max(of_least * small_entry, finite));
+    return {static_cast<T>(beta),
+            static_cast<T>(std::max(floor, std::is_same_v<T, float> ? least_float : 1e-300))};
+  }
+
+  /// What errors are judged against. A baseline that is far above the data's spread is the first
+  /// component's at once, and would make all the others look negligible.
+  double reference_energy() const {
+    constexpr double usual_ratio = 16;  // Pictures and counts have less in their columns' means.
+    constexpr double rounding = 1e-14;
+    double of_means = 0;
+    for (const double mass : data.stats().mass)
+      of_means += mass * mass / static_cast<double>(data.samples());
+    return energy - of_means > rounding * energy
+               ? std::min(energy, usual_ratio * (energy - of_means))
+               : energy;
   }
 
   Run& run;
@@ -69,6 +89,10 @@ struct NmfProblem {
   const double energy = sum_of(data.stats().energy);
   const double mean = sum_of(data.stats().mass) / static_cast<double>(data.samples()) /
                       static_cast<double>(data.features());
+  /// For β up to 1, no positive entry is below this. Such a loss is infinite if one is fitted by
+  /// zero.
+  const double small_entry =
+      options.beta_loss <= 1 && mean > 0 ? 1 / passes(SumReciprocals<T>()) : mean;
   Penalty on_w, on_h;
   std::vector<double> history;
 };

@@ -13,7 +13,8 @@ struct Separation {
   Buffer<T> residuals;
   Buffer<T> inliers;  ///< The part of each residual that was not rejected.
   double sigma = 0;
-  double ridge = 0;  ///< The weight of the nuclear norm beside the loss.
+  double penalty = 0;  ///< Its weight beside the loss.
+  double ridge = 0;    ///< The ridge on a row that has the same effect on the weakest component.
   bool converged = false;
 };
 

@@ -32,9 +32,9 @@ Factor<T> dense_times(Run& run, MatrixView<const T> g, Side side, const Factor<T
 template <class T>
 class DenseEntries final : public Measurements<T> {
  public:
-  DenseEntries(Run& active_run, const Observations<T>& observed, bool is_robust)
-      : Measurements<T>(active_run, observed.size(by_row), observed.size(by_column)) {
-    const Lines<T>& lines = observed.lines[by_row];
+  DenseEntries(Run& active_run, const Observations<T>& given, bool is_robust)
+      : Measurements<T>(active_run, given.size(by_row), given.size(by_column)) {
+    const Lines<T>& lines = given.lines[by_row];
     const bool is_weighted = lines.weights.size() > 0;
     this->values = Buffer<T>(this->rows * this->cols);
     if (is_weighted) this->weights = this->new_array();
@@ -72,23 +72,22 @@ class DenseEntries final : public Measurements<T> {
 template <class T>
 class SparseEntries final : public Measurements<T> {
  public:
-  SparseEntries(Run& active_run, const Observations<T>& observed, bool is_robust)
-      : Measurements<T>(active_run, observed.size(by_row), observed.size(by_column)),
-        lines_(observed.lines),
-        origins_(observed.count()) {
+  SparseEntries(Run& active_run, const Observations<T>& given, bool is_robust)
+      : Measurements<T>(active_run, given.size(by_row), given.size(by_column)),
+        lines_(given.lines),
+        origins_(given.count()) {
     const Lines<T>& by_rows = lines_[by_row];
-    this->values = Buffer<T>(observed.count());
-    std::copy_n(by_rows.values.data(), observed.count(), this->values.data());
+    this->values = Buffer<T>(given.count());
+    std::copy_n(by_rows.values.data(), given.count(), this->values.data());
     this->weights = Buffer<T>(by_rows.weights.size());
     std::copy_n(by_rows.weights.data(), by_rows.weights.size(), this->weights.data());
     by_rows.sort_across(this->run, this->cols, Indices(this->cols + 1).data(),
                         [&](Index slot, Index, Index e) { origins_[slot] = e; });
-    for (const Side side : sides) cuts_[side] = lines_[side].cuts(gathered_per_task);
     this->normalise(is_robust);
   }
 
   void residuals(const FactorPair<T>& at, T* out) override {
-    for_lines(by_row, [&](Index line) {
+    for_lines(this->run, lines_[by_row], [&](Index line) {
       for_fitted(lines_[by_row].entries(line), lines_[by_row].indices.data(), at[by_row].row(line),
                  at[by_column], [&](Range some, const T* fitted, auto) {
                    for (Index e = some.begin; e < some.end; ++e)
@@ -104,7 +103,7 @@ class SparseEntries final : public Measurements<T> {
 
   Factor<T> times(Side side, const Factor<T>& with) override {
     Factor<T> product(lines_[side].count(), with.cols);
-    for_lines(side, [&](Index line) {
+    for_lines(this->run, lines_[side], [&](Index line) {
       const auto add = [&](Range some, const T** others) {
         T slopes[entry_group];
         for (Index e = some.begin; e < some.end; ++e)
@@ -117,15 +116,7 @@ class SparseEntries final : public Measurements<T> {
   }
 
  private:
-  template <class Visit>
-  void for_lines(Side side, Visit visit) const {
-    this->run.for_each(std::ssize(cuts_[side]) - 1, [&](Index task) {
-      for (Index line = cuts_[side][task]; line < cuts_[side][task + 1]; ++line) visit(line);
-    });
-  }
-
   const std::array<Lines<T>, 2>& lines_;
-  std::array<Indices, 2> cuts_;
   Buffer<Index> origins_;  // Per entry as listed by column, its place as listed by row.
   const T* slopes_ = nullptr;
 };
@@ -136,7 +127,6 @@ class MappedMatrix final : public Measurements<double> {
       : Measurements(active_run, data.rows, data.cols), data_(data), whole_(rows, cols) {
     values = Buffer<double>(std::ssize(data.values));
     std::ranges::copy(data.values, values.data());
-    are_entries = false;
     normalise(is_robust);
     estimate_gain();
   }
@@ -205,16 +195,24 @@ void Measurements<T>::normalise(bool is_robust) {
   }
 
   unit = largest > 0 ? largest : 1;
+  // σ begins beyond the bulk, and beyond a sparse component that is far larger than the bulk. Each
+  // factor of two costs an iteration, so values that are wilder still are left out.
+  constexpr double narrowest_start = 4, widest_start = 1e3;
+  widest_sigma = narrowest_start;
   if (is_robust && drawn > 0) {
-    std::vector<T> some = take(values, sample);
-    std::ranges::sort(some);
-    const double median = some[drawn / 2];
-    for (T& value : some) value = static_cast<T>(std::abs(value - median));
-    std::ranges::sort(some);
-    if (const double spread = some[3 * drawn / 4]; spread > 1e-6 * std::abs(median)) unit = spread;
+    std::vector<double> some = drawn_from(values);
+    const double median = quantile(some, 0.5);
+    for (double& value : some) value = std::abs(value - median);
+    constexpr double rounding = 1e-6;
+    std::erase_if(some, [&](double distance) { return distance <= rounding * std::abs(median); });
+    if (!some.empty()) {
+      constexpr double bulk = 0.75, nearly_all = 0.99;
+      unit = quantile(some, bulk);
+      widest_sigma =
+          std::clamp(2 * quantile(some, nearly_all) / unit, narrowest_start, widest_start);
+    }
   }
   sum_over([&](Range some) {
-    constexpr double wildest = 1e15;  // Its square is still a float.
     for (T& value : std::span(&values[some.begin], some.size()))
       value = static_cast<T>(std::clamp(value / unit, -wildest, wildest));
     return LossSums();
@@ -235,6 +233,7 @@ std::unique_ptr<Measurements<T>> measure_entries(Run& run, const Observations<T>
   } else {
     measurements = std::make_unique<SparseEntries<T>>(run, observed, is_robust);
   }
+  measurements->observed = &observed;
   measurements->unit *= observed.value_unit;
   return measurements;
 }

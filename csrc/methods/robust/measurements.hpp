@@ -54,6 +54,35 @@ class Measurements {
     return sum_over(squares).slope_energy;
   }
 
+  /// An array at the sample's places.
+  std::vector<double> drawn_from(const Buffer<T>& array) const {
+    const std::vector<T> drawn = take(array, sample);
+    return {drawn.begin(), drawn.end()};
+  }
+
+  /// Calls `visit(row, column, place)` on each observed entry.
+  template <class Visit>
+  void for_entries(Visit visit) const {
+    const Lines<T>& lines = observed->lines[by_row];
+    const bool has_all_places = values.size() != count;
+    for (Index i = 0; i < rows; ++i) {
+      for (auto [e, end] = lines.entries(i); e < end; ++e)
+        visit(i, Index{lines.indices[e]}, has_all_places ? i * cols + lines.indices[e] : e);
+    }
+  }
+
+  /// Converts an observed entry.
+  T in_own_units(T value) const {
+    return static_cast<T>(std::clamp(value / (unit / observed->value_unit), -wildest, wildest));
+  }
+
+  Lines<T> lines_of(Side side, std::span<const Index> chosen) const {
+    Lines<T> lines = observed->lines[side].some(chosen);
+    for (T& value : std::span(lines.values.data(), lines.offsets.back()))
+      value = in_own_units(value);
+    return lines;
+  }
+
   Run& run;
   Index rows, cols;
   Index count = 0;  ///< Of the values that are not NaN.
@@ -64,8 +93,9 @@ class Measurements {
   double gain = 1;    ///< ‖A‖², or a little more.
   /// The mean square of a measurement of a matrix of unit norm that is spread over its entries.
   double typical_gain = 1 / (static_cast<double>(rows) * static_cast<double>(cols));
-  bool are_entries = true;
-  static constexpr double widest_sigma = 4;  ///< Beyond all the bulk.
+  const Observations<T>* observed = nullptr;  ///< It is there if the measurements are entries.
+  double widest_sigma = 0;                    ///< It is beyond all but the wildest values.
+  static constexpr double wildest = 1e15;  ///< Values are clipped to this, whose square is a float.
 
  protected:
   Measurements(Run& active_run, Index n_rows, Index n_cols)

@@ -1,5 +1,6 @@
 // Minimises ‖L‖_* + λ ‖S‖₁ where L + S matches the observed entries. Off them S is free, so the
 // matrix that each step shrinks is L plus something that lives on those entries alone.
+
 #include "methods/robust/descent.hpp"
 
 namespace hottopixx {
@@ -17,11 +18,11 @@ Separation<T> principal_component_pursuit(Measurements<T>& data, const RobustPca
   // With μ the weight of the augmentation, `level` is 1 / μ, and `dual` the multiplier over μ.
   Buffer<T> now = data.new_array(), next = data.new_array();
   Buffer<T> dual = data.new_array(), kept = data.new_array();
+  const ScaledLoss clipping = {RobustLoss::huber, 100};  // Wilder values must not set the scale.
   const double energy =
       data.sum_over([&](Range some) {
             std::copy_n(&data.values[some.begin], some.size(), &now[some.begin]);
-            return kernels<T>().robust_terms(some.size(), RobustLoss::huber, 100, &now[some.begin],
-                                             nullptr, &kept[some.begin]);
+            return clipping.differentiate(some.size(), &now[some.begin], &kept[some.begin]);
           })
           .slope_energy;
   constexpr int power_steps = 3;
@@ -29,7 +30,11 @@ Separation<T> principal_component_pursuit(Measurements<T>& data, const RobustPca
   data.take_gradient(kept.data(), 0);
   double level = first_level * svd.align_with(product, power_steps);
 
-  const double tol = std::max<double>(options.tol, 16 * std::numeric_limits<T>::epsilon());
+  constexpr double rounding = 16 * std::numeric_limits<T>::epsilon();
+  const double tol = std::max(options.tol, rounding);
+  // L ends within a few times this of the minimiser. Unless that is an exact recovery, each further
+  // digit takes several times the iterations, so it asks for fewer digits than tol does.
+  const double drift_tol = std::pow(tol, 0.4);
   const auto bound = [&](Index e) {
     return static_cast<T>(lambda * level) * (data.weights.size() > 0 ? data.weights[e] : 1);
   };
@@ -65,14 +70,24 @@ Separation<T> principal_component_pursuit(Measurements<T>& data, const RobustPca
     });
     std::swap(now, next);
     record(sum_of(svd.values()) + lambda * l1);
-    converged = options.tol > 0 && !is_cramped && std::max(moved, violation) <= tol * tol * energy;
-    // A μ that grows fast freezes L short of the minimum, and one that waits can take very long.
-    const bool is_balanced = moved <= 4 * violation;
-    rescaling =
-        static_cast<T>(is_cramped || lambda * level < tol ? 1 : 1 / (is_balanced ? 1.5 : 1.1));
+    // The steps shrink as μ grows, so small moves alone would also be those of an L that has frozen
+    // short of the minimum. The move over the multiplier is what optimality asks to be small.
+    const double infeasibility = std::sqrt(violation / energy);
+    const double drift =
+        moved > rounding * rounding * energy ? std::sqrt(moved / data.energy_of(dual)) : 0;
+    converged = options.tol > 0 && !is_cramped && drift <= drift_tol &&
+                std::max(moved, violation) <= tol * tol * energy;
+    // μ grows at Lin, Chen and Ma's rate, or more slowly while L still moves more than it violates.
+    // It waits while optimality lags, by the usual factor of residual balancing.
+    constexpr double fast = 1.5, slow = 1.1, lag = 10;
+    const bool waits =
+        is_cramped || lambda * level < tol || drift > std::max(drift_tol, lag * infeasibility);
+    rescaling = static_cast<T>(waits ? 1 : 1 / (moved <= 4 * violation ? fast : slow));
     level *= rescaling;
   }
 
+  // An inlier's multiplier is inside its bound by more than rounding, or its residual is
+  // negligible.
   double largest_inlier = 0;
   for (Index e = 0; e < now.size(); ++e) {
     const bool is_inlier =
@@ -80,7 +95,7 @@ Separation<T> principal_component_pursuit(Measurements<T>& data, const RobustPca
     kept[e] = is_inlier && now[e] == now[e] ? now[e] : 0;
     largest_inlier = std::max<double>(largest_inlier, std::abs(kept[e]));
   }
-  return {svd.balanced(), std::move(now), std::move(kept), largest_inlier, 0, converged};
+  return {svd.balanced(), std::move(now), std::move(kept), largest_inlier, 0, 0, converged};
 }
 
 template Separation<float> principal_component_pursuit(Measurements<float>&,

@@ -1,6 +1,8 @@
-// The robust fits from end to end: checks, units, and the verdict on each entry.
+// The robust fits from end to end: checks, units and the result.
+#include "data/column_scales.hpp"
 #include "linalg/factor_algebra.hpp"
 #include "methods/robust/descent.hpp"
+#include "methods/robust/verdict.hpp"
 #include "runtime/requirements.hpp"
 
 namespace hottopixx {
@@ -8,9 +10,15 @@ namespace {
 
 RobustCompletionOptions resolved(RobustCompletionOptions options) {
   check_iteration_options(options);
+  const bool tunes_sigma =
+      options.sigma_rule == SigmaRule::automatic && options.loss != RobustLoss::squared;
+  if (!options.scale_columns && (options.sigma_rule != SigmaRule::automatic || options.penalty))
+    options.scale_columns = false;
   if (options.thresholding == Thresholding::automatic)
-    options.thresholding =
-        options.n_components > 0 && !options.penalty ? Thresholding::hard : Thresholding::soft;
+    options.thresholding = options.penalty            ? Thresholding::soft
+                           : options.n_components > 0 ? Thresholding::hard
+                           : tunes_sigma              ? Thresholding::firm
+                                                      : Thresholding::soft;
   const bool is_hard = options.thresholding == Thresholding::hard;
   require(!is_hard || options.n_components > 0, "hard thresholding needs n_components");
   require(!is_hard || !options.penalty, "hard thresholding takes no penalty");
@@ -29,23 +37,23 @@ Separation<T> descend(Measurements<T>& data, RobustCompletionOptions options, do
                       RobustSummary& summary) {
   if (options.sigma > 0) options.sigma = std::clamp(options.sigma / data.unit, 1e-15, 1e15);
   if (options.penalty) *options.penalty /= data.unit * weight_unit;
+  summary.history.clear();
   data.run.begin("iterate", options.max_iter);
   Separation<T> found = robust_descent(data, options, [&](double objective) {
     summary.history.push_back(objective * weight_unit * data.unit * data.unit);
     data.run.advance(summary.history.back());
   });
-  summary.solver = options.thresholding == Thresholding::hard ? "hard" : "soft";
-  summary.penalty = found.ridge * data.unit * weight_unit;
+  constexpr std::string_view names[] = {"", "hard", "soft", "firm"};
+  summary.solver = names[static_cast<int>(options.thresholding)];
+  summary.penalty = found.penalty * data.unit * weight_unit;
   return found;
 }
 
-/// All but the factors, weights and outliers.
+/// Fills in the summary, and brings the factors to the data's units.
 template <class T>
 RobustResult<T> summarized(const Measurements<T>& data, Separation<T>& found,
                            RobustSummary summary) {
   RobustResult<T> fit;
-  if (const double energy = data.energy_of(data.values); energy > 0)
-    fit.relative_error = std::sqrt(data.energy_of(found.residuals) / energy);
   for (Factor<T>& factor : found.factors) scale_entries(data.run, factor, std::sqrt(data.unit));
   summary.observed = data.count;
   summary.sigma = found.sigma * data.unit;
@@ -53,40 +61,21 @@ RobustResult<T> summarized(const Measurements<T>& data, Separation<T>& found,
   return fit;
 }
 
-/// Judges the measurement at a place, whose value the caller gave as `value`.
-template <class T>
-void judge(const Measurements<T>& data, const Separation<T>& found, Index place, double value,
-           T& weight, T& outlier) {
-  const double residual = found.residuals[place], inlier = found.inliers[place];
-  weight = static_cast<T>(residual == 0 ? 1 : std::clamp(inlier / residual, 0.0, 1.0));
-  const bool was_clipped = std::abs(data.values[place]) > T(9e14);
-  outlier = static_cast<T>(was_clipped ? value * (1 - weight) : (residual - inlier) * data.unit);
-}
-
 template <class T>
 RobustResult<T> finish(const Incomplete<T>& given, const Observations<T>& observed,
                        const Measurements<T>& data, Separation<T> found, RobustLoss loss,
                        RobustSummary summary) {
   RobustResult<T> fit = summarized(data, found, std::move(summary));
-  const bool has_all_places = data.values.size() != observed.count();
-  fit.weights = Buffer<T>(stored_entries(given.entries));
-  fit.outliers = Buffer<T>(fit.weights.size());
-  data.run.for_ranges(data.rows, rows_per_task(given.entries), [&](Range some) {
-    for (Index i = some.begin; i < some.end; ++i) {
-      Index listed = observed.lines[by_row].offsets[i];
-      for_present(given, i, [&](Index j, double value, double, Index stored) {
-        judge(data, found, has_all_places ? i * data.cols + j : listed++, value,
-              fit.weights[stored], fit.outliers[stored]);
-      });
-    }
-  });
+  judge_entries(given, data, found, fit);
 
   auto& [left, right] = found.factors;
   fit.row_model = {.ridge = found.ridge * data.unit * observed.weight_unit,
                    .centre = fill_empty_lines(observed.lines[by_row], left, fit.summary.empty_rows),
                    .loss = loss,
                    .sigma = std::max(found.sigma, 1e-6) * data.unit,
-                   .widest_sigma = data.widest_sigma * data.unit};
+                   .widest_sigma = data.widest_sigma * data.unit,
+                   .column_scales = observed.column_scales};
+  observed.unscale(right);
   fill_empty_lines(observed.lines[by_column], right, fit.summary.empty_columns);
   fit.w = std::move(left).compacted();
   fit.components = transpose_of<T>(right);
@@ -111,12 +100,22 @@ RobustResult<T> fit_robust_completion(const Incomplete<T>& given,
   const RobustCompletionOptions options = resolved(asked);
   Run run(options.run);
   run.begin("scan");
-  const Observations<T> observed(run, given, std::max<Index>(options.n_components, 1), 8);
-  const auto data =
-      measure_entries(run, observed, options.path, options.loss != RobustLoss::squared, 6);
+  Observations<T> observed(run, given, std::max<Index>(options.n_components, 1), 8);
   RobustSummary summary;
-  Separation<T> found =
-      data->count > 0 ? descend(*data, options, observed.weight_unit, summary) : nothing(*data);
+  std::unique_ptr<Measurements<T>> data;
+  Separation<T> found;
+  const auto fit_in = [&](const std::vector<double>& scales) {
+    data = {}, found = {};
+    observed.scale_columns(run, scales);
+    data = measure_entries(run, observed, options.path, options.loss != RobustLoss::squared, 6);
+    found =
+        data->count > 0 ? descend(*data, options, observed.weight_unit, summary) : nothing(*data);
+  };
+  fit_in(column_spreads(run, observed, options.scale_columns, options.loss != RobustLoss::squared));
+  if (options.scale_columns != false && data->count > 0 && found.converged && !run.stopped()) {
+    if (const std::vector<double> scales = noise_scales(*data, found); !scales.empty())
+      fit_in(scales);
+  }
   return finish(given, observed, *data, std::move(found), options.loss, std::move(summary));
 }
 
@@ -130,11 +129,13 @@ RobustResult<double> fit_robust_recovery(const LinearMeasurements& given,
   RobustSummary summary;
   Separation<double> found = descend(*data, options, 1, summary);
   RobustResult<double> fit = summarized(*data, found, std::move(summary));
+  if (const double energy = data->energy_of(data->values); energy > 0)
+    fit.relative_error = std::sqrt(data->energy_of(found.residuals) / energy);
   fit.weights = data->new_array();
   fit.outliers = data->new_array();
   for (Index e = 0; e < fit.weights.size(); ++e) {
     if (!std::isnan(given.values[e]))
-      judge(*data, found, e, given.values[e], fit.weights[e], fit.outliers[e]);
+      judge(*data, found, e, given.values[e], 1, fit.weights[e], fit.outliers[e]);
   }
   fit.w = std::move(found.factors[by_row]).compacted();
   fit.components = transpose_of<double>(found.factors[by_column]);
@@ -149,7 +150,8 @@ RobustResult<T> fit_robust_pca(const Incomplete<T>& given, const RobustPcaOption
   if (options.penalty) require_positive("penalty", *options.penalty);
   Run run(options.run);
   run.begin("scan");
-  const Observations<T> observed(run, given, std::max<Index>(options.n_components, 1), 6);
+  Observations<T> observed(run, given, std::max<Index>(options.n_components, 1), 6);
+  observed.scale_columns(run, column_spreads(run, observed, options.scale_columns, true));
   const auto data = measure_entries(run, observed, options.path, true, 6);
   const auto longer = static_cast<double>(std::max(data->rows, data->cols));
   RobustSummary summary;

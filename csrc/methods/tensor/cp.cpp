@@ -71,6 +71,24 @@ void start_from(const CpProblem& problem, std::span<const MatrixView<const doubl
                         std::pow(problem.tensor->scale, 1 / static_cast<double>(factors.order())));
 }
 
+/// Fits, and then fits again after each exchange of a component, for as long as that gains.
+bool solve_with_exchanges(CpProblem& problem, ModeFactors& factors) {
+  bool converged = solve_by_modes(problem, CpSolver::hals, factors);
+  ModeFactors trial(problem.shape, factors.cols);
+  for (Index exchanges = 0; exchanges < factors.cols && converged && problem.goes_on();
+       ++exchanges) {
+    const double before = problem.history.back();
+    trial.assign(factors);
+    if (!exchange_weakest(problem, trial, before - problem.penalty(factors))) break;
+    problem.resume();
+    const bool ended = solve_by_modes(problem, CpSolver::hals, trial);
+    if (!(problem.history.back() < before)) break;
+    factors.assign(trial);
+    converged = ended;
+  }
+  return converged;
+}
+
 /// Unit columns and falling weights. A component that is zero has constant columns.
 void normal_form(const ModeFactors& factors, double scale, CpResult& result) {
   const Index rank = factors.cols;
@@ -118,8 +136,10 @@ CpResult fit_nonnegative_cp(const Tensor& tensor, const CpOptions& options,
     ModeFactors factors(tensor.shape, options.n_components);
     start.empty() ? start_at_random(problem, factors) : start_from(problem, start, factors);
     run.begin("iterate", options.max_iter);
-    const bool ended = solver == CpSolver::all_at_once ? solve_all_at_once(problem, factors)
-                                                       : solve_by_modes(problem, solver, factors);
+    const bool ended = options.solver == CpSolver::automatic && start.empty()
+                           ? solve_with_exchanges(problem, factors)
+                       : solver == CpSolver::all_at_once ? solve_all_at_once(problem, factors)
+                                                         : solve_by_modes(problem, solver, factors);
 
     Buffer<double> gradient(factors.rows * factors.row_stride);
     const double estimate = problem.evaluate(factors, gradient.data()),

@@ -77,12 +77,18 @@ double CpProblem::evaluate(const ModeFactors& factors, double* gradient) {
 }
 
 bool CpProblem::record(double objective) {
-  history.push_back(objective);
-  run.advance(objective / tensor->scale / tensor->scale);
+  history.push_back(std::min(objective, to_beat_));
+  run.advance(history.back() / tensor->scale / tensor->scale);
   return levelling_.is_reached(objective);
 }
 
+void CpProblem::resume() {
+  to_beat_ = history.back();
+  levelling_.restart();
+}
+
 void CpProblem::restart() {
+  to_beat_ = HUGE_VAL;
   history.clear();
   spacer_steps = 0;
   levelling_.restart();

@@ -17,6 +17,7 @@ class CpProblem {
   void update_gram(const ModeFactors& factors, Index mode);
   void update_grams(const ModeFactors& factors);
 
+  const Matrix<double>& gram(Index mode) const { return grams_[mode]; }
   /// The entrywise product of the Gram matrices of all modes but one, or of all for -1.
   Matrix<double> hessian(Index mode) const;
 
@@ -29,6 +30,8 @@ class CpProblem {
 
   /// Records an iteration. True if the error has levelled.
   bool record(double objective);
+  /// The iterations go on from another point. Until they do better, the history repeats its last.
+  void resume();
   /// Forgets the iterations, for another start.
   void restart();
   bool goes_on() const { return std::ssize(history) < options.max_iter && !run.stopped(); }
@@ -44,6 +47,7 @@ class CpProblem {
  private:
   std::vector<Matrix<double>> grams_;
   Levelling levelling_;
+  double to_beat_ = HUGE_VAL;
 };
 
 /// The thesis's measure.
@@ -53,6 +57,10 @@ double optimality(std::span<const double> x, std::span<const double> gradient);
 /// Where every mode has a penalty, it is the penalised norms that become equal.
 Matrix<double> balancing_scales(const CpProblem& problem, const ModeFactors& factors,
                                 Spacer spacer);
+
+/// Replaces the component that the others would miss least by the best rank-one term of the
+/// residual, if that promises more. False if it has changed nothing.
+bool exchange_weakest(CpProblem& problem, ModeFactors& factors, double objective);
 
 /// These return true if they converged.
 bool solve_all_at_once(CpProblem& problem, ModeFactors& factors);

@@ -1,0 +1,116 @@
+#include "data/column_scales.hpp"
+
+#include <cmath>
+
+namespace hottopixx {
+
+SizeEstimate size_of(std::span<double> deviations, std::span<const double> weights,
+                     bool is_robust) {
+  constexpr std::size_t fewest = 5;  // So few values can lie close together by chance.
+  if (deviations.size() < fewest) return {};
+  double cap = HUGE_VAL;
+  if (is_robust) {
+    // The quantile is an inlier's with up to 60% of outliers. A higher cap would see more of a
+    // column that is mostly near zero, and would let outliers weigh more.
+    constexpr double low_share = 0.4, multiple = 20;
+    std::vector<double> sizes;
+    for (const double deviation : deviations) {
+      if (deviation != 0) sizes.push_back(std::abs(deviation));
+    }
+    if (!sizes.empty()) cap = multiple * quantile(sizes, low_share);
+  }
+  double total = 0, squares = 0, fourths = 0;
+  for (std::size_t k = 0; k < deviations.size(); ++k) {
+    const double weight = weights.empty() ? 1 : weights[k];
+    const double square = weight * std::pow(std::min(std::abs(deviations[k]), cap), 2);
+    total += weight, squares += square, fourths += square * square;
+  }
+  if (!(fourths > 0)) return {};
+  // The sample's own kurtosis is unreliable, and is not believed below the normal law's.
+  const auto count = static_cast<double>(deviations.size());
+  const double variance = std::max(2 / count, fourths / (squares * squares) - 1 / count);
+  return {std::sqrt(squares / total), std::sqrt(variance) / 2};
+}
+
+RelativeSizes::RelativeSizes(std::span<const SizeEstimate> estimates)
+    : ratios(estimates.size(), 1) {
+  // Columns in one unit, such as those of a photograph, differ by up to this factor. Scaling those
+  // would make their noise uneven, and leaving larger differences lets a few columns rule the fit.
+  constexpr double alike = 3;
+  constexpr double by_chance = 2, hardly_by_chance = 4;  // Both count standard errors.
+  std::vector<double> known;
+  for (const SizeEstimate& estimate : estimates) {
+    if (estimate.size > 0) known.push_back(estimate.size);
+  }
+  if (known.empty()) return;
+  median = quantile(known, 0.5);
+  for (std::size_t j = 0; j < estimates.size(); ++j) {
+    const auto [size, error] = estimates[j];
+    if (size == 0) continue;
+    const double distance = std::abs(std::log(size / median));
+    const double sign = size > median ? 1 : -1;
+    ratios[j] = std::exp(sign * std::max(0.0, distance - by_chance * error));
+    (size > median ? has_large : has_small) |=
+        distance - hardly_by_chance * error > std::log(alike);
+  }
+}
+
+template <class T>
+std::vector<double> column_spreads(Run& run, const Observations<T>& observed, ScaleColumns wanted,
+                                   bool is_robust) {
+  if (wanted == false) return {};
+  const Lines<T>& columns = observed.lines[by_column];
+  std::vector<SizeEstimate> spreads(columns.count());
+  std::vector<double> centres(columns.count());
+  const Indices cuts = columns.cuts(task_entries);
+  run.for_each(std::ssize(cuts) - 1, [&](Index task) {
+    constexpr Index most_drawn = 512;  // They give a spread to a few percent.
+    std::vector<double> values, weights;
+    for (Index j = cuts[task]; j < cuts[task + 1]; ++j) {
+      const Range entries = columns.entries(j);
+      const Index count = std::min(entries.size(), most_drawn);
+      if (count == 0) continue;
+      values.clear(), weights.clear();
+      Random random(j);
+      for (Index k = 0; k < count; ++k) {
+        const Range stretch = entries.piece(k, count);
+        const Index e = stretch.begin + (stretch.size() > 1 ? random.below(stretch.size()) : 0);
+        values.push_back(columns.values[e]);
+        weights.push_back(columns.weight(e));
+      }
+      std::vector<double> reordered = values;
+      centres[j] = quantile(reordered, 0.5);
+      for (double& value : values) value -= centres[j];
+      spreads[j] = size_of(values, weights, is_robust);
+    }
+  });
+
+  RelativeSizes relative(spreads);
+  // A column with no spread, or too few entries to show one, is judged by its distance from zero.
+  std::vector<double> extents;
+  for (Index j = 0; j < columns.count(); ++j) {
+    if (spreads[j].size > 0)
+      extents.push_back((std::abs(centres[j]) + spreads[j].size) / relative.ratios[j]);
+  }
+  const double usual = extents.empty() ? HUGE_VAL : quantile(extents, 0.5);
+  for (Index j = 0; j < columns.count(); ++j) {
+    constexpr double by_chance = 30;  // A lone count or rating may lie so far beyond the usual.
+    if (spreads[j].size > 0 || std::abs(centres[j]) <= by_chance * usual) continue;
+    relative.ratios[j] = std::abs(centres[j]) / usual;
+    relative.has_large = true;
+  }
+  return wanted.value_or(relative.has_large || relative.has_small) ? relative.ratios
+                                                                   : std::vector<double>();
+}
+
+std::vector<double> noise_scales(std::span<const SizeEstimate> noises) {
+  RelativeSizes relative(noises);
+  if (!relative.has_large) return {};
+  for (double& ratio : relative.ratios) ratio = std::max(ratio, 1.0);
+  return relative.ratios;
+}
+
+template std::vector<double> column_spreads(Run&, const Observations<float>&, ScaleColumns, bool);
+template std::vector<double> column_spreads(Run&, const Observations<double>&, ScaleColumns, bool);
+
+}  // namespace hottopixx

@@ -1,0 +1,92 @@
+#include "methods/completion/held_out.hpp"
+
+#include "data/column_scales.hpp"
+#include "linalg/masked_product.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// More held-out entries judge more surely, but judge a fit that knows less than the final one
+/// will.
+double share_to_hold_out(Index entries) {
+  constexpr double usual = 0.1, most = 0.2, wanted = 1e3, plenty = 1e5;
+  const auto count = static_cast<double>(entries + 1);
+  return std::min(std::clamp(wanted / count, usual, most), plenty / count);
+}
+
+/// The model that gives each column its mean, or the mean of all if it has no entry.
+template <class T>
+FactorPair<T> column_means(const Observations<T>& observed) {
+  const Lines<T>& columns = observed.lines[by_column];
+  std::vector<double> weights(columns.count()), sums(columns.count());
+  for (Index j = 0; j < columns.count(); ++j) {
+    for (auto [e, end] = columns.entries(j); e < end; ++e)
+      weights[j] += columns.weight(e), sums[j] += double{columns.weight(e)} * columns.values[e];
+  }
+  const double overall = observed.count() > 0 ? sum_of(sums) / sum_of(weights) : 0;
+  FactorPair<T> model = {Factor<T>(observed.size(by_row), 1), Factor<T>(columns.count(), 1)};
+  for (Index i = 0; i < model[by_row].rows; ++i) model[by_row](i, 0) = 1;
+  for (Index j = 0; j < columns.count(); ++j)
+    model[by_column](j, 0) = static_cast<T>(weights[j] > 0 ? sums[j] / weights[j] : overall);
+  return model;
+}
+
+}  // namespace
+
+template <class T>
+HeldOut<T>::HeldOut(Run& run, const Observations<T>& all)
+    : run_(run),
+      salt_(run.random().bits()),
+      share_(share_to_hold_out(all.count())),
+      seen_(run, all, [this](Index i, Index j) { return !is_held_out(i, j); }),
+      hidden_(run, all, [this](Index i, Index j) { return is_held_out(i, j); }),
+      of_means_(column_squares(run, hidden_, column_means(seen_))) {}
+
+template <class T>
+bool HeldOut<T>::is_held_out(Index i, Index j) const {
+  return Random(salt_ ^ static_cast<std::uint64_t>(i << 32 | j)).uniform() < share_;
+}
+
+template <class T>
+double HeldOut<T>::error(const FactorPair<T>& factors) const {
+  return relative(sum_of(column_squares(run_, hidden_, factors)));
+}
+
+template <class T>
+double HeldOut<T>::error_over_means(const FactorPair<T>& factors) const {
+  constexpr double exact = 1e-3;  // Means with less of a relative error leave nothing to beat.
+  std::vector<double> spreads = column_spreads(run_, seen_, {}, false);
+  spreads.resize(of_means_.size(), 1);
+  const auto total = [&](const std::vector<double>& squares) {
+    double sum = 0;
+    for (std::size_t j = 0; j < squares.size(); ++j) sum += squares[j] / (spreads[j] * spreads[j]);
+    return sum;
+  };
+  const double to_beat =
+      std::max(total(of_means_), exact * exact * total(column_squares(run_, hidden_, {})));
+  return to_beat > 0 ? std::sqrt(total(column_squares(run_, hidden_, factors)) / to_beat) : 0;
+}
+
+bool PenaltySearch::take(double penalty, double error) {
+  const bool is_best = error < best_error();
+  const std::pair point(penalty, error);
+  const std::size_t place = std::ranges::upper_bound(tried_, point) - tried_.begin();
+  best_ = is_best || tried_.empty() ? place : best_ + (place <= best_);
+  tried_.insert(tried_.begin() + static_cast<Index>(place), point);
+  return is_best;
+}
+
+double PenaltySearch::best_penalty() const {
+  const auto [penalty, error] = tried_[best_];
+  if (best_ == 0 || best_ + 1 == tried_.size()) return penalty;
+  const double rise_below = tried_[best_ - 1].second - error,
+               rise_above = tried_[best_ + 1].second - error;
+  const double shift = (rise_below - rise_above) / (rise_below + rise_above) / 2;
+  return std::isfinite(shift) ? penalty * std::pow(tried_[best_ + 1].first / penalty, shift)
+                              : penalty;
+}
+
+template class HeldOut<float>;
+template class HeldOut<double>;
+
+}  // namespace hottopixx

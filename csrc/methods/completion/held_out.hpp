@@ -1,0 +1,57 @@
+// Judging a fit by entries that it does not see.
+#pragma once
+
+#include "data/observations.hpp"
+
+namespace hottopixx {
+
+/// With fewer entries, those held out would say too little.
+inline constexpr Index enough_to_hold_out = 100;
+
+/// A random split of the observed entries.
+template <class T>
+class HeldOut {
+ public:
+  HeldOut(Run& run, const Observations<T>& all);
+
+  /// The entries to fit.
+  const Observations<T>& seen() const { return seen_; }
+
+  /// The relative error on the others.
+  double error(const FactorPair<T>& factors) const;
+
+  /// That of the columns' means.
+  double error_of_means() const { return relative(sum_of(of_means_)); }
+
+  /// The one over the other, but with each column counted in its own spread.
+  double error_over_means(const FactorPair<T>& factors) const;
+
+ private:
+  bool is_held_out(Index i, Index j) const;
+  double relative(double squares) const {
+    return hidden_.energy > 0 ? std::sqrt(squares / hidden_.energy) : 0;
+  }
+
+  Run& run_;
+  std::uint64_t salt_;
+  double share_;
+  Observations<T> seen_, hidden_;
+  std::vector<double> of_means_;  // These are the squared errors of each column.
+};
+
+/// A search for the penalty with the least held-out error, by equal steps in its logarithm.
+class PenaltySearch {
+ public:
+  /// Takes the error at the next penalty. True if it is the least so far.
+  bool take(double penalty, double error);
+
+  /// The bottom of the parabola through the best error and its two neighbours, if it has both.
+  double best_penalty() const;
+  double best_error() const { return tried_.empty() ? HUGE_VAL : tried_[best_].second; }
+
+ private:
+  std::vector<std::pair<double, double>> tried_;  // They are in the order of their penalties.
+  std::size_t best_ = 0;
+};
+
+}  // namespace hottopixx

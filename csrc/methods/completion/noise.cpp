@@ -1,0 +1,105 @@
+#include "methods/completion/noise.hpp"
+
+#include "data/column_scales.hpp"
+#include "linalg/masked_product.hpp"
+#include "optim/line_solver.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// The residuals of each column under a rough fit to some of the rows.
+template <class T>
+std::vector<SizeEstimate> pilot_noises(Run& run, const Observations<T>& all) {
+  // A larger pilot sees more of the signal and measures the noise better, and delays the fit.
+  constexpr Index entries = 1 << 15, rows = 200, most_rank = 8, rounds = 6;
+  constexpr double entries_per_unknown = 3;  // With fewer, some columns would be fitted exactly.
+  const Index stride = std::max<Index>(1, std::min(all.count() / entries, all.size(by_row) / rows));
+  const double per_row = static_cast<double>(all.count()) / static_cast<double>(all.size(by_row));
+  const double per_column =
+      static_cast<double>(all.count() / stride) / static_cast<double>(all.size(by_column));
+  const Index rank =
+      std::min(most_rank, static_cast<Index>(std::min(per_row, per_column) / entries_per_unknown));
+  if (rank < most_rank) return {};
+
+  Random random(0);  // The fit's own draws stay the paper's.
+  Indices chosen(all.size(by_row) / stride);
+  for (Index k = 0; k < std::ssize(chosen); ++k) chosen[k] = k * stride + random.below(stride);
+  const Observations<T> some(run, all, chosen);
+  FactorPair<T> factors = {Factor<T>(some.size(by_row), rank),
+                           random_factor<T>(random, some.size(by_column), rank, -1, 1)};
+  for (Index round = 0; round < rounds; ++round) {
+    for (const Side side : sides) {
+      const Factor<T> others = orthonormalized(run, factors[other(side)]);
+      constexpr double ridge = 1e-3;  // It only keeps a line with few entries finite.
+      solve_lines(run, some.lines[side], others,
+                  {.ridge = ridge * some.share(), .centre = std::vector<double>(rank)},
+                  factors[side]);
+      factors[other(side)] = copy_of(others);
+    }
+  }
+
+  // Residuals below this share of the data are the pilot's own error.
+  constexpr double negligible = 1e-2;
+  const double floor = negligible * std::sqrt(all.energy / static_cast<double>(all.count()));
+  const Lines<T>& columns = some.lines[by_column];
+  std::vector<SizeEstimate> noises(columns.count());
+  for_lines(run, columns, [&](Index j) {
+    std::vector<double> residuals, weights;
+    for_residuals(columns, j, factors[by_column], factors[by_row],
+                  [&](Range group, const T* found, auto) {
+                    residuals.insert(residuals.end(), found, found + group.size());
+                    for (Index e = group.begin; e < group.end; ++e)
+                      weights.push_back(columns.weight(e));
+                  });
+    if (std::ssize(residuals) < 2 * rank) return;
+    noises[j] = size_of(residuals, weights, false);
+    noises[j].size = std::max(noises[j].size, floor);
+  });
+  return noises;
+}
+
+}  // namespace
+
+template <class T>
+void choose_column_scales(Run& run, Observations<T>& observed, ScaleColumns wanted) {
+  if (wanted == false || observed.energy == 0) return;
+  observed.scale_columns(run, column_spreads(run, observed, wanted, false));
+  observed.scale_columns(run, noise_scales(pilot_noises(run, observed)));
+}
+
+template <class T>
+std::vector<double> precision_of_rows(Run& run, const Observations<T>& observed,
+                                      const FactorPair<T>& factors) {
+  const Factor<T>& factor = factors[by_row];
+  // Where no noise is left to see, the prior must still choose among the exact fits.
+  constexpr double rounding = 1e3 * std::numeric_limits<T>::epsilon();
+  const double variance = std::max(
+      noise_variance(observed, factor.cols, sum_of(column_squares(run, observed, factors))),
+      rounding * observed.energy / static_cast<double>(observed.count() + 1));
+  const auto count = static_cast<double>(factor.rows);
+  const std::vector<double> sums = column_sums<T>(factor);
+  Matrix<double> covariance = exact_gram(run, factor);
+  // Rows that vary in fewer directions than the rank must not pin a new row in the others. So each
+  // variance is raised, by a share that vanishes with many rows.
+  constexpr double raised = 1e-2;
+  for (Index k = 0; k < factor.cols; ++k) {
+    const double second_moment = covariance(k, k) / count;
+    for (Index l = 0; l < factor.cols; ++l)
+      covariance(k, l) = (covariance(k, l) - sums[k] * sums[l] / count) / count;
+    covariance(k, k) += raised * second_moment / count;
+  }
+  const Matrix<double> inverse = pseudo_inverse(covariance, std::numeric_limits<double>::epsilon());
+  std::vector<double> precision(inverse.data, inverse.data + factor.cols * factor.cols);
+  for (double& entry : precision) entry *= variance;
+  return precision;
+}
+
+#define HOTTOPIXX_INSTANTIATE(T)                                               \
+  template void choose_column_scales(Run&, Observations<T>&, ScaleColumns);    \
+  template std::vector<double> precision_of_rows(Run&, const Observations<T>&, \
+                                                 const FactorPair<T>&);
+HOTTOPIXX_INSTANTIATE(float)
+HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
+
+}  // namespace hottopixx
