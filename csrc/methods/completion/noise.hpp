@@ -5,8 +5,8 @@
 
 namespace hottopixx {
 
-/// Divides the columns by their spreads, and those that a quick fit finds far noisier than the
-/// others by that too. See `ScaleColumns`.
+/// Divides the columns by their spreads, unless that makes their noise more uneven, and those that
+/// a quick fit finds far noisier than the others by that too. See `ScaleColumns`.
 template <class T>
 void choose_column_scales(Run& run, Observations<T>& observed, ScaleColumns wanted);
 

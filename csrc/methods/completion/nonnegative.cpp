@@ -31,7 +31,7 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
   }
   // The paper's step shrinks with the share of entries observed, and an exact one does not. Where
   // noise is much of the data's spread, the strong ridge also leaves exact steps little to do.
-  constexpr double thin = 0.05, noisy = 0.5;
+  constexpr double thin = 0.05, noisy = 0.15;
   CompletionSolver solver = options.solver;
   if (solver == CompletionSolver::automatic) {
     solver = observed.share() < thin || fitting.summary.error_over_means > noisy
@@ -49,8 +49,18 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
   run.begin("iterate", options.max_iter);
   bool converged = false;
   if (runs_adm) {
+    FactorPair<T> selected = std::move(factors);
     converged = run_adm(fitting, residual, rank, *ridge, factors);
-  } else {
+    // It begins at random, and can stall where the trial fits did not.
+    const auto objective = [&](const FactorPair<T>& at) {
+      return residual.product(by_row, at) / 2 + ridge_penalty(at, *ridge);
+    };
+    if (options.solver == CompletionSolver::automatic && selected[by_row].rows > 0 &&
+        fitting.goes_on() && objective(selected) < objective(factors)) {
+      factors = std::move(selected), solver = CompletionSolver::als, converged = false;
+    }
+  }
+  if (solver != CompletionSolver::adm) {
     // A round of exact steps does the work of about as many of the paper's as there are entries
     // per observed one, and may end at that much more of a change.
     const bool is_exact = solver == CompletionSolver::als;

@@ -96,22 +96,29 @@ Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
                           std::optional<double> ridge) {
   // A higher rank must lower the error by a hundredth, and may fail to twice. An error of so small
   // a share of the means' is that of the trial fits themselves.
-  constexpr double worthwhile = 0.99, exact = 3e-3;
+  constexpr double worthwhile = 0.99, exact = 5e-3;
   constexpr Index most_misses = 2;
   const HeldOut<T> split(run, observed);
+  const double enough = exact * split.error_of_means();
   Trials<T> trials(run, split);
   const auto trial_at = [&](Index tried) {
     observed.check_memory(run, tried);
     return ridge ? trials.at_ridge(tried, *ridge) : trials.best_ridge(tried);
   };
   Selection<T> best = trial_at(std::max<Index>(rank, 1));
-  for (Index next = 2, misses = 0;
-       rank == 0 && next <= split.seen().determined_rank() && misses < most_misses &&
-       best.error > exact * split.error_of_means() && !run.stopped();
+  for (Index next = 2, misses = 0; rank == 0 && next <= split.seen().determined_rank() &&
+                                   misses < most_misses && best.error > enough && !run.stopped();
        next += 1 + next / 8) {
     Selection<T> trial = trial_at(next);
     misses = trial.error < worthwhile * best.error ? 0 : misses + 1;
     if (misses == 0) best = std::move(trial);
+  }
+  // A spare component can also win by leading a trial out of a poor minimum, and would then be free
+  // to spoil some gaps. So the ranks below an exact fit have a second try.
+  while (rank == 0 && best.error <= enough && best.factors[by_row].cols > 1 && !run.stopped()) {
+    Selection<T> trial = trial_at(best.factors[by_row].cols - 1);
+    if (trial.error > enough) break;
+    best = std::move(trial);
   }
   best.error_over_means = split.error_over_means(best.factors);
   return best;

@@ -60,12 +60,12 @@ class Measurements {
     return {drawn.begin(), drawn.end()};
   }
 
-  /// Calls `visit(row, column, place)` on each observed entry.
+  /// Calls `visit(row, column, place)` on each observed entry of every `stride`-th row.
   template <class Visit>
-  void for_entries(Visit visit) const {
+  void for_entries(Visit visit, Index stride = 1) const {
     const Lines<T>& lines = observed->lines[by_row];
     const bool has_all_places = values.size() != count;
-    for (Index i = 0; i < rows; ++i) {
+    for (Index i = 0; i < rows; i += stride) {
       for (auto [e, end] = lines.entries(i); e < end; ++e)
         visit(i, Index{lines.indices[e]}, has_all_places ? i * cols + lines.indices[e] : e);
     }

@@ -58,7 +58,7 @@ bool ScalePolicy::narrow(const DescentState& state, std::vector<double> residual
 
 bool ScalePolicy::is_wide(const DescentState& state) const {
   // An earlier end lets outliers in, and a later one rejects a photograph's fine detail.
-  constexpr double far = 10, exact = 1e-3;
+  constexpr double far = 8, exact = 1e-3;
   const double detail = options_.thresholding == Thresholding::soft ? 0 : state.size_of_detail;
   return sigma_ > std::max(far * detail, exact * std::min(1.0, state.size_of_entries));
 }

@@ -8,13 +8,14 @@ namespace hottopixx {
 namespace {
 
 /// Per row and column, by how many standard errors its residuals beyond `sigma` are more than
-/// chance would give it, less one.
+/// chance would give it.
 template <class T>
 std::array<std::vector<double>, 2> excess_rejections(const Measurements<T>& data,
                                                      const Buffer<T>& residuals, double sigma) {
   std::array excess = {std::vector<double>(data.rows), std::vector<double>(data.cols)};
   data.for_entries([&](Index i, Index j, Index place) {
-    if (std::abs(residuals[place]) > sigma) ++excess[by_row][i], ++excess[by_column][j];
+    const bool is_beyond = std::abs(residuals[place]) > sigma;
+    excess[by_row][i] += is_beyond, excess[by_column][j] += is_beyond;
   });
   const double share = (sum_of(excess[by_row]) + 1) / static_cast<double>(data.count + 2);
   for (const Side side : sides) {
@@ -22,11 +23,27 @@ std::array<std::vector<double>, 2> excess_rejections(const Measurements<T>& data
       const double expected =
           share * static_cast<double>(data.observed->lines[side].entries(line).size());
       if (expected > 0)
-        excess[side][line] =
-            (excess[side][line] - expected) / std::sqrt(expected * (1 - share)) - 1;
+        excess[side][line] = (excess[side][line] - expected) / std::sqrt(expected * (1 - share));
     }
   }
   return excess;
+}
+
+/// Any line with some excess is worth a look while that is cheap. One whose excess is beyond doubt
+/// is worth more, up to a share of all the entries that costs several iterations of the descent.
+Indices choose_suspects(std::span<const double> excess, Index entries, Index rank) {
+  constexpr double some = 1, beyond_doubt = 5;  // Both count standard errors.
+  constexpr double overhead = 20;  // Weighing an entry costs as much as so many components do.
+  constexpr double cheap = 1 << 19;
+  const auto r = static_cast<double>(rank), lines = static_cast<double>(excess.size());
+  const double affordable = cheap / (overhead + r * r / 8) / static_cast<double>(entries) * lines;
+  const double most = std::max(affordable, lines / std::sqrt(overhead + r) / 2);
+  Indices suspects;
+  for (const Index line : largest(excess, static_cast<Index>(std::ceil(most)))) {
+    const bool is_cheap = static_cast<double>(suspects.size()) + 1 <= affordable;
+    if (excess[line] > (is_cheap ? some : beyond_doubt)) suspects.push_back(line);
+  }
+  return suspects;
 }
 
 }  // namespace
@@ -40,16 +57,7 @@ bool readmit_lines(const Measurements<T>& data, ScaledLoss loss, std::span<const
   Index gained = 0;
   const std::array<std::vector<double>, 2> excess = excess_rejections(data, residuals, loss.sigma);
   for (const Side side : sides) {
-    // A refit costs about `rank + 20` units an entry, where an iteration of the descent costs one.
-    // All the suspects of a small matrix are taken, and of a large one as many as an iteration
-    // buys.
-    constexpr double overhead = 20, always_affordable = 1 << 19;
-    const double entries = std::max(always_affordable, static_cast<double>(data.count)) /
-                           (static_cast<double>(rank) + overhead);
-    const Lines<T>& all = data.observed->lines[side];
-    const auto count = static_cast<Index>(
-        std::ceil(entries / static_cast<double>(data.count) * static_cast<double>(all.count())));
-    const Indices suspects = largest(excess[side], count);
+    const Indices suspects = choose_suspects(excess[side], data.count, rank);
     if (suspects.empty()) continue;
 
     const Lines<T> lines = data.lines_of(side, suspects);

@@ -73,12 +73,12 @@ std::vector<double> noise_scales(const Measurements<T>& data, const Separation<T
   constexpr double share_of_inliers = 0.3;
   constexpr double error_of_one = 2;   // This is that quantile's relative error, for one inlier.
   constexpr double negligible = 1e-3;  // Less of the data's spread may be the solver's own error.
-  constexpr Index most_drawn = 256;
+  constexpr Index most_drawn = 128;
   const Index stride = ceil_div(data.count, most_drawn * data.cols);
   std::vector<std::vector<double>> sizes(data.cols);
-  data.for_entries([&](Index i, Index j, Index place) {
-    if (i % stride == 0) sizes[j].push_back(std::abs(found.residuals[place]));
-  });
+  data.for_entries(
+      [&](Index, Index j, Index place) { sizes[j].push_back(std::abs(found.residuals[place])); },
+      stride);
   const auto is_kept = [&](Index place) { return std::abs(found.residuals[place]) <= found.sigma; };
   const double kept = static_cast<double>(std::ranges::count_if(data.sample, is_kept) + 1) /
                       static_cast<double>(data.sample.size() + 1);

@@ -76,15 +76,25 @@ class Polisher {
 
   bool is_cheap() const { return rounds_ > 2 && trials_ >= problem_.rank; }
 
-  /// The first of the best, by fits that are closer than a trial's.
+  /// The first of the best, by fits that are closer than a trial's. A heavy mixture can gain a
+  /// little by ousting a light, pure feature, which then lies far outside the cone. So the leader
+  /// keeps its place against a set that gains little on the whole and fits its worst feature far
+  /// worse.
   Indices best_among(const std::vector<Indices>& sets) const {
+    constexpr double little = 0.9, far_worse = 2;
     OrderedSet all(problem_.features());
     for (const Indices& set : sets) all.add(set);
     if (all.size() == problem_.rank) return sets.front();
     const Subproblem sub(run_, problem_, all.items(), others_);
-    std::vector<double> objectives;
-    for (const Indices& set : sets)
-      objectives.push_back(sub.objective(run_, all.places_of(set), true));
+    std::vector<double> objectives, worst;
+    for (const Indices& set : sets) {
+      const std::vector<double> losses = sub.losses(run_, all.places_of(set), true);
+      objectives.push_back(sub.objective_of(losses));
+      worst.push_back(std::ranges::max(losses));
+      if (objectives.back() > little * objectives[0] && worst.back() > far_worse * worst[0] &&
+          problem_.minimize == Minimize::mean)
+        objectives.back() = HUGE_VAL;
+    }
     return sets[std::ranges::min_element(objectives) - objectives.begin()];
   }
 

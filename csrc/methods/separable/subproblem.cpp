@@ -63,9 +63,10 @@ Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> ch
   gram = problem.sample_gram(run, *sample, indices_below(candidates));
 }
 
-double Subproblem::objective(Run& run, std::span<const Index> picks, bool thoroughly) const {
+std::vector<double> Subproblem::losses(Run& run, std::span<const Index> picks,
+                                       bool thoroughly) const {
   const Excerpt<float>& data = sample ? *sample : problem.sample;  // The l2 loss reads neither.
-  return objective_of(problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly).losses);
+  return problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly).losses;
 }
 
 double Subproblem::objective_of(std::span<const double> losses) const {

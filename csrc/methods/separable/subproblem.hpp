@@ -15,7 +15,10 @@ struct Subproblem {
   Index size() const { return std::ssize(features); }
 
   /// `picks` are candidates' numbers here.
-  double objective(Run& run, std::span<const Index> picks, bool thoroughly = false) const;
+  std::vector<double> losses(Run& run, std::span<const Index> picks, bool thoroughly = false) const;
+  double objective(Run& run, std::span<const Index> picks) const {
+    return objective_of(losses(run, picks));
+  }
 
   /// The objective, given each feature's loss.
   double objective_of(std::span<const double> losses) const;

@@ -31,7 +31,7 @@ Weakest weakest_component(const CpProblem& problem, const ModeFactors& factors) 
 /// as further components, too small to disturb what it gives the gaps.
 class Candidates {
  public:
-  static constexpr Index count = 4;  // One that starts badly may end at a minor pattern.
+  static constexpr Index count = 8;  // One that starts badly may end at a minor pattern.
 
   Candidates(CpProblem& problem, const ModeFactors& model)
       : problem_(problem), rank_(model.cols), all_(problem.shape, rank_ + count), weights_(count) {
@@ -103,10 +103,12 @@ bool exchange_weakest(CpProblem& problem, ModeFactors& factors, double objective
   const Weakest weakest = weakest_component(problem, factors);
   const double squares = 2 * objective;
   constexpr double exact = 1e-7;  // A smaller squared error is that of the stopping rule.
-  if (weakest.cost >= squares || squares <= exact) return false;
+  // The refit moves all the modes, and makes up for more of the loss than one mode alone does.
+  const double cost = weakest.cost / 4;
+  if (cost >= squares || squares <= exact) return false;
   Candidates candidates(problem, factors);
   for (int round = 0; round < rounds; ++round) candidates.improve();
-  if (!(candidates.gain() > std::max(weakest.cost, worthwhile * squares))) return false;
+  if (!(candidates.gain() > std::max(cost, worthwhile * squares))) return false;
   candidates.copy_best(weakest.component, factors);
   return true;
 }
