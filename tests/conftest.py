@@ -27,12 +27,22 @@ def shared():
     return SHARED
 
 
+def module_in(folder, name):
+    """It leaves no bytecode there."""
+    spec = importlib.util.spec_from_file_location(name, folder / f"{name}.py")
+    module = sys.modules[name] = importlib.util.module_from_spec(spec)
+    exec(compile(spec.loader.get_source(name), spec.origin, "exec"), module.__dict__)
+    return module
+
+
 @pytest.fixture(scope="session")
 def workloads(shared):
-    spec = importlib.util.spec_from_file_location("workloads", shared / "workloads.py")
-    module = sys.modules["workloads"] = importlib.util.module_from_spec(spec)
-    exec(compile(spec.loader.get_source("workloads"), spec.origin, "exec"), module.__dict__)
-    return module
+    return module_in(shared, "workloads")
+
+
+@pytest.fixture(scope="session")
+def ordinary(shared):
+    return module_in(shared, "ordinary")
 
 
 @pytest.fixture(scope="session", params=RELEASES, ids=lambda release: release.name)

@@ -64,7 +64,9 @@ MODULES = {module_of(p): p for package in PYTHON_LAYERS for p in (ROOT / package
 def imports_of(module):
     """Also those within functions. A name in a module counts as that module."""
     package = MODULES[module].relative_to(ROOT).parts[:-1]
-    for node in ast.walk(ast.parse(MODULES[module].read_text())):
+    tree = ast.parse(MODULES[module].read_text())
+    tree.body = [s for s in tree.body if not ast.unparse(s).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(tree):
         if isinstance(node, ast.Import):
             yield from (alias.name for alias in node.names)
         elif isinstance(node, ast.ImportFrom):

@@ -235,6 +235,13 @@ def test_the_command_fills_a_table(factorize, options):
     assert filled.index.name == "Probe" and load("out").reconstruct().size == X.size
 
 
+def test_the_command_scales_columns_in_mixed_units_unless_told_not_to(factorize):
+    np.save("a.npy", planted(0.8)[1] * np.logspace(0, 4, 90))
+    for option, is_scaled in (("", True), ("--no-scale-columns", False)):
+        factorize(f"a.npy --method lmafit -o out --force {option}")
+        assert (np.ptp(load("out").column_scales_) > 0) == is_scaled
+
+
 @pytest.mark.parametrize("name", ["u{}", "{}"])
 def test_the_command_predicts_pairs(factorize, name):
     truth, X = planted()

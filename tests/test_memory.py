@@ -61,12 +61,11 @@ def test_input_of_460_mib_is_not_copied(model, is_sparse, most):
     ids=repr,
 )
 def test_a_rank_that_is_chosen_is_checked_against_memory_as_it_grows(model, monkeypatch):
-    """The entries and one component fit the budget, and sixty components do not."""
+    """The entries and one component fit the budget, and twenty-four do not."""
     rng = np.random.default_rng(0)
-    sizes = 0.9 ** np.arange(60)
-    X = ((rng.random((90, 60)) ** 8 * sizes) @ rng.random((60, 90)) ** 8).astype(np.float32)
+    X = (rng.random((90, 24)) ** 4 @ rng.random((24, 90)) ** 4).astype(np.float32)
     monkeypatch.setattr(
-        "factorizations._shared.imputer.running", lambda *_: engine_run(memory_bytes=400_000)
+        "factorizations._shared.imputer.running", lambda *_: engine_run(memory_bytes=420_000)
     )
-    with pytest.raises(MemoryError, match=r"(rank|tracking) \d\d"):
+    with pytest.raises(MemoryError, match=r"rank \d\d"):
         model.fit(X)

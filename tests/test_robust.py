@@ -53,7 +53,7 @@ def test_the_defaults_recover_a_planted_matrix(missing, outliers, seed):
     assert relative_error(truth, fitted(X).reconstruct()) < 1e-4
 
 
-@pytest.mark.parametrize("rank", [5, None], ids=["hard", "soft"])
+@pytest.mark.parametrize("rank", [5, None], ids=["hard", "firm"])
 @pytest.mark.parametrize(("scale", "offset"), [(1e-9, 0), (255, 0), (1, 1e4), (1e3, -1e5)])
 def test_scale_and_offset_do_not_matter(rank, scale, offset):
     truth, X = planted()
@@ -72,7 +72,9 @@ def test_a_fill_value_taken_for_data_is_rejected(dtype):
 
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("sigma", [2.0, "auto"])
-@pytest.mark.parametrize("options", [{"n_components": 4}, {"penalty": 3.0}, {}], ids=str)
+@pytest.mark.parametrize(
+    "options", [{"n_components": 4}, {"penalty": 3.0}, {"thresholding": "soft"}], ids=str
+)
 def test_the_line_search_never_raises_the_objective(loss, sigma, options):
     X = planted(shape=(50, 40))[1]
     model = RobustCompletion(loss=loss, sigma=sigma, tol=0, max_iter=40, random_state=0, **options)
@@ -82,6 +84,15 @@ def test_the_line_search_never_raises_the_objective(loss, sigma, options):
     nuclear_norm = np.linalg.norm(estimate, "nuc")
     objective = np.nansum(LOSSES[loss](X - estimate, model.sigma_)) + model.penalty_ * nuclear_norm
     assert history[-1] == pytest.approx(objective, rel=1e-7)
+
+
+def test_firm_thresholding_never_raises_its_objective_and_leaves_little_beyond_the_rank():
+    X = planted()[1] + 0.05 * np.random.default_rng(1).standard_normal((120, 90))
+    history = fitted(X, None, tol=0, max_iter=40).summary_.history
+    assert (np.diff(history) <= 1e-12 * history[:-1]).all()
+    model = fitted(X, None)
+    values = np.linalg.svd(model.reconstruct(), compute_uv=False)
+    assert model.summary_.solver == "firm" and values[4] < 0.01 * values[3]
 
 
 @pytest.mark.parametrize("options", [{"n_components": 4}, {"penalty": 2.0}], ids=str)
@@ -156,7 +167,7 @@ def test_a_weight_of_zero_hides_an_entry():
     assert relative_error(truth, model.reconstruct()) < 1e-4
 
 
-@pytest.mark.parametrize("rank", [2, None], ids=["hard", "soft"])
+@pytest.mark.parametrize("rank", [2, None], ids=["hard", "firm"])
 @pytest.mark.parametrize("kind", ["matrix", "operator"])
 def test_affine_recovery_of_a_planted_matrix_with_outliers(kind, rank):
     rng = np.random.default_rng(0)
@@ -193,7 +204,11 @@ def test_robust_pca_reaches_the_minimum_where_that_is_not_the_truth():
     ours, least = (
         np.linalg.norm(L, "nuc") + penalty * np.nansum(abs(X - L)) for L in (found, low_rank)
     )
-    assert ours == pytest.approx(least, rel=1e-3)
+    assert ours == pytest.approx(least, rel=1e-5)
+    closer = (
+        RobustPCA(penalty=penalty, tol=1e-11, max_iter=9000, random_state=0).fit(X).reconstruct()
+    )
+    assert relative_error(low_rank, closer) < relative_error(low_rank, found) / 3 < 0.005
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,7 @@ SizeEstimate size_of(std::span<double> deviations, std::span<const double> weigh
                      bool is_robust) {
   constexpr std::size_t fewest = 5;  // So few values can lie close together by chance.
   if (deviations.size() < fewest) return {};
-  double cap = HUGE_VAL;
+  double cap = HUGE_VAL, upper = 0;
   if (is_robust) {
     // The quantile is an inlier's with up to 60% of outliers. A higher cap would see more of a
     // column that is mostly near zero, and would let outliers weigh more.
@@ -18,6 +18,8 @@ SizeEstimate size_of(std::span<double> deviations, std::span<const double> weigh
       if (deviation != 0) sizes.push_back(std::abs(deviation));
     }
     if (!sizes.empty()) cap = multiple * quantile(sizes, low_share);
+    constexpr double high_share = 0.8;
+    if (!sizes.empty()) upper = quantile(sizes, high_share) / 2;
   }
   double total = 0, squares = 0, fourths = 0;
   for (std::size_t k = 0; k < deviations.size(); ++k) {
@@ -29,7 +31,7 @@ SizeEstimate size_of(std::span<double> deviations, std::span<const double> weigh
   // The sample's own kurtosis is unreliable, and is not believed below the normal law's.
   const auto count = static_cast<double>(deviations.size());
   const double variance = std::max(2 / count, fourths / (squares * squares) - 1 / count);
-  return {std::sqrt(squares / total), std::sqrt(variance) / 2};
+  return {std::sqrt(squares / total), std::sqrt(variance) / 2, upper};
 }
 
 RelativeSizes::RelativeSizes(std::span<const SizeEstimate> estimates)
@@ -45,8 +47,10 @@ RelativeSizes::RelativeSizes(std::span<const SizeEstimate> estimates)
   if (known.empty()) return;
   median = quantile(known, 0.5);
   for (std::size_t j = 0; j < estimates.size(); ++j) {
-    const auto [size, error] = estimates[j];
-    if (size == 0) continue;
+    const auto [robust, error, upper] = estimates[j];
+    if (robust == 0) continue;
+    // A column that is wrongly taken for small is magnified, and rules the fit.
+    const double size = std::max(robust, std::min(upper, median));
     const double distance = std::abs(std::log(size / median));
     const double sign = size > median ? 1 : -1;
     ratios[j] = std::exp(sign * std::max(0.0, distance - by_chance * error));
@@ -62,9 +66,9 @@ std::vector<double> column_spreads(Run& run, const Observations<T>& observed, Sc
   const Lines<T>& columns = observed.lines[by_column];
   std::vector<SizeEstimate> spreads(columns.count());
   std::vector<double> centres(columns.count());
+  constexpr Index most_drawn = 512;  // They give a spread to a few percent.
   const Indices cuts = columns.cuts(task_entries);
   run.for_each(std::ssize(cuts) - 1, [&](Index task) {
-    constexpr Index most_drawn = 512;  // They give a spread to a few percent.
     std::vector<double> values, weights;
     for (Index j = cuts[task]; j < cuts[task + 1]; ++j) {
       const Range entries = columns.entries(j);
@@ -82,11 +86,28 @@ std::vector<double> column_spreads(Run& run, const Observations<T>& observed, Sc
       centres[j] = quantile(reordered, 0.5);
       for (double& value : values) value -= centres[j];
       spreads[j] = size_of(values, weights, is_robust);
+      constexpr double rounding = 8 * std::numeric_limits<T>::epsilon();
+      if (spreads[j].size <= rounding * std::abs(centres[j])) spreads[j] = {};
     }
   });
 
+  // A short column of heavy-tailed values often shows no tail, and would understate its own error.
+  const auto root_count = [&](Index j) {
+    return std::sqrt(std::min(columns.entries(j).size(), most_drawn));
+  };
+  std::vector<double> errors_of_one;
+  for (Index j = 0; j < columns.count(); ++j) {
+    if (spreads[j].size > 0) errors_of_one.push_back(spreads[j].relative_error * root_count(j));
+  }
+  constexpr double with_a_tail = 0.9;
+  const double pooled = errors_of_one.empty() ? 0 : quantile(errors_of_one, with_a_tail);
+  for (Index j = 0; j < columns.count(); ++j) {
+    if (spreads[j].size > 0)
+      spreads[j].relative_error = std::max(spreads[j].relative_error, pooled / root_count(j));
+  }
+
   RelativeSizes relative(spreads);
-  // A column with no spread, or too few entries to show one, is judged by its distance from zero.
+  // The model has no offsets, so a column's distance from zero must not rule the fit either.
   std::vector<double> extents;
   for (Index j = 0; j < columns.count(); ++j) {
     if (spreads[j].size > 0)
@@ -95,9 +116,14 @@ std::vector<double> column_spreads(Run& run, const Observations<T>& observed, Sc
   const double usual = extents.empty() ? HUGE_VAL : quantile(extents, 0.5);
   for (Index j = 0; j < columns.count(); ++j) {
     constexpr double by_chance = 30;  // A lone count or rating may lie so far beyond the usual.
-    if (spreads[j].size > 0 || std::abs(centres[j]) <= by_chance * usual) continue;
-    relative.ratios[j] = std::abs(centres[j]) / usual;
-    relative.has_large = true;
+    constexpr double farthest = 10;   // Farther would resolve a year better, at the others' cost.
+    const double distance = std::abs(centres[j]) / usual;
+    if (spreads[j].size > 0) {
+      relative.ratios[j] = std::max(relative.ratios[j], distance / farthest);
+    } else if (distance > by_chance) {
+      relative.ratios[j] = distance;
+    }
+    relative.has_large |= distance > by_chance;
   }
   return wanted.value_or(relative.has_large || relative.has_small) ? relative.ratios
                                                                    : std::vector<double>();

@@ -11,6 +11,7 @@ namespace hottopixx {
 struct SizeEstimate {
   double size = 0;
   double relative_error = 0;  ///< Its standard error, as a share of it.
+  double upper = 0;  ///< It would be at least this if the values that were clipped are no outliers.
 };
 
 /// The root mean square of some deviations. If `is_robust`, they are first clipped at a multiple of

@@ -213,7 +213,11 @@ Observations<T>::Observations(Run& run, const Observations& all, std::span<const
 
 template <class T>
 void Observations<T>::check_memory(const Run& run, Index rank) const {
-  require_memory(entry_bytes_ + Factor<T>::bytes_for(factor_rows_, rank), run.memory_bytes(),
+  // Once the entries are listed, the memory that is available no longer includes them.
+  const bool is_listed = lines[by_row].values.size() > 0;
+  require_memory((is_listed && run.memory_bytes() == 0 ? 0 : entry_bytes_) +
+                     Factor<T>::bytes_for(factor_rows_, rank),
+                 run.memory_bytes(),
                  concat("completion at rank ", rank, " from ", count(), " entries"),
                  "lower the rank");
 }

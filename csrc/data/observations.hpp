@@ -90,6 +90,12 @@ struct Observations {
            static_cast<double>(size(by_column));
   }
 
+  double mean_weight() const {
+    const Buffer<T>& weights = lines[by_row].weights;
+    return weights.size() > 0 ? std::accumulate(weights.data(), weights.data() + count(), 0.0) /
+                                    static_cast<double>(count())
+                              : 1;
+  }
   /// The highest rank whose degrees of freedom are no more than the entries.
   Index determined_rank() const;
 

@@ -2,29 +2,20 @@
 
 #include "data/blocks.hpp"
 #include "linalg/subspace.hpp"
-#include "runtime/memory.hpp"
-#include "runtime/text.hpp"
 
 namespace hottopixx {
 
 template <class T>
-TrackedSvd<T>::TrackedSvd(Run& run, Index rows, Index cols, Index size)
-    : run_(run), factors_{Factor<T>(rows, 0), Factor<T>(cols, 0)} {
+TrackedSvd<T>::TrackedSvd(Run& run, Index rows, Index cols, Index size,
+                          const Observations<T>* observed)
+    : run_(run), observed_(observed), factors_{Factor<T>(rows, 0), Factor<T>(cols, 0)} {
   resize(size);
 }
 
 template <class T>
 void TrackedSvd<T>::resize(Index size) {
   const Index before = std::ssize(values_);
-  if (size > before) {
-    constexpr double copies = 6;  // A solver holds this one, a trial, and the products of a step.
-    const Index rows = factors_[by_row].rows, cols = factors_[by_column].rows;
-    require_memory(
-        Factor<T>::bytes_for(copies * static_cast<double>(rows + cols), size),
-        run_.get().memory_bytes(),
-        concat("tracking ", size, " singular vectors of a ", rows, " x ", cols, " matrix"),
-        "lower the rank");
-  }
+  if (size > before && observed_) observed_->check_memory(run_, size);
   for (Factor<T>& factor : factors_) factor = copy_of(factor, size);
   values_.resize(size);
   if (size <= before) return;
@@ -105,9 +96,8 @@ void TrackedSvd<T>::assign(const FactorPair<T>& pair) {
     return image;
   };
   const Index size = std::ssize(values_);
-  update(0, 1, product,
-         [&](std::span<double> values) { shrink_values(values, 0, pair[by_row].cols); });
-  resize(rank());  // The product says nothing of the spare directions.
+  resize(pair[by_row].cols);  // Spare directions would have images that are rounding error.
+  update(0, 1, product, [](std::span<double>) {});
   resize(size);
 }
 

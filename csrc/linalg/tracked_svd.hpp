@@ -1,6 +1,7 @@
 // The leading singular triplets of a low-rank matrix plus a residual, tracked from step to step.
 #pragma once
 
+#include "data/observations.hpp"
 #include "linalg/factor_algebra.hpp"
 #include "linalg/residual.hpp"
 
@@ -20,11 +21,15 @@ class TrackedSvd {
   /// Gives the product of S, or of S' for `by_column`, with a factor.
   using Product = std::function<Factor<T>(Side side, const Factor<T>& with)>;
 
-  /// It starts as zero, with random right vectors.
-  TrackedSvd(Run& run, Index rows, Index cols, Index size);
+  /// It starts as zero, with random right vectors. It checks its memory, beside that of any
+  /// `observed` entries, whenever it grows.
+  TrackedSvd(Run& run, Index rows, Index cols, Index size, const Observations<T>* observed);
 
   TrackedSvd(const TrackedSvd& other)
-      : run_(other.run_), factors_(copy_of(other.factors_)), values_(other.values_) {}
+      : run_(other.run_),
+        observed_(other.observed_),
+        factors_(copy_of(other.factors_)),
+        values_(other.values_) {}
   TrackedSvd(TrackedSvd&&) = default;
   TrackedSvd& operator=(TrackedSvd&&) = default;
 
@@ -64,6 +69,7 @@ class TrackedSvd {
 
  private:
   std::reference_wrapper<Run> run_;
+  const Observations<T>* observed_;
   FactorPair<T> factors_;
   std::vector<double> values_;
 };

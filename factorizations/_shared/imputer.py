@@ -67,6 +67,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     path: str
     n_threads: int | None
     scale_columns: bool | str = "auto"  # An estimator that version 0.1.0 pickled has none.
+    mean_weight_: float = 1.0
     column_scales_: Dense
     row_precision_: Dense
 
@@ -104,6 +105,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         with running(self, X) as run:
             self._keep(type(self)._solver(view_of(X), weights, options, run), X)
 
+        counted = [] if weights is None else weights[weights > 0]
+        self.mean_weight_ = float(np.mean(counted, dtype=float)) if len(counted) else 1.0
         if not self.summary_.observed:
             warnings.warn("X has no observed entry, so the model is zero", stacklevel=2)
         elif self.summary_.empty_rows or self.summary_.empty_columns:
@@ -188,8 +191,13 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return fill_gaps(X, _product(self._fit_rows(X, H, weights), H))
 
     def _fit_rows(self, X: Any, H: Dense, weights: Any = None) -> Dense:
+        model = self._row_model()
+        if weights is None:  # Each entry then counts as a typical one did in the fit.
+            model |= {
+                key: np.divide(model[key], self.mean_weight_) for key in ("ridge", "precision")
+            }
         with engine_run(self.n_threads) as run:
-            return core.fit_rows(view_of(X), weights, H, self._row_model(), run)
+            return core.fit_rows(view_of(X), weights, H, model, run)
 
     def _row_model(self) -> dict[str, Any]:
         precision = np.ravel(getattr(self, "row_precision_", []))  # Version 0.1.0 had neither.

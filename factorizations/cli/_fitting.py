@@ -14,6 +14,13 @@ from ._output import check_output, print_outcome, saving
 Rank = Annotated[int, typer.Option("--rank", "-r", min=1, help="The number of components.")]
 Tol = Annotated[float | None, typer.Option(min=0, help="Smaller is more exact, and slower.")]
 MaxIter = Annotated[int | None, typer.Option(min=1, help="The most iterations.")]
+ScaleColumns = Annotated[
+    bool | None,
+    typer.Option(
+        "--scale-columns/--no-scale-columns",
+        help="Measure each column in its own scale. By default, if their units or noises differ.",
+    ),
+]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ._console import progress_bar
-from ._fitting import MaxIter, Seed, Tol, configured
+from ._fitting import MaxIter, ScaleColumns, Seed, Tol, configured
 from ._input import File, Mask, Reading, in_terms_of, with_reading
 from ._output import Force, Output, check_output, label_of, print_outcome, saving, sides
 
@@ -36,6 +36,7 @@ def complete(
         float | None, typer.Option(min=0, help="By default, chosen on held-out entries.")
     ] = None,
     penalty: Annotated[float | None, typer.Option(min=0, help="For fpca and svt.")] = None,
+    scale_columns: ScaleColumns = None,
     tol: Tol = None,
     max_iter: MaxIter = None,
     seed: Seed = 0,
@@ -58,6 +59,7 @@ def complete(
         "solver": solver,
         "ridge": ridge,
         "penalty": penalty,
+        "scale_columns": scale_columns,
         "tol": tol,
         "max_iter": max_iter,
     }

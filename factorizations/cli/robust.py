@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ._console import progress_bar
-from ._fitting import MaxIter, Seed, Tol, configured
+from ._fitting import MaxIter, ScaleColumns, Seed, Tol, configured
 from ._input import Mask, Reading, in_terms_of, with_reading
 from ._output import Force, Output, check_output, label_of, print_outcome, saving, sides
 
@@ -35,6 +35,7 @@ def robust(
         typer.Option(min=0, help="The residual at which doubt begins. By default, found."),
     ] = None,
     penalty: Annotated[float | None, typer.Option(min=0, help="By default, found.")] = None,
+    scale_columns: ScaleColumns = None,
     tol: Tol = None,
     max_iter: MaxIter = None,
     seed: Seed = 0,
@@ -48,6 +49,7 @@ def robust(
     from ._gappy import read_gappy
 
     options = {"loss": loss, "sigma": sigma, "penalty": penalty, "tol": tol, "max_iter": max_iter}
+    options["scale_columns"] = scale_columns
     model = configured(
         (RobustPCA if method == "pca" else RobustCompletion)(rank), method, seed, options
     )

@@ -20,15 +20,19 @@ class NonnegativeCompletion(LowRankImputer):
     ridge : float or "auto", default "auto"
         Pulls each row of either factor toward that factor's typical row, so that rows and columns
         with few observations are not overfitted. "auto" chooses it on held-out entries, which makes
-        it nearly 0 on clean data. With nothing missing, or under 100 entries, "auto" is 0.
+        it nearly 0 on clean data. With nothing missing, or under 100 entries, "auto" is 0, and new
+        rows are held by `row_precision_`.
     solver : {"auto", "adm", "als", "mu"}, default "auto"
         "adm" is the paper's alternating direction method, "als" solves each row and column exactly
         in turn, and "mu" takes multiplicative updates. "auto" is "adm", or "als" if under 5% of the
-        entries are observed, since the paper's step shrinks with that share.
+        entries are observed, if held-out entries show much noise, or if "adm" has stalled.
     tol : float, default 2e-6
         End when the relative error f is below this, or has changed by less than ``tol * sqrt(f)``
         four times in a row.
     max_iter : int, default 10000
+    scale_columns : bool or "auto", default "auto"
+        Whether the loss measures each column in a scale of its own. "auto" does if their spreads or
+        noises differ, unless `ridge` was given. The results are in the data's units either way.
     path : {"auto", "dense", "sparse"}, default "auto"
         Work on the whole matrix by products, or on the observed entries one by one. The result is
         the same; "auto" takes the quicker.
@@ -43,6 +47,13 @@ class NonnegativeCompletion(LowRankImputer):
         The ones that were used.
     typical_row_ : ndarray, shape (n_components,)
         The mean row of `W_`, which `transform` pulls new rows toward.
+    row_precision_ : ndarray, shape (n_components, n_components)
+        That pull is ``ridge_`` times the identity, plus this.
+    column_scales_ : ndarray, shape (n_features,)
+        What each column's residuals were divided by. `ridge_` and the history are in the units of a
+        column whose scale is one.
+    mean_weight_ : float
+        The mean of any positive weights, which is what `transform` gives each entry.
     relative_error_ : float
         On the observed entries.
     n_iter_ : int
@@ -115,10 +126,14 @@ class LMaFit(LowRankImputer):
         "increase" raises the rank from one whenever progress stalls, while that lowers an estimate
         of the error on unseen entries. "decrease" cuts it at gaps in the singular values, on the
         same terms. "none" starts at `n_components`, and may stall if the data is ill-conditioned.
+    shrinkage : bool, default True
+        Shrinks each component by what noise adds to it, and pulls rows with few observations toward
+        the typical row. On exact data it does nothing. Without it and without `scale_columns`, the
+        iterations are the paper's.
     tol : float, default 1e-5
         End when the relative error is below this, or has all but stopped falling.
     max_iter : int, default 5000
-    path, max_seconds, random_state, n_threads, callback, verbose
+    scale_columns, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
     """
 
@@ -178,13 +193,14 @@ class FPCA(LowRankImputer):
         norm, as the penalty falls by factors of four. Singular value thresholding fits the observed
         entries exactly, so it is for clean data, and `penalty` is its threshold.
     penalty : float, optional
-        By default 1e-5 of the observed entries' spectral norm; noisy data wants more. For "svt",
-        five times the estimated norm of the whole matrix.
+        By default it falls until the error on held-out entries stops falling, and at most to 1e-5
+        of the observed entries' spectral norm. With nothing missing, or with ``tol=0``, it falls
+        all the way. For "svt" it is five times the estimated norm of the whole matrix.
     tol : float, default 1e-7
         The relative change of the objective that ends a stage. "svt" ends when its squared
         relative error is a tenth of this.
     max_iter : int, default 10000
-    path, max_seconds, random_state, n_threads, callback, verbose
+    scale_columns, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
     """
 

@@ -62,7 +62,7 @@ class NMF(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     tol : float, default 1e-4
         "mu" ends when ten iterations lower the error by less than `tol` times its first value. The
         others end when three, or five on sparse data, lower the relative error e by less than
-        ``tol * sqrt(e)``.
+        ``tol * sqrt(e)``. Under a large baseline, e is relative to four times the data's spread.
     max_iter : int, default 200
         For a loss other than Frobenius's, it limits `transform` too.
     alpha_W : float, default 0

@@ -82,10 +82,12 @@ class RobustCompletion(_RobustImputer):
     Parameters
     ----------
     n_components : int, optional
-        The rank. Without it, the rank follows from a penalty on the nuclear norm.
-    thresholding : {"auto", "hard", "soft"}, default "auto"
+        The rank. Without it, the rank is that of the components which stand out of the noise.
+    thresholding : {"auto", "hard", "firm", "soft"}, default "auto"
         "hard" keeps `n_components` singular values. "soft" shrinks them all by the penalty, and
-        keeps at most that many. "auto" is "hard" if there is a rank and no penalty.
+        keeps at most that many. "firm" shrinks only the small ones. "auto" is "soft" if there is a
+        penalty, and else "hard" if there is a rank. With neither it is "firm", if sigma is "auto"
+        and the loss is a robust one.
     loss : {"correntropy", "cauchy", "huber", "squared"}, default "correntropy"
     sigma : float, "auto" or "schedule", default "auto"
         The size of residual at which the loss stops being quadratic. "auto" lowers it from the
@@ -104,19 +106,21 @@ class RobustCompletion(_RobustImputer):
         End when an iteration moves the entries by less than this times the geometric mean of the
         inliers' residuals and the data's spread, or gains under a fifth of this times their loss.
     max_iter : int, default 1000
+    scale_columns : bool or "auto", default "auto"
+        As for `NonnegativeCompletion`. "auto" does not scale if sigma or penalty is given.
     path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
 
     Attributes
     ----------
-    W_, components_, n_components_, typical_row_, n_iter_
+    W_, components_, n_components_, typical_row_, column_scales_, n_iter_
         As for `NonnegativeCompletion`. The factors have any sign.
     weights_ : ndarray or sparse array, with the shape of X
         Each entry's final weight, from 1 if it was believed to 0 if it was rejected or missing.
     outliers_ : ndarray or sparse array, with the shape of X
         The rejected part of each residual, ``(1 - weights_) * (X - reconstruct())``; 0 at gaps.
     sigma_, penalty_ : float
-        As they were last.
+        As they were last, for a column whose scale is one.
     relative_error_ : float
         On the observed entries, outliers and all.
     summary_ : RobustSummary
@@ -239,7 +243,11 @@ class RobustPCA(_RobustImputer):
         "auto" is one over the root of the longer side times the share of observed entries.
     tol : float, default 1e-7
         Of an iteration's move and of the constraint's violation, as shares of the data's norm.
+        The move must also be under ``tol ** 0.4`` of the multiplier, which leaves the result within
+        a few times that share of the minimiser.
     max_iter : int, default 1000
+    scale_columns : bool or "auto", default False
+        The program is stated in the data's units. Set this if the columns' units differ.
     path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
 

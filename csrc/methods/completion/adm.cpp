@@ -12,7 +12,7 @@ namespace {
 template <class T>
 class Adm {
  public:
-  Adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, double ridge,
+  Adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, Ridge ridge,
       FactorPair<T>& nonnegative)
       : run_(fitting.run), residual_(residual), ridge_(ridge), nonnegative_(nonnegative) {
     const Index m = fitting.observed.size(by_row), n = fitting.observed.size(by_column);
@@ -30,7 +30,7 @@ class Adm {
   double step() {
     const double squares = half_step(by_row, free_[by_column]);
     half_step(by_column, next_[by_row]);
-    const double objective = squares / 2 + ridge_penalty(free_, ridge_);
+    const double objective = squares / 2 + ridge_.penalty_of(free_);
     std::swap(free_, next_);
     return objective;
   }
@@ -54,14 +54,14 @@ class Adm {
     Matrix<double> system(rank, rank);
     copy_entries(gram, system);
     for (Index k = 0; k < rank; ++k)
-      system(k, k) += penalty + ridge_ + 8 * std::numeric_limits<T>::epsilon() * gram(k, k);
+      system(k, k) += penalty + ridge_.weight + 8 * std::numeric_limits<T>::epsilon() * gram(k, k);
     const Matrix<double> exact = invert_positive_definite(system);
     if (exact.rows == 0) throw std::runtime_error("the alternating direction method diverged");
     copy_entries(exact, inverse);
     std::vector<T> pull(rank);
-    if (ridge_ > 0)
-      std::ranges::transform(nonnegative_model(old, ridge_).centre, pull.begin(),
-                             [&](double c) { return static_cast<T>(ridge_ * c); });
+    if (ridge_.weight > 0)
+      std::ranges::transform(ridge_.model_for(old).centre, pull.begin(),
+                             [&](double c) { return static_cast<T>(ridge_.weight * c); });
 
     Factor<T>& next = next_[side];
     std::fill_n(next.data, next.rows * next.row_stride, T{0});
@@ -86,7 +86,7 @@ class Adm {
 
   Run& run_;
   const Residual<T>& residual_;
-  double ridge_;
+  Ridge ridge_;
   std::array<double, 2> penalties_;  // The paper's α and β.
   FactorPair<T> free_, next_;        // X and Y.
   FactorPair<T>& nonnegative_;       // U and V.
@@ -96,7 +96,7 @@ class Adm {
 }  // namespace
 
 template <class T>
-bool run_adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, double ridge,
+bool run_adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, Ridge ridge,
              FactorPair<T>& nonnegative) {
   Adm<T> adm(fitting, residual, rank, ridge, nonnegative);
   Levelling levelling = fitting.levelling();
@@ -107,7 +107,7 @@ bool run_adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, doubl
     // The rule watches X and Y, but the result is U and V. On small matrices the paper's penalties
     // can be too weak to have brought the two together by now.
     const double of_result =
-        residual.product(by_row, nonnegative) / 2 + ridge_penalty(nonnegative, ridge);
+        residual.product(by_row, nonnegative) / 2 + ridge.penalty_of(nonnegative);
     constexpr double close = 1.02, exact = 10;  // An error of `exact` times tol needs no more.
     if (of_result <= close * objective + std::pow(exact * fitting.tol, 2) * fitting.observed.energy)
       return true;
@@ -117,8 +117,7 @@ bool run_adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, doubl
   return false;
 }
 
-template bool run_adm(Fitting<float>&, const Residual<float>&, Index, double, FactorPair<float>&);
-template bool run_adm(Fitting<double>&, const Residual<double>&, Index, double,
-                      FactorPair<double>&);
+template bool run_adm(Fitting<float>&, const Residual<float>&, Index, Ridge, FactorPair<float>&);
+template bool run_adm(Fitting<double>&, const Residual<double>&, Index, Ridge, FactorPair<double>&);
 
 }  // namespace hottopixx

@@ -7,7 +7,7 @@ namespace hottopixx {
 
 /// Runs it from the paper's start, and returns true if it converged. `nonnegative` becomes U and V.
 template <class T>
-bool run_adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, double ridge,
+bool run_adm(Fitting<T>& fitting, const Residual<T>& residual, Index rank, Ridge ridge,
              FactorPair<T>& nonnegative);
 
 }  // namespace hottopixx

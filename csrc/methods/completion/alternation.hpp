@@ -2,6 +2,7 @@
 #pragma once
 
 #include "linalg/residual.hpp"
+#include "methods/completion/ridge.hpp"
 
 namespace hottopixx {
 
@@ -11,11 +12,11 @@ FactorPair<T> positive_start(Random& random, const Observations<T>& observed, In
 
 /// One round of exact nonnegative least squares on rows and then columns. Returns the objective.
 template <class T>
-double alternate(Run& run, const Observations<T>& observed, double ridge, FactorPair<T>& factors,
+double alternate(Run& run, const Observations<T>& observed, Ridge ridge, FactorPair<T>& factors,
                  Path path = Path::automatic);
 
 /// One multiplicative update of each factor. Returns the objective as it was before.
 template <class T>
-double multiply(Run& run, const Residual<T>& residual, double ridge, FactorPair<T>& factors);
+double multiply(Run& run, const Residual<T>& residual, Ridge ridge, FactorPair<T>& factors);
 
 }  // namespace hottopixx

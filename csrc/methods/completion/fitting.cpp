@@ -7,8 +7,8 @@ namespace {
 
 template <class T>
 RowModel model_of(const Factor<T>& factor, const Shrinkage& shrinkage) {
-  if (shrinkage.is_nonnegative) return nonnegative_model(factor, shrinkage.ridge);
-  return {.ridge = shrinkage.ridge,
+  if (shrinkage.is_nonnegative) return shrinkage.ridge.model_for(factor);
+  return {.ridge = shrinkage.ridge.weight,
           .centre = std::vector<double>(factor.cols),
           .precision = diagonal_precision(shrinkage.by_component)};
 }
@@ -72,26 +72,19 @@ double kkt_residual(const Residual<T>& residual, const FactorPair<T>& factors,
 }  // namespace
 
 template <class T>
-double ridge_penalty(const FactorPair<T>& factors, double ridge) {
-  double sum = 0;
-  for (const Factor<T>& factor : std::span(factors).first(ridge > 0 ? 2 : 0)) {
-    sum += squared_norm(factor);
-    for (const double total : column_sums<T>(factor))
-      sum -= pull_to_mean * total * total / static_cast<double>(factor.rows);
-  }
-  return ridge * sum / 2;
-}
-
-template <class T>
 CompletionResult<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T> factors,
                                        const Shrinkage& shrinkage, bool converged) {
   CompletionResult<T> result;
   summary.kkt_residual = kkt_residual(residual, factors, shrinkage);
   summary.observed = observed.count();
-  RowModel& model = result.row_model = {shrinkage.is_nonnegative, shrinkage.ridge};
+  RowModel& model = result.row_model = {shrinkage.is_nonnegative, shrinkage.ridge.weight};
   model.centre = fill_empty_lines(observed.lines[by_row], factors[by_row], summary.empty_rows);
   if (shrinkage.learns_prior) model.precision = precision_of_rows(run, observed, factors);
-  if (shrinkage.centres_rows && !run.stopped()) solve_side(run, observed, by_row, model, factors);
+  if (shrinkage.centres_rows && !run.stopped()) {
+    solve_side(run, observed, by_row, model, factors);
+    model.centre =
+        fill_empty_lines(observed.lines[by_row], factors[by_row], summary.empty_rows = 0);
+  }
   result.relative_error = relative_error_of(run, observed, column_squares(run, observed, factors));
   if (std::isnan(summary.error_over_means) && can_hold_out() && !run.stopped())
     judge_by_refitting(run, observed, copy_of(factors), shrinkage, model, summary);
@@ -110,8 +103,6 @@ CompletionResult<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T
   return result;
 }
 
-template double ridge_penalty(const FactorPair<float>&, double);
-template double ridge_penalty(const FactorPair<double>&, double);
 template class Fitting<float>;
 template class Fitting<double>;
 

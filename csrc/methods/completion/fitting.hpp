@@ -5,29 +5,16 @@
 #include "linalg/residual.hpp"
 #include "methods/completion/held_out.hpp"
 #include "methods/completion/noise.hpp"
+#include "methods/completion/ridge.hpp"
 #include "optim/stopping.hpp"
 #include "runtime/requirements.hpp"
 
 namespace hottopixx {
 
-/// The share of its mean row that the ridge pulls a nonnegative factor's rows toward.
-inline constexpr double pull_to_mean = 0.9;
-
-template <class T>
-RowModel nonnegative_model(const Factor<T>& factor, double ridge) {
-  RowModel model = {true, ridge, column_sums<T>(factor)};
-  for (double& entry : model.centre) entry *= pull_to_mean / static_cast<double>(factor.rows);
-  return model;
-}
-
-/// The ridge's part of the objective.
-template <class T>
-double ridge_penalty(const FactorPair<T>& factors, double ridge);
-
 /// What held a fit's factors, and will hold new rows.
 struct Shrinkage {
   bool is_nonnegative = false;
-  double ridge = 0;
+  Ridge ridge = {};                       ///< Factors of any sign are pulled toward zero.
   std::vector<double> by_component = {};  ///< These ridges add to that.
   bool learns_prior = false;              ///< New rows are held by the spread of the fitted ones.
   /// The fitted rows are solved once more as new ones, since the solver pulled them toward zero.

@@ -9,7 +9,8 @@ template <class T>
 struct Shrinker {
   Shrinker(Fitting<T>& fitting, Index rank)
       : most_rank(rank),
-        svd(fitting.run, fitting.observed.size(by_row), fitting.observed.size(by_column), 1) {
+        svd(fitting.run, fitting.observed.size(by_row), fitting.observed.size(by_column), 1,
+            &fitting.observed) {
     svd.suit_width(most_rank, 0);
   }
 
@@ -160,7 +161,7 @@ CompletionResult<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& optio
   fitting.summary.solver = is_svt ? "svt" : "fpca";
   // With balanced factors, the nuclear norm is a ridge on each.
   return fitting.finish(residual, shrinker.svd.balanced(),
-                        {.ridge = is_svt ? 0 : penalty,
+                        {.ridge = {is_svt ? 0 : penalty},
                          .learns_prior = !options.penalty && !chooses,
                          .centres_rows = chooses},
                         converged);

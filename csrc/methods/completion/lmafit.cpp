@@ -13,7 +13,8 @@ class Lmafit {
       : fitting_(fitting),
         residual_(residual),
         shrinks_(shrinks),
-        svd(fitting.run, fitting.observed.size(by_row), fitting.observed.size(by_column), rank) {}
+        svd(fitting.run, fitting.observed.size(by_row), fitting.observed.size(by_column), rank,
+            &fitting.observed) {}
 
   /// Iterates until a step lowers the residual's norm by less than a share `tol`, or that norm is
   /// `tol` of the data's. False if the run was cut short.

@@ -84,13 +84,10 @@ double unevenness(std::span<const SizeEstimate> sizes, std::span<const double> f
 template <class T>
 void choose_column_scales(Run& run, Observations<T>& observed, ScaleColumns wanted) {
   if (wanted == false || observed.energy == 0) return;
-  std::vector<double> spreads = column_spreads(run, observed, wanted, false);
-  std::vector<SizeEstimate> noises = pilot_noises(run, observed, spreads);
+  const std::vector<double> spreads = column_spreads(run, observed, wanted, false);
+  const std::vector<SizeEstimate> noises = pilot_noises(run, observed, spreads);
   // Spreads also differ where the signal does, in columns that share their unit and their noise.
-  if (!wanted && unevenness(noises, spreads) < unevenness(noises, {})) {
-    for (std::size_t j = 0; j < noises.size(); ++j) noises[j].size *= spreads[j];
-    spreads.clear();
-  }
+  if (!wanted && unevenness(noises, spreads) < unevenness(noises, {})) return;
   observed.scale_columns(run, spreads);
   observed.scale_columns(run, noise_scales(noises));
 }

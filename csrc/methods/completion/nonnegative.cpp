@@ -13,16 +13,16 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
   const Observations<T>& observed = fitting.observed;
   Run& run = fitting.run;
 
-  std::optional<double> ridge = options.ridge;
-  if (ridge) *ridge /= fitting.penalty_unit();
-  const bool learns_prior = !ridge && !fitting.can_hold_out();
-  if (learns_prior) ridge = 0;
-
+  std::optional<double> weight = options.ridge;
+  if (weight) *weight /= fitting.penalty_unit();
+  const bool learns_prior = !weight && !fitting.can_hold_out();
+  if (learns_prior) weight = 0;
+  Ridge ridge = {weight.value_or(0)};
   Index rank = options.n_components;
   FactorPair<T> factors;
-  if (rank == 0 || !ridge) {
+  if (rank == 0 || !weight) {
     run.begin("select");
-    Selection<T> chosen = select_model(run, observed, rank, ridge);
+    Selection<T> chosen = select_model(run, observed, rank, weight);
     fitting.summary.held_out_error = chosen.error;
     fitting.summary.error_over_means = chosen.error_over_means;
     ridge = chosen.ridge;
@@ -50,10 +50,10 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
   bool converged = false;
   if (runs_adm) {
     FactorPair<T> selected = std::move(factors);
-    converged = run_adm(fitting, residual, rank, *ridge, factors);
+    converged = run_adm(fitting, residual, rank, ridge, factors);
     // It begins at random, and can stall where the trial fits did not.
     const auto objective = [&](const FactorPair<T>& at) {
-      return residual.product(by_row, at) / 2 + ridge_penalty(at, *ridge);
+      return residual.product(by_row, at) / 2 + ridge.penalty_of(at);
     };
     if (options.solver == CompletionSolver::automatic && selected[by_row].rows > 0 &&
         fitting.goes_on() && objective(selected) < objective(factors)) {
@@ -71,8 +71,8 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
                               .ends_when_exact = true})
                  : fitting.levelling();
     while (!converged && fitting.goes_on()) {
-      const double objective = is_exact ? alternate(run, observed, *ridge, factors, options.path)
-                                        : multiply(run, residual, *ridge, factors);
+      const double objective = is_exact ? alternate(run, observed, ridge, factors, options.path)
+                                        : multiply(run, residual, ridge, factors);
       fitting.record(objective);
       converged = levelling.is_reached(objective);
     }
@@ -81,7 +81,7 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
                            : solver == CompletionSolver::als ? "als"
                                                              : "mu";
   return fitting.finish(residual, std::move(factors),
-                        {.is_nonnegative = true, .ridge = *ridge, .learns_prior = learns_prior},
+                        {.is_nonnegative = true, .ridge = ridge, .learns_prior = learns_prior},
                         converged);
 }
 

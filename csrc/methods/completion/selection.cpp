@@ -36,7 +36,7 @@ class Trials {
       int step = 0;
       for (; step < most_steps && !(best[by_row].rows > 0 && run_.stopped());
            ++step, ridge *= factor) {
-        const double before = search.best_error(), error = fit(factors, ridge);
+        const double before = search.best_error(), error = fit(factors, of_weight(ridge));
         if (!search.take(ridge, error) && best[by_row].rows > 0) break;
         best = copy_of(factors);
         if (step > 1 && error > flat * before) break;
@@ -47,15 +47,15 @@ class Trials {
       factors = copy_of(best);
       walk(first_ridge_ * stride, stride);
     }
-    return {std::move(best), search.best_penalty(), search.best_error()};
+    return {std::move(best), of_weight(search.best_penalty()), search.best_error()};
   }
 
   /// A weak ridge is reached by the same walk, which avoids poor minima.
   Selection<T> at_ridge(Index rank, double given) {
-    Selection<T> reached = {positive_start(run_.random(), split_.seen(), rank), given};
+    Selection<T> reached = {positive_start(run_.random(), split_.seen(), rank), {given}};
     double ridge = std::max(given, first_ridge_);
     for (int step = 0; step < most_steps; ++step, ridge = std::max(given, ridge / stride)) {
-      reached.error = fit(reached.factors, ridge);
+      reached.error = fit(reached.factors, {ridge});
       if (ridge == given || run_.stopped()) break;
     }
     return reached;
@@ -66,8 +66,16 @@ class Trials {
   static constexpr int most_steps = 14;   // They span five decades.
   static constexpr double flat = 0.9995;  // A smaller gain is no reason to go on.
 
+  /// Beyond the first ridge, the pull on the overall level stops growing. The strongest ridges then
+  /// tend to the mean of all the entries, and not to zero.
+  Ridge of_weight(double weight) const {
+    Ridge ridge = {weight};
+    if (weight > first_ridge_) ridge.pull = 1 - (1 - ridge.pull) * first_ridge_ / weight;
+    return ridge;
+  }
+
   /// Alternates until the held-out error all but stops falling, and returns it.
-  double fit(FactorPair<T>& factors, double ridge) {
+  double fit(FactorPair<T>& factors, Ridge ridge) {
     // The next ridge goes on from here anyway, so after the usual rounds only a quick fall earns
     // more.
     constexpr int fewest_rounds = 2, usual_rounds = 8, most_rounds = 40;

@@ -2,13 +2,14 @@
 #pragma once
 
 #include "methods/completion/fitting.hpp"
+#include "methods/completion/ridge.hpp"
 
 namespace hottopixx {
 
 template <class T>
 struct Selection {
   FactorPair<T> factors;  ///< Fitted to all but the held-out entries.
-  double ridge = 0;
+  Ridge ridge = {};
   double error = HUGE_VAL;  ///< Relative, on those entries.
   double error_over_means = 0;
 };

@@ -43,13 +43,14 @@ class RobustDescent {
                .gain = data.gain,
                .typical_gain = data.typical_gain,
                .are_entries = data.observed != nullptr,
+               .mean_weight = data.observed ? data.observed->mean_weight() : 1,
                .rounding = std::numeric_limits<T>::epsilon()},
         scale_(options, data.widest_sigma),
         penalty_(options, scale_.is_tuned()),
         rank_(std::min(
             {options.n_components > 0 ? options.n_components : data.rows, data.rows, data.cols})),
         step_(options, data.gain),
-        svd_(data.run, data.rows, data.cols, 1),
+        svd_(data.run, data.rows, data.cols, 1, data.observed),
         before_(svd_) {
     if (data.observed) svd_.set_rows(typical_row(data, options.loss));
     svd_.suit_width(rank_.most(), penalty_.weight() > 0 ? 0 : rank_.most());

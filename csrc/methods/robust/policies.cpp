@@ -57,8 +57,12 @@ bool ScalePolicy::narrow(const DescentState& state, std::vector<double> residual
 }
 
 bool ScalePolicy::is_wide(const DescentState& state) const {
-  // An earlier end lets outliers in, and a later one rejects a photograph's fine detail.
-  constexpr double far = 8, exact = 1e-3;
+  // An early end may keep a component that only fits outliers. A late one rejects the fine detail
+  // of a photograph, so it comes early while many components are still to be found.
+  constexpr double exact = 1e-3;
+  const bool has_most = options_.thresholding == Thresholding::hard &&
+                        2 * state.rank >= static_cast<double>(options_.n_components);
+  const double far = has_most ? 1.5 : 8;
   const double detail = options_.thresholding == Thresholding::soft ? 0 : state.size_of_detail;
   return sigma_ > std::max(far * detail, exact * std::min(1.0, state.size_of_entries));
 }
@@ -91,7 +95,7 @@ double PenaltyPolicy::level_of_noise(const DescentState& state, double sigma) co
   // A block of outliers has a slope of the order of σ, however little noise there is. In the
   // opening it must have more entries than a line of the matrix to become a component, as in robust
   // PCA. Later a lone entry or a small patch is all that is kept out.
-  const double slope = (state.is_opening ? 0.55 : 0.13) * sigma;
+  const double slope = (state.is_opening ? 0.55 : 0.13) * sigma * state.mean_weight;
   const double line = state.count / std::min(state.rows, state.cols);
   return state.are_entries ? std::max(level, slope * std::sqrt(line)) : level;
 }

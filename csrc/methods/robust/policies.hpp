@@ -29,6 +29,7 @@ struct DescentState {
   double rows = 1, cols = 1, count = 1;  ///< The last is that of the measurements.
   double gain = 1, typical_gain = 1;     ///< See `Measurements`.
   bool are_entries = true;
+  double mean_weight = 1;
   double rounding = 0;  ///< The precision of the arithmetic.
 
   bool is_opening = true;

@@ -11,7 +11,7 @@ Separation<T> principal_component_pursuit(Measurements<T>& data, const RobustPca
   const Index most_rank =
       std::min({options.n_components > 0 ? options.n_components : data.rows, data.rows, data.cols});
   const double lambda = *options.penalty;
-  TrackedSvd<T> svd(data.run, data.rows, data.cols, 1);
+  TrackedSvd<T> svd(data.run, data.rows, data.cols, 1, data.observed);
   svd.suit_width(most_rank, 0);
   const auto product = [&](Side side, const Factor<T>& with) { return data.times(side, with); };
 
@@ -75,13 +75,14 @@ Separation<T> principal_component_pursuit(Measurements<T>& data, const RobustPca
     const double infeasibility = std::sqrt(violation / energy);
     const double drift =
         moved > rounding * rounding * energy ? std::sqrt(moved / data.energy_of(dual)) : 0;
-    converged = options.tol > 0 && !is_cramped && drift <= drift_tol &&
-                std::max(moved, violation) <= tol * tol * energy;
+    converged = options.tol > 0 && !is_cramped && std::max(moved, violation) <= tol * tol * energy;
     // μ grows at Lin, Chen and Ma's rate, or more slowly while L still moves more than it violates.
     // It waits while optimality lags, by the usual factor of residual balancing.
     constexpr double fast = 1.5, slow = 1.1, lag = 10;
-    const bool waits =
-        is_cramped || lambda * level < tol || drift > std::max(drift_tol, lag * infeasibility);
+    // Where the limit on the rank binds, the problem is not convex, and only a growing μ ends it.
+    const bool is_convex = svd.rank() < most_rank || most_rank == std::min(data.rows, data.cols);
+    const bool waits = is_cramped || lambda * level < tol ||
+                       (is_convex && drift > std::max(drift_tol, lag * infeasibility));
     rescaling = static_cast<T>(waits ? 1 : 1 / (moved <= 4 * violation ? fast : slow));
     level *= rescaling;
   }

@@ -156,7 +156,8 @@ RobustResult<T> fit_robust_pca(const Incomplete<T>& given, const RobustPcaOption
   const auto longer = static_cast<double>(std::max(data->rows, data->cols));
   RobustSummary summary;
   summary.solver = "adm";
-  summary.penalty = asked.penalty.value_or(1 / std::sqrt(std::max(1.0, longer * observed.share())));
+  summary.penalty = asked.penalty.value_or(1 / std::sqrt(std::max(1.0, longer * observed.share())) /
+                                           (observed.mean_weight() * observed.weight_unit));
   options.penalty = summary.penalty * observed.weight_unit;
   run.begin("iterate", options.max_iter);
   Separation<T> found = principal_component_pursuit(*data, options, [&](double objective) {
