@@ -8,6 +8,7 @@ import numpy as np
 import scipy.sparse as sp
 from harness import FIGURES, added_memory, dataset, main, mib, span, table, timed, workloads
 from matplotlib.figure import Figure
+from sklearn import datasets
 
 from factorizations import FPCA, LMaFit, NonnegativeCompletion
 from factorizations.metrics import psnr
@@ -85,6 +86,25 @@ def pictures() -> None:
     )
 
 
+def tables() -> None:
+    kinds = NonnegativeCompletion, LMaFit, FPCA
+    row = table("Table, 5 seeds", *(kind.__name__ for kind in kinds))
+    for name, truth in {
+        "Wine": datasets.load_wine().data,
+        "Diabetes, unscaled": datasets.load_diabetes(scaled=False).data,
+        "Breast cancer": datasets.load_breast_cancer().data,
+        "Iris": datasets.load_iris().data,
+    }.items():
+        ratios = []
+        for seed in range(5):
+            gaps = np.random.default_rng(seed).random(truth.shape) < 0.15
+            X = np.where(gaps, np.nan, truth)
+            fills = [np.nanmean(X, 0), *(k(random_state=seed).fit_transform(X) for k in kinds)]
+            means, *ours = (np.linalg.norm(((F - truth) / truth.std(0))[gaps]) for F in fills)
+            ratios.append(np.divide(ours, means))
+        row(name, *(span(column, ".2f") for column in np.transpose(ratios)))
+
+
 def simulated_ratings(users: int, items: int, count: int, seed: int) -> sp.coo_array:
     """One to five stars from ten tastes and noise. Some users and items are far more active."""
     rng = np.random.default_rng(seed)
@@ -150,4 +170,4 @@ def scale() -> None:
 
 
 if __name__ == "__main__":
-    main(planted, ranks, pictures, ratings, scale)
+    main(planted, ranks, pictures, tables, ratings, scale)

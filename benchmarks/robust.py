@@ -56,7 +56,7 @@ def phases() -> None:
     figure = Figure((9, 3), layout="constrained")
     methods = {
         "Hard thresholding": lambda rank: RobustCompletion(rank, max_iter=200),
-        "Soft thresholding": lambda _: RobustCompletion(max_iter=60),
+        "No rank": lambda _: RobustCompletion(max_iter=60),
         "RobustPCA": lambda _: RobustPCA(max_iter=60),
     }
     for axes, (name, make) in zip(figure.subplots(1, 3, sharey=True), methods.items(), strict=True):
@@ -87,7 +87,7 @@ def picture() -> None:
     truth, panels = camera(), []
     models = {
         "Hard, rank 51": RobustCompletion(51),
-        "Soft": RobustCompletion(),
+        "No rank": RobustCompletion(),
         "RobustPCA": RobustPCA(),
     }
     row = table("Outliers", *models)
@@ -103,8 +103,8 @@ def student() -> None:
     truth, rng = camera(), np.random.default_rng(0)
     models = {
         "Hard, rank 51": RobustCompletion(51),
-        "Soft": RobustCompletion(),
-        "Soft, squared loss": RobustCompletion(loss="squared"),
+        "No rank": RobustCompletion(),
+        "No rank, squared loss": RobustCompletion(loss="squared"),
         "RobustPCA": RobustPCA(tol=1e-4),
     }
     row = table("Noise scale", "Missing", *models)

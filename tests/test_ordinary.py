@@ -1,5 +1,7 @@
 """The defaults on data that is unlike the papers': mixed units, skew, zeros and few columns."""
 
+import warnings
+
 import numpy as np
 import pytest
 import scipy.sparse as sp
@@ -46,7 +48,6 @@ def skewed(seed, shape=(200, 60), rank=3):
     return rng.gamma(0.5, 1, (shape[0], rank)) @ rng.gamma(0.5, 1, (rank, shape[1])), rng
 
 
-@pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize(
     "family",
     [
@@ -137,7 +138,8 @@ def test_a_nearly_constant_column_does_not_spoil_the_others(kind, wobble):
     truth = rng.random((100, 3)) @ rng.random((3, 40))
     X, gaps = with_gaps(truth + 0.01 * rng.standard_normal(truth.shape), 0.3)
     X[:, 0], gaps[:, 0] = 0.3 + wobble * rng.standard_normal(100), False
-    assert rms((kind(random_state=0).fit_transform(X) - truth)[gaps]) < 0.02
+    with warnings.catch_warnings(action="ignore"):  # That column's own mean is hard to beat.
+        assert rms((kind(random_state=0).fit_transform(X) - truth)[gaps]) < 0.02
 
 
 @pytest.mark.parametrize("kind", [NonnegativeCompletion, LMaFit, FPCA, RobustCompletion, RobustPCA])
@@ -148,13 +150,14 @@ def test_constant_float32_data_comes_back(kind, shape):
     )
 
 
-@pytest.mark.filterwarnings("ignore::factorizations.UnreliableFitWarning", "ignore:.*no observed")
 def test_the_ridge_rises_for_skewed_counts():
     rng = np.random.default_rng(0)
     counts = np.ceil(rng.lognormal(0, 1.5, (400, 300)))
     seen = rng.random(counts.shape) < 0.3 * rng.random((400, 1)) ** 2 * rng.random(300)
     model = NonnegativeCompletion(10, random_state=0)
-    estimate = model.fit(sp.coo_array((counts[seen], np.nonzero(seen)), seen.shape)).reconstruct()
+    with warnings.catch_warnings(action="ignore"):  # Some rows are empty.
+        model.fit(sp.coo_array((counts[seen], np.nonzero(seen)), seen.shape))
+    estimate = model.reconstruct()
     assert rms((estimate - counts)[~seen]) < 1.02 * rms(counts[seen].mean() - counts[~seen])
 
 

@@ -28,6 +28,31 @@ Matrix<double> inverse_cholesky(MatrixView<const double> unit, std::span<const d
   return inverse;
 }
 
+/// The columns times the inverse root of their Gram matrix, and how many of them are independent.
+template <class T>
+std::pair<Factor<T>, Index> whitened(Run& run, const Factor<T>& columns) {
+  constexpr double least_energy = 1e-70;  // The scale of a shorter column would overflow a float.
+  // A direction with a smaller eigenvalue is mostly rounding error.
+  static constexpr double least_value = std::is_same_v<T, float> ? 1e-11 : 1e-14;
+  Matrix<double> gram = exact_gram(run, columns);
+  std::vector<double> scales(gram.rows);
+  scale_to_unit_diagonal(
+      gram.view(), 0, scales,
+      [&](Index k, Index l, double entry) { gram(k, l) = gram(l, k) = entry; }, least_energy);
+  for (Index k = 0; k < gram.rows; ++k) gram(k, k) = scales[k] > 0;
+  if (const Matrix<double> mix = inverse_cholesky(gram, scales); mix.rows > 0)
+    return {mixed(run, columns, mix.transposed()), columns.cols};
+  const Eigenpairs pairs = eigenpairs(gram);
+  for (Index k = 0; k < gram.rows; ++k) {
+    for (Index l = 0; l < gram.rows; ++l) {
+      gram(k, l) =
+          scales[k] * pairs.vectors(k, l) / std::sqrt(std::max(pairs.values[l], least_value));
+    }
+  }
+  return {mixed(run, columns, gram),
+          std::ranges::count_if(pairs.values, [](double value) { return value > least_value; })};
+}
+
 }  // namespace
 
 template <class T>
@@ -60,24 +85,13 @@ Factor<T> mixed(Run& run, const Factor<T>& factor, MatrixView<const double> mix)
 
 template <class T>
 Factor<T> orthonormalized(Run& run, const Factor<T>& columns) {
-  constexpr double least_energy = 1e-70;  // The scale of a shorter column would overflow a float.
-  constexpr double least_value = 1e-14;   // An eigenvalue below this is rounding error.
-  Matrix<double> gram = exact_gram(run, columns);
-  std::vector<double> scales(gram.rows);
-  scale_to_unit_diagonal(
-      gram.view(), 0, scales,
-      [&](Index k, Index l, double entry) { gram(k, l) = gram(l, k) = entry; }, least_energy);
-  for (Index k = 0; k < gram.rows; ++k) gram(k, k) = scales[k] > 0;
-  if (const Matrix<double> mix = inverse_cholesky(gram, scales); mix.rows > 0)
-    return mixed(run, columns, mix.transposed());
-  const Eigenpairs pairs = eigenpairs(gram);
-  for (Index k = 0; k < gram.rows; ++k) {
-    for (Index l = 0; l < gram.rows; ++l) {
-      gram(k, l) =
-          scales[k] * pairs.vectors(k, l) / std::sqrt(std::max(pairs.values[l], least_value));
-    }
-  }
-  return mixed(run, columns, gram);
+  auto [basis, independent] = whitened(run, columns);
+  if (independent == basis.cols) return std::move(basis);
+  // What is left of the other columns is rounding error, which may lie along the first ones.
+  Random random(static_cast<std::uint64_t>(independent));
+  copy_entries(random_factor<T>(random, basis.rows, basis.cols - independent, -1, 1),
+               basis.slice_cols({independent, basis.cols}));
+  return whitened(run, basis).first;
 }
 
 #define HOTTOPIXX_INSTANTIATE(T)                                              \

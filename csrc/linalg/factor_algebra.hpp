@@ -58,8 +58,8 @@ void scale_entries(Run& run, Factor<T>& factor, double scale) {
 template <class T>
 Factor<T> mixed(Run& run, const Factor<T>& factor, MatrixView<const double> mix);
 
-/// A nearly orthonormal basis of the columns' span. Where they are dependent, rounding errors are
-/// magnified into new directions, which serve as well as any.
+/// A nearly orthonormal basis of the columns' span. Where they are dependent, random
+/// directions fill it up.
 template <class T>
 Factor<T> orthonormalized(Run& run, const Factor<T>& columns);
 
