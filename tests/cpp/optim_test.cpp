@@ -1,4 +1,6 @@
 // The parts that the solvers share.
+#include <atomic>
+
 #include "check.hpp"
 #include "linalg/factor_algebra.hpp"
 #include "optim/extrapolation.hpp"

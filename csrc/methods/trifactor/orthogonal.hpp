@@ -1,8 +1,8 @@
 // The paper's Algorithm 1, for the fits that are built on it.
 #pragma once
 
+#include "data/factor.hpp"
 #include "data/signed_blocks.hpp"
-#include "data/two_way_blocks.hpp"
 #include "hottopixx/trifactor.hpp"
 
 namespace hottopixx {
