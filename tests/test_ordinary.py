@@ -295,3 +295,13 @@ def test_co_clusters_of_any_size_strength_and_unit_are_fitted(kind, seed):
     noise = rng.choice([0, 0.1])
     X = np.abs(truth + noise * rms(truth) * rng.standard_normal(truth.shape))
     assert relative_error(truth, kind(rank, random_state=0).fit(X).reconstruct()) < 0.05 + noise
+
+
+@pytest.mark.parametrize("rank", [20, 28])
+def test_without_a_rank_many_equal_components_are_not_taken_for_noise(rank):
+    rng = np.random.default_rng(rank)
+    left, right = (np.linalg.qr(rng.standard_normal((100, rank)))[0] for _ in range(2))
+    truth = left @ right.T
+    X = np.where(rng.random(truth.shape) < 0.2, np.nan, truth)
+    found = RobustCompletion(random_state=0).fit(X).reconstruct()
+    assert np.linalg.norm(found - truth) < 0.01 * np.linalg.norm(truth)

@@ -1,5 +1,6 @@
 #include "optim/robust_lines.hpp"
 
+#include "data/ranking.hpp"
 #include "linalg/masked_product.hpp"
 #include "optim/line_solver.hpp"
 #include "optim/losses.hpp"
@@ -23,18 +24,16 @@ double objective_of(const Lines<T>& lines, Index line, const Factor<T>& own,
   return sum;
 }
 
+/// The size that this share of a line's residuals are within.
 template <class T>
-double beyond_residuals(const Lines<T>& lines, Index line, const Factor<T>& own,
-                        const Factor<T>& others) {
-  // The largest tenth may be wild, and would cost many rounds to come down from.
-  constexpr double share = 0.9, margin = 3;
-  std::vector<T> sizes = {0};
+double residual_quantile(const Lines<T>& lines, Index line, const Factor<T>& own,
+                         const Factor<T>& others, double share) {
+  thread_local std::vector<double> sizes;
+  sizes.assign(lines.entries(line).size() == 0, 0);
   for_residuals(lines, line, own, others, [&](Range some, const T* residuals, auto) {
     for (Index k = 0; k < some.size(); ++k) sizes.push_back(std::abs(residuals[k]));
   });
-  const auto place = sizes.begin() + static_cast<Index>(share * static_cast<double>(sizes.size()));
-  std::nth_element(sizes.begin(), place, sizes.end());
-  return margin * *place;
+  return quantile(sizes, share);
 }
 
 }  // namespace
@@ -43,10 +42,15 @@ template <class T>
 Index refit_robustly(Run& run, const Lines<T>& lines, const Factor<T>& others,
                      const RowModel& model, double widest, double least_gain, Factor<T>& own) {
   constexpr int falling_rounds = 16, steady_rounds = 4;  // A faster fall leaves more lines behind.
+  // The largest tenth may be wild, and would cost many rounds to come down from.
+  constexpr double tame_share = 0.9, margin = 3;
+  // A line may be noisier than those that set σ, and a redescending loss would then reject it all.
+  constexpr double kept_share = 0.3;
   std::vector<double> first_sigmas(own.rows);
   for_lines(run, lines, [&](Index i) {
-    first_sigmas[i] =
-        std::max(model.sigma, widest > 0 ? widest : beyond_residuals(lines, i, own, others));
+    first_sigmas[i] = std::max(
+        model.sigma,
+        widest > 0 ? widest : margin * residual_quantile(lines, i, own, others, tame_share));
   });
   Lines<T> reweighted = lines.some(indices_below(lines.count()));
   reweighted.weights = Buffer<T>(lines.offsets.back());
@@ -54,8 +58,11 @@ Index refit_robustly(Run& run, const Lines<T>& lines, const Factor<T>& others,
   for (int round = 0; round <= falling_rounds + steady_rounds; ++round) {
     const double progress = std::min(1.0, static_cast<double>(round) / falling_rounds);
     for_lines(run, lines, [&](Index i) {
-      const ScaledLoss loss = {model.loss,
-                               first_sigmas[i] * std::pow(model.sigma / first_sigmas[i], progress)};
+      const double scheduled = first_sigmas[i] * std::pow(model.sigma / first_sigmas[i], progress);
+      const double keeping = model.loss == RobustLoss::huber
+                                 ? 0
+                                 : margin * residual_quantile(lines, i, trial, others, kept_share);
+      const ScaledLoss loss = {model.loss, std::max(scheduled, keeping)};
       for_residuals(lines, i, trial, others, [&](Range some, const T* residuals, auto) {
         loss.reweigh(some.size(), residuals, &reweighted.weights[some.begin]);
         for (Index e = some.begin; e < some.end; ++e) reweighted.weights[e] *= lines.weight(e);

@@ -6,8 +6,8 @@
 namespace hottopixx {
 
 /// Fits each line anew by reweighted least squares from its row of `own`, while σ falls to the
-/// model's. A line takes the new row only if that lowers its objective by more than `least_gain`.
-/// Returns how many did.
+/// model's, or to the line's own noise. A line takes the new row only if that lowers its objective
+/// by more than `least_gain`. Returns how many did.
 ///
 /// σ begins at `widest`, or for 0 beyond nearly all of the line's own residuals. That takes back
 /// the entries that a narrow σ has rejected because the row was far from them.

@@ -32,11 +32,12 @@ class Halves final : public Workers {
     for (std::size_t m = 0; m < ours.size(); ++m) {
       const auto merge = [&]<class U>(MatrixView<const U> a) {
         const MatrixView<const U> b = view_in<U>(theirs[m]);
-        Matrix<U> both(stacks ? a.rows + b.rows : a.rows, a.cols);
+        const auto owner = std::make_shared<Matrix<U>>(stacks ? a.rows + b.rows : a.rows, a.cols);
+        Matrix<U>& both = *owner;
         copy_entries(a, both);
         for (Index e = 0; e < b.rows * b.cols; ++e)
           both((stacks ? a.rows : 0) + e / b.cols, e % b.cols) += b(e / b.cols, e % b.cols);
-        return message_of(std::move(both));
+        return Message{MatrixView<const U>(both), owner};
       };
       ours[m] = std::visit(merge, ours[m].view);
     }

@@ -124,7 +124,9 @@ class RobustDescent {
             scale_.sigma(),
             penalty_.weight(),
             svd_.rank() > 0 ? penalty_.slope_at(svd_.values()[svd_.rank() - 1]) : penalty_.weight(),
-            converged};
+            converged,
+            state_.noise(),
+            state_.size_of_detail};
   }
 
  private:

@@ -16,6 +16,8 @@ struct Separation {
   double penalty = 0;  ///< Its weight beside the loss.
   double ridge = 0;    ///< The ridge on a row that has the same effect on the weakest component.
   bool converged = false;
+  double noise = 0;   ///< The deviation of the inliers from the fit.
+  double detail = 0;  ///< The size of the entries in all components but the first.
 };
 
 /// `options` are checked, and in the measurements' units. `record` gets each objective.

@@ -49,6 +49,31 @@ Separation<T> descend(Measurements<T>& data, RobustCompletionOptions options, do
   return found;
 }
 
+/// Many components of one size look like noise until most of them are fitted, and firm thresholding
+/// stops short of them. Soft thresholding cuts into the noise, and so goes on. It is tried where
+/// much is left unexplained, and kept if what was left turns out to be no noise.
+template <class T>
+Separation<T> descend_by_default(Measurements<T>& data, const RobustCompletionOptions& asked,
+                                 const RobustCompletionOptions& options, double weight_unit,
+                                 RobustSummary& summary) {
+  constexpr double much = 0.5;       // Of the detail. Less would repeat more fits of noisy data.
+  constexpr double far_less = 0.25;  // A soft fit absorbs up to half of true noise.
+  Separation<T> found = descend(data, options, weight_unit, summary);
+  if (asked.thresholding != Thresholding::automatic || options.thresholding != Thresholding::firm ||
+      !found.converged || data.run.stopped() || found.detail == 0 ||
+      found.noise <= much * found.detail)
+    return found;
+  RobustCompletionOptions soft = options;
+  soft.thresholding = Thresholding::soft;
+  RobustSummary of_soft;
+  Separation<T> other = descend(data, soft, weight_unit, of_soft);
+  const Index rank = other.factors[by_row].cols;
+  const bool is_determined = rank * (data.rows + data.cols - rank) < data.count;
+  if (!is_determined || other.noise > far_less * found.noise) return found;
+  summary = std::move(of_soft);
+  return other;
+}
+
 /// Fills in the summary, and brings the factors to the data's units.
 template <class T>
 RobustResult<T> summarized(const Measurements<T>& data, Separation<T>& found,
@@ -108,8 +133,9 @@ RobustResult<T> fit_robust_completion(const Incomplete<T>& given,
     data = {}, found = {};
     observed.scale_columns(run, scales);
     data = measure_entries(run, observed, options.path, options.loss != RobustLoss::squared, 6);
-    found =
-        data->count > 0 ? descend(*data, options, observed.weight_unit, summary) : nothing(*data);
+    found = data->count > 0
+                ? descend_by_default(*data, asked, options, observed.weight_unit, summary)
+                : nothing(*data);
   };
   fit_in(column_spreads(run, observed, options.scale_columns, options.loss != RobustLoss::squared));
   if (options.scale_columns != false && data->count > 0 && found.converged && !run.stopped()) {
@@ -127,7 +153,7 @@ RobustResult<double> fit_robust_recovery(const LinearMeasurements& given,
   run.begin("scan");
   const auto data = measure_linearly(run, given, options.loss != RobustLoss::squared);
   RobustSummary summary;
-  Separation<double> found = descend(*data, options, 1, summary);
+  Separation<double> found = descend_by_default(*data, asked, options, 1, summary);
   RobustResult<double> fit = summarized(*data, found, std::move(summary));
   if (const double energy = data->energy_of(data->values); energy > 0)
     fit.relative_error = std::sqrt(data->energy_of(found.residuals) / energy);
