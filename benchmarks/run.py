@@ -16,6 +16,7 @@ FAMILIES = (
     "engine",
     "files",
     "separable",
+    "topics",
     "nmf",
     "completion",
     "robust",
@@ -23,7 +24,17 @@ FAMILIES = (
     "trifactor",
     "cluster",
 )
-PEERS = "numpy", "scipy", "scikit-learn", "tensorly", "pyttb", "cmfrec", "pyrpca", "dask"
+PEERS = (
+    "numpy",
+    "scipy",
+    "scikit-learn",
+    "tensorly",
+    "pyttb",
+    "cmfrec",
+    "pyrpca",
+    "tomotopy",
+    "dask",
+)
 
 
 def machine() -> None:

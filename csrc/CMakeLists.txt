@@ -18,7 +18,7 @@ hottopixx_sources(data
   column_scales composite_blocks excerpt memory_blocks observations ranking scaling signed_blocks two_way_blocks)
 hottopixx_sources(io
   block_builder block_file chunks cursor entry_sorter file grammar matrix_market numbers parser read
-  row_formats spool stored_blocks tns triplets utf8_stream)
+  row_formats spool stored_blocks tns triplets utf8_stream word_counts)
 hottopixx_sources(linalg dense factor_algebra products residual tracked_svd)
 hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors)
 hottopixx_sources(optim active_set lasso lbfgs line_solver nnls normal_equations robust_lines row_update)
@@ -31,6 +31,7 @@ hottopixx_sources(methods/separable
   absolute_loss anchor_fit checks final_fit greedy hottopixx lp multipliers other_methods polish
   problem projection rounding seed spa subproblem working_set)
 hottopixx_sources(methods/tensor all_at_once by_modes cp dense exchange problem products sparse)
+hottopixx_sources(methods/topics anchors damping denoising proportions topics)
 hottopixx_sources(methods/trifactor clusters levels orthogonal)
 # GCC takes a source that is compiled with others for a header.
 target_compile_options(hottopixx PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
     from .robust._robust import RobustCompletion as RobustCompletion
     from .robust._robust import RobustPCA as RobustPCA
     from .tensor._cp import NonnegativeCP as NonnegativeCP
+    from .topics._anndata import add_topics as add_topics
+    from .topics._topics import TopicModel as TopicModel
     from .trifactor._multilevel import MultilevelAnalysis as MultilevelAnalysis
     from .trifactor._multilevel import rank_rule as rank_rule
     from .trifactor._orthogonal import OrthogonalNMF as OrthogonalNMF
@@ -37,6 +39,8 @@ __all__, __getattr__, __dir__ = lazy_exports(
         ".robust._robust": ["RobustCompletion", "RobustPCA"],
         "._shared.doubts": ["UnreliableFitWarning"],
         "._shared.scaling": ["Scaling"],
+        ".topics._anndata": ["add_topics"],
+        ".topics._topics": ["TopicModel"],
         ".trifactor._trifactor": ["TriFactorization"],
         ".unmixing._unmixing": ["Unmixing"],
     },

@@ -7,6 +7,7 @@ from ._runtime.lazy import keep_former_modules, lazy_exports
 if TYPE_CHECKING:
     from ._runtime.engine import Progress as Progress
     from ._runtime.errors import InvalidEntryError as InvalidEntryError
+    from ._runtime.errors import UninformativeAnchorsWarning as UninformativeAnchorsWarning
     from .base._running import Summary as Summary
     from .separable._agkm import AGKM as AGKM
     from .separable._hottopixx import Hottopixx as Hottopixx
@@ -19,7 +20,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
     {
         ".separable._agkm": ["AGKM"],
         "._runtime.engine": ["Progress"],
-        "._runtime.errors": ["InvalidEntryError"],
+        "._runtime.errors": ["InvalidEntryError", "UninformativeAnchorsWarning"],
         ".separable._hottopixx": ["Hottopixx", "HottopixxSummary"],
         ".base._running": ["Summary"],
         ".separable._separable_lp": ["SeparableLP"],

@@ -42,6 +42,13 @@ def build_blocks(
     is_double: bool,
     /,
 ) -> Source: ...
+def count_words(
+    read: Callable[[], tuple[bytes, NDArray[Any]]],
+    alphabet: NDArray[Any],
+    vocabulary: _Fields,
+    load: _Fields,
+    /,
+) -> tuple[Source, list[str], int]: ...
 def write_blocks(
     path: PathLike[str], source: Source, is_dense: bool, metadata: str, run: _Fields, /
 ) -> None: ...
@@ -56,6 +63,10 @@ def nmf(source: Source, W: Any, H: Any, options: _Fields, run: _Fields, /) -> _F
 def transform_nmf(
     source: Source, H: Any, options: _Fields, run: _Fields, /
 ) -> tuple[NDArray[Any], str]: ...
+def topics(source: Source, options: _Fields, run: _Fields, /) -> _Fields: ...
+def transform_topics(
+    source: Source, components: Any, frequencies: ArrayLike, unit: float, run: _Fields, /
+) -> NDArray[Any]: ...
 def nonnegative_completion(
     view: Any, weights: Any, options: _Fields, run: _Fields, /
 ) -> _Fields: ...

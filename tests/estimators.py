@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
 import pytest
 
 from factorizations import (
@@ -13,6 +14,7 @@ from factorizations import (
     OrthogonalNMF,
     RobustCompletion,
     RobustPCA,
+    TopicModel,
     TriFactorization,
 )
 from hottopixx import AGKM, SPA, Hottopixx, SeparableLP
@@ -40,6 +42,11 @@ class Subject:
     def imputes(self):
         return hasattr(self.kind, "predict_entries")
 
+    @property
+    def damps(self):
+        """It gives proportions, and fits the logarithms of large entries, so it is never exact."""
+        return self.kind is TopicModel
+
     def __call__(self, rank=4, **options):
         """The estimator, with a seed and those of the options that it has."""
         estimator = self.kind(rank, **self.options)
@@ -49,9 +56,10 @@ class Subject:
         )
 
     def reconstruct(self, model, X):
-        return (
-            model.reconstruct() if self.takes_signs else model.inverse_transform(model.transform(X))
-        )
+        if self.takes_signs:
+            return model.reconstruct()
+        totals = np.asarray(X.sum(axis=1)).reshape(-1, 1) if self.damps else 1
+        return totals * model.inverse_transform(model.transform(X))
 
 
 def components(model):
@@ -83,6 +91,8 @@ SUBJECTS = [
     ),
     Subject("OrthogonalNMF", OrthogonalNMF, UNPENALISED, FOREVER | {"tol": 0}),
     Subject("TriFactorization", TriFactorization, UNPENALISED, FOREVER | {"tol": 0}),
+    Subject("TopicModel", TopicModel),
+    Subject("TopicModel refined", TopicModel, {"refine": True}, FOREVER | {"tol": 0}),
     Subject("SPA", SPA),
     Subject("SeparableLP", SeparableLP, scales=False),
     Subject("AGKM", AGKM, scales=False),

@@ -68,3 +68,14 @@ def localising_constraints(m, f, rank):
         {"type": "ineq", "fun": lambda c: below @ c, "jac": lambda c: below},
         {"type": "eq", "fun": lambda c: trace @ c - rank, "jac": lambda c: trace},
     ]
+
+
+def planted_topics(samples, features, rank, length=120, seed=0):
+    """Counts, proportions and topics. Topic k has the anchor k, and the last features are common."""
+    rng = np.random.default_rng(seed)
+    H = rng.gamma(0.5, size=(rank, features))
+    H[:, -5:] = features / 40
+    H[:, :rank] = 0.02 * features * np.eye(rank)
+    H /= H.sum(axis=1, keepdims=True)
+    W = rng.dirichlet(np.full(rank, 0.1), samples)
+    return sp.csr_array(rng.multinomial(rng.poisson(length, samples), W @ H).astype(float)), W, H

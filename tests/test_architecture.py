@@ -20,7 +20,7 @@ PYTHON_LAYERS = {
     "factorizations": ["_shared", "family", "results", "cli"],
 }
 EXTENSIONS = ("._core", "._scipy_blas")
-FAMILIES = {"completion", "nmf", "robust", "tensor", "trifactor", "unmixing"}
+FAMILIES = {"completion", "nmf", "robust", "tensor", "topics", "trifactor", "unmixing"}
 
 
 def includes_of(path):

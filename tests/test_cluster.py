@@ -15,10 +15,10 @@ import psutil
 import pytest
 import scipy.sparse as sp
 from dask.sizeof import sizeof
-from references import dense
+from references import dense, planted_topics
 from sklearn.base import clone
 
-from factorizations import NMF, OrthogonalNMF, cli
+from factorizations import NMF, OrthogonalNMF, TopicModel, cli
 from hottopixx import SPA, Hottopixx
 from hottopixx.cluster import connect, open_shards, shard_array
 from hottopixx.cluster._shard import Parcel, Shard, merge
@@ -58,6 +58,20 @@ def assert_same_fit(model, reference):
 def test_without_a_client_the_chunks_are_streamed_here():
     for X in (DENSE, SPARSE):
         assert_same_fit(SPA(4).fit(chunked(X, (200, 25))), SPA(4).fit(X))
+
+
+@pytest.mark.parametrize("refine", [False, True])
+def test_topics_on_a_cluster_are_those_of_one_process(cluster, refine):
+    X = planted_topics(900, 200, 4)[0]
+    model = TopicModel(4, refine=refine, **SHORT)
+    with shard_array(chunked(X)) as shards:
+        remote = clone(model).fit(shards)
+        assert len(shards.traffic) == 3 + 4 * refine
+    assert remote.anchors_.tolist() == model.fit(X).anchors_.tolist()
+    assert np.allclose(remote.components_, model.components_, atol=1e-4)
+    lazy = remote.transform(chunked(X))
+    assert isinstance(lazy._meta, np.ndarray)
+    assert np.array_equal(lazy.compute(), remote.transform(X))
 
 
 @pytest.mark.parametrize("X", [DENSE, SPARSE.astype(np.float32)], ids=["dense", "sparse"])

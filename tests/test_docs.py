@@ -29,14 +29,17 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, factorize):
                 c.strip().removeprefix(".venv/bin/") for c in re.split(r"&&|\n", code.strip())
             ]
             others = [c for c in commands if not c.startswith("factorize ")]
-            assert all(
-                c.startswith(("python3 -m venv", "pip install", "./run-tests")) for c in others
-            )
+            for other in others:
+                if other.startswith("python examples/"):
+                    runpy.run_path(other.split()[1], run_name="__main__")
+                else:
+                    assert other.startswith(("python3 -m venv", "pip install", "./run-tests"))
             printed = "".join(
                 factorize(c.removeprefix("factorize ")) for c in commands if c not in others
             )
         elif language == "text" and printed and page.name == "README.md":
-            assert code.split()[0] == printed.split()[0]
+            # The docstrings, and so the topics, differ a little between versions of Python.
+            assert code.split()[0] in printed.replace(",", " ").split()
     assert text.startswith("# ")
     links = re.findall(r"\]\((?!http)([^)#]+)", re.sub(r"```.*?```", "", text, flags=re.DOTALL))
     assert [link for link in links if not (page.parent / link).exists()] == []

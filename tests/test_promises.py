@@ -165,7 +165,7 @@ def test_zero_rows_zero_columns_copies_and_excess_rank_still_fit(subject, form):
     for rank in (3, 7, 15):
         model = subject(rank).fit(form(X))
         assert np.isfinite(components(model)).all()
-        assert error_of(subject, model, form(X)) < 1e-2
+        assert error_of(subject, model, form(X)) < (0.15 if subject.damps else 1e-2)
 
 
 @FORMS

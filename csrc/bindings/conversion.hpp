@@ -131,6 +131,7 @@ void bind_io(py::module_& module);
 void bind_nmf(py::module_& module);
 void bind_remote(py::module_& module);
 void bind_tensor(py::module_& module);
+void bind_topics(py::module_& module);
 void bind_trifactor(py::module_& module);
 void bind_separable(py::module_& module);
 

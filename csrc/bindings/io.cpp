@@ -6,6 +6,7 @@
 #include "hottopixx/block_file.hpp"
 #include "io/block_builder.hpp"
 #include "io/numbers.hpp"
+#include "io/word_counts.hpp"
 
 namespace hottopixx::bindings {
 namespace {
@@ -124,6 +125,26 @@ Source build_blocks(const py::iterable& parts, std::pair<Index, Index> shape, bo
   });
 }
 
+/// `next` gives documents as (their bytes, the end of each), and no ends once all are read.
+py::tuple words_of(py::handle next, const py::array_t<std::uint32_t>& letters,
+                   const py::dict& vocabulary, const py::dict& load) {
+  const DocumentReader read = [next] {
+    const py::gil_scoped_acquire gil;
+    const auto [text, ends] = next().cast<std::pair<py::bytes, py::array_t<Index>>>();
+    return Documents{text, {ends.data(), ends.data() + ends.size()}};
+  };
+  const Alphabet alphabet({letters.data(), letters.data() + letters.size()});
+  const VocabularyOptions options = {
+      .min_documents = vocabulary["min_documents"].cast<Index>(),
+      .max_words = vocabulary["max_words"].cast<Index>(),
+      .stop_words = vocabulary["stop_words"].cast<std::string>(),
+      .given = vocabulary["given"].cast<std::optional<std::vector<std::string>>>()};
+  const LoadOptions load_options = load_options_from(load);
+  WordCounts counts = released([&] { return count_words(read, alphabet, options, load_options); });
+  return py::make_tuple(Source{std::move(counts.blocks), py::none()}, counts.words,
+                        counts.empty_documents);
+}
+
 void write_blocks(const std::filesystem::path& path, const Source& source, bool is_dense,
                   std::string metadata, const py::dict& run) {
   const RunOptions options = run_options_from(run);
@@ -147,6 +168,7 @@ void bind_io(py::module_& module) {
   module.def("read_text", read_text);
   module.def("read_tns", read_tns);
   module.def("build_blocks", build_blocks);
+  module.def("count_words", words_of);
   module.def("write_blocks", write_blocks);
   module.def("open_blocks", open_blocks);
   module.def("resident_bytes", resident_part);

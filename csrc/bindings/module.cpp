@@ -8,5 +8,6 @@ PYBIND11_MODULE(_core, module) {
   hottopixx::bindings::bind_remote(module);
   hottopixx::bindings::bind_separable(module);
   hottopixx::bindings::bind_tensor(module);
+  hottopixx::bindings::bind_topics(module);
   hottopixx::bindings::bind_trifactor(module);
 }

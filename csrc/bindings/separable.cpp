@@ -42,6 +42,8 @@ py::dict solved(const Source& source, Solve solve) {
                         "relative_error"_a = result.relative_error,
                         "objective"_a = result.objective,
                         "rank_errors"_a = to_array(result.rank_errors),
+                        "heavier_features"_a = to_array(result.heavier_features),
+                        "anchor_nonzeros"_a = to_array(result.anchor_nonzeros),
                         "summary"_a = separable_dict(result.summary));
         if constexpr (requires { result.diagonal; }) fields["diagonal"] = to_array(result.diagonal);
         return fields;

@@ -1,18 +1,9 @@
 #include "io/utf8_stream.hpp"
 
+#include "io/utf8.hpp"
 #include "runtime/text.hpp"
 
 namespace hottopixx {
-namespace {
-
-void append_utf8(std::string& text, char32_t code) {
-  const int trailing = (code >= 0x80) + (code >= 0x800) + (code >= 0x10000);
-  constexpr char32_t leads[] = {0, 0xc0, 0xe0, 0xf0};
-  text += static_cast<char>(leads[trailing] | code >> 6 * trailing);
-  for (int k = trailing - 1; k >= 0; --k) text += static_cast<char>(0x80 | (code >> 6 * k & 0x3f));
-}
-
-}  // namespace
 
 Index Utf8Stream::read(char* into, Index size) {
   if (encoding_ == Encoding::unknown) detect();
@@ -70,7 +61,8 @@ void Utf8Stream::transcode() {
       if (unit(at + 2) >> 10 == 0xdc00 >> 10)
         code = 0x10000 + ((code & 0x3ff) << 10 | (unit(at += 2) & 0x3ff));
     }
-    append_utf8(ready_, code >> 11 == 0xd800 >> 11 ? 0xfffd : code);
+    char bytes[4];
+    ready_.append(bytes, put_code_point(bytes, code >> 11 == 0xd800 >> 11 ? 0xfffd : code));
   }
   raw_.erase(0, at);
 }

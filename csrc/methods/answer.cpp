@@ -3,6 +3,8 @@
 #include "hottopixx/scaling.hpp"
 #include "methods/nmf/passes.hpp"
 #include "methods/separable/absolute_loss.hpp"
+#include "methods/topics/denoising.hpp"
+#include "methods/topics/proportions.hpp"
 #include "passes/feature_stats.hpp"
 #include "passes/gram_rows.hpp"
 #include "passes/sampling.hpp"
@@ -38,10 +40,10 @@ Answer<T> answer(const Request& request, const BlockSource<T>& given, Index firs
     copy_entries(state, part.w);
   }
   try {
-    Reply reply =
-        serve_one_of<T, MeasureFeatures, MeasureGramRows, CopyRows, NormalProduct,
-                     MeasureAbsoluteLoss, AdoptW, ResetW, ProjectW, RectifyW, FillW, ImproveW,
-                     SolveW, MultiplyW, MeasureDivergence, SumReciprocals>(request, part);
+    Reply reply = serve_one_of<T, MeasureFeatures, MeasureGramRows, CopyRows, NormalProduct,
+                               MeasureAbsoluteLoss, AdoptW, ResetW, ProjectW, RectifyW, FillW,
+                               ImproveW, SolveW, MultiplyW, MeasureDivergence, SumReciprocals,
+                               EmbedFeatures, ExpectTopics>(request, part);
     return {std::move(reply), std::move(part.w)};
   } catch (const InvalidEntry& error) {
     throw InvalidEntry(first_sample + error.sample, error.feature, error.value);

@@ -35,6 +35,16 @@ void Run::advance(double objective) {
   notify(false);
 }
 
+RunOptions Run::nested() {
+  return {.seed = options_.seed,
+          .threads = threads_,
+          .memory_bytes = options_.memory_bytes,
+          .callback = [this](const Progress&) {
+            heartbeat();
+            return stopped() ? Action::stop : Action::proceed;
+          }};
+}
+
 void Run::heartbeat() {
   constexpr double interval_seconds = 0.1;
   if (seconds() - progress_.seconds >= interval_seconds) notify(true);

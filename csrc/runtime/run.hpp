@@ -61,6 +61,10 @@ class Run {
     }
   }
 
+  /// Options for a solver that does one stage of this run. It has these threads and this memory, it
+  /// keeps the heartbeats going, and it stops when this run does.
+  RunOptions nested();
+
   /// Gives the callback its turn, if it has not had one for a while.
   void heartbeat();
 

@@ -19,10 +19,12 @@ from .nmf import nmf
 from .robust import robust
 from .separable import separable
 from .tensor import tensor
+from .topics import topics
 from .unmix import unmix
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
+    topics,
     separable,
     nmf,
     complete,

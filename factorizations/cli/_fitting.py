@@ -1,7 +1,7 @@
 """What the commands that fit a model have in common."""
 
 from collections.abc import Callable, Iterable
-from contextlib import nullcontext
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,6 +40,23 @@ def configured(estimator: Any, method: str, seed: int, options: dict[str, Any]) 
     return estimator.set_params(**given)
 
 
+def cluster_for(
+    scheduler: str | None, workers: int | None, reading: Reading
+) -> AbstractContextManager[Any]:
+    from hottopixx.cluster import connect
+
+    if scheduler is not None and workers is not None:
+        raise ValueError(
+            "--workers starts a cluster of its own, so it does not go with --scheduler"
+        )
+    is_local = scheduler is None and workers is None
+    return nullcontext() if is_local else connect(scheduler, workers, reading.threads)
+
+
+def title_of(files: list[str]) -> str:
+    return files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
+
+
 def fit_and_save(
     estimator: Any,
     files: list[str],
@@ -56,19 +73,12 @@ def fit_and_save(
     from sklearn.pipeline import make_pipeline
 
     from hottopixx import Progress
-    from hottopixx.cluster import connect
 
     from .._shared.scaling import Scaling
     from ..results import _tables
 
     check_output(output, force, *files)
-    if scheduler is not None and workers is not None:
-        raise ValueError(
-            "--workers starts a cluster of its own, so it does not go with --scheduler"
-        )
-    is_local = scheduler is None and workers is None
-    cluster = nullcontext() if is_local else connect(scheduler, workers, reading.threads)
-    file = files[0] if len(files) == 1 else f"{files[0]} and {len(files) - 1} more"
+    cluster, file = cluster_for(scheduler, workers, reading), title_of(files)
 
     with cluster, progress_bar() as show, reading.open(files, show) as raw:
         shared = {"n_threads": reading.threads, "callback": show}

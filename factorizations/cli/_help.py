@@ -6,11 +6,20 @@ from typing import Any
 from typer.core import TyperCommand
 
 from ._input import Reading
+from ._text import Text, Words
 
 _RUNNING = {"threads", "memory", "scratch", "scheduler", "workers", "seed", "help"}
 _WRITING = {"output", "force", "predict", "as_json"}
 _READING = {field.name for field in fields(Reading)} | {"mask"}
-_ORDER = ("Arguments", "Fitting options", "Reading options", "Output options", "Running options")
+_TEXT = {field.name for group in (Text, Words) for field in fields(group)}
+_ORDER = (
+    "Arguments",
+    "Fitting options",
+    "Text options",
+    "Reading options",
+    "Output options",
+    "Running options",
+)
 
 
 def _heading_of(parameter: Any) -> str:
@@ -20,6 +29,8 @@ def _heading_of(parameter: Any) -> str:
         return "Running options"
     if parameter.name in _WRITING:
         return "Output options"
+    if parameter.name in _TEXT:
+        return "Text options"
     return "Reading options" if parameter.name in _READING else "Fitting options"
 
 

@@ -5,7 +5,7 @@ import inspect
 import math
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, is_dataclass
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -110,16 +110,22 @@ class Reading:
 
 
 def with_reading(command: Callable[..., None]) -> Callable[..., None]:
-    """Spreads a command's parameter `reading` into the options of `Reading`."""
-    signature, shared = inspect.signature(command), inspect.signature(Reading).parameters
-    own = [p for p in signature.parameters.values() if p.name != "reading"]
+    """Spreads each parameter that is a dataclass, such as `Reading`, into its fields' options."""
+    signature = inspect.signature(command)
+    groups: dict[str, Any] = {
+        n: p.annotation for n, p in signature.parameters.items() if is_dataclass(p.annotation)
+    }
+    shared = {name: inspect.signature(group).parameters for name, group in groups.items()}
 
     @functools.wraps(command)
     def spread(**arguments: Any) -> None:
-        reading = Reading(**{name: arguments.pop(name) for name in shared})
-        command(reading=reading, **arguments)
+        for name, group in groups.items():
+            arguments[name] = group(**{field: arguments.pop(field) for field in shared[name]})
+        command(**arguments)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *shared.values())]
+    own = [p for name, p in signature.parameters.items() if name not in groups]
+    spread_out = [p for fields in shared.values() for p in fields.values()]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for p in (*own, *spread_out)]
     spread.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {p.name: p.annotation for p in parameters}
     return spread

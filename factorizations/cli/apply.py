@@ -7,6 +7,7 @@ import typer
 from ._console import progress_bar
 from ._input import File, Reading, in_terms_of, with_reading
 from ._output import Force, keep_input, label_of
+from ._text import Text
 
 
 @with_reading
@@ -14,6 +15,7 @@ def apply(
     folder: Annotated[Path, typer.Argument(metavar="DIR", help="A results folder.")],
     file: File,
     reading: Reading,
+    text: Text,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -27,11 +29,13 @@ def apply(
     Gives each sample's weight on each component, or from a model of `complete` or `robust` the
     samples with their gaps filled. Columns are matched by name where both have
     names. The file is transposed if the model's was, unless --no-transpose says otherwise.
+    The topics of text take new text, and count the words that they know.
     """
     from hottopixx.base import (
         Rows,
         check_writable,
         is_matrix_name,
+        known_names,
         staged,
         table_of,
         write_rows,
@@ -48,7 +52,8 @@ def apply(
     if not (imputes or hasattr(model, "_transform_block")):
         raise ValueError(f"{folder}: a {type(model).__name__} is not for new rows of a matrix")
     fitted_to = _results.read_summary(folder).get("input", {})
-    if reading.transpose is None:
+    is_text = _is_text(model, file, reading, text)
+    if reading.transpose is None and not is_text:
         reading.transpose = fitted_to.get("transpose", False)
     if output is not None:
         keep_input(file, output)
@@ -58,7 +63,13 @@ def apply(
         _fill(model, file, reading, output, force)
         return
 
-    with progress_bar() as show, reading.open([file], show) as X, in_terms_of(file, X):
+    with (
+        progress_bar() as show,
+        text.open([file], reading, show, vocabulary=known_names(model))
+        if is_text
+        else reading.open([file], show) as X,
+        in_terms_of(file, X),
+    ):
         application = Application(
             scaling, model, X, fitted_to if reading.index_base is None else {}
         )
@@ -77,6 +88,14 @@ def apply(
                 summary["relative_error"] = application.relative_error
     print(f"{rows.shape[0]:,} samples: relative error {application.relative_error:.4g}")
     print(f"Results are in {output}")
+
+
+def _is_text(model: Any, file: str, reading: Reading, text: Text) -> bool:
+    if getattr(model, "reads_text_", False):
+        return text.is_meant([file], reading)
+    if (text.text or text.text_column) and not hasattr(model, "column_names_"):
+        raise ValueError("the model's features have no names, so it cannot take text")
+    return bool(text.text or text.text_column)
 
 
 def _fill(model: Any, file: str, reading: Reading, output: Path | None, force: bool) -> None:

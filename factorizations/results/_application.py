@@ -2,15 +2,16 @@
 
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 
-from hottopixx.base import StreamedMatrix, core, engine_run, known_names
+from hottopixx.base import StreamedMatrix, core, engine_run, known_names, portable
 
 from .._shared.scaling import Scaling
+from ._components import has_topics
 
 _UNDECLARED_SIZE = ("svmlight", "triplets", "tns")
 
@@ -28,22 +29,38 @@ class Application:
         with engine_run() as run:
             core.count_nonzeros(X.source, run)  # Refuses bad values before any output.
 
-    def weights(self) -> Iterator[Any]:
-        H = self._model.components_.astype(np.float64)
-        overlaps = H @ H.T
+    def weights(self, watch: Callable[[Any, Any], None] | None = None) -> Iterator[Any]:
+        """`watch` sees each block's weights too, with the number of each sample's nonzeros."""
+        weigh = _Weigher(self._placement, self._scaling, portable(self._model))
         energy = residual = 0.0
-        for block in self._X.blocks():
-            if self._placement is not None:
-                block = block @ self._placement.astype(block.dtype)
-            if self._scaling is not None:
-                block = self._scaling._transform_block(block)
-            W = self._model._transform_block(block)
+        for W, nonzeros, size, missed in self._X.mapped(weigh):
+            energy, residual = energy + size, residual + missed
+            if watch is not None:
+                watch(W, nonzeros)
             yield W
-            block, W = block.astype(np.float64), W.astype(np.float64)
-            size = (block * block).sum()
-            energy += size
-            residual += size - 2 * ((W.T @ block) * H).sum() + ((W.T @ W) * overlaps).sum()
         self.relative_error = math.sqrt(max(residual, 0) / energy) if energy else 0.0
+
+
+class _Weigher:
+    """Gives a block's weights, its rows' nonzeros, and the squared norms of it and its residual."""
+
+    def __init__(self, placement: Any, scaling: Scaling | None, model: Any) -> None:
+        self._placement, self._scaling, self._model = placement, scaling, model
+        self._Ht = np.array(model.components_.T, np.float64, order="C")
+        self._overlaps = self._Ht.T @ self._Ht
+
+    def __call__(self, block: Any) -> tuple[Any, Any, float, float]:
+        if self._placement is not None:
+            block = block @ self._placement.astype(block.dtype)
+        if self._scaling is not None:
+            block = self._scaling._transform_block(block)
+        weights = self._model._transform_block(block)
+        block, W = block.astype(np.float64), weights.astype(np.float64)
+        if has_topics(self._model):  # These are proportions.
+            W *= block.sum(axis=1)[:, None]
+        size = (block * block).sum()
+        missed = size - 2 * (W * (block @ self._Ht)).sum() + ((W.T @ W) * self._overlaps).sum()
+        return weights, (block != 0).sum(axis=1), size, missed
 
 
 def _placement(model: Any, X: StreamedMatrix, fitted_to: dict[str, Any]) -> Any:

@@ -12,7 +12,11 @@ class Component(NamedTuple):
     label: str
     """The anchor's name, if it has or had one."""
     features: list[tuple[int, str, float]]
-    """The heaviest other features: column, name and weight."""
+    """The heaviest other features, or a topic's top features: column, name and weight."""
+
+
+def has_topics(model: Any) -> bool:
+    return hasattr(model, "top_features")
 
 
 def feature_names(model: Any) -> list[str]:
@@ -27,11 +31,18 @@ def component_labels(model: Any) -> list[str]:
 
 def describe_components(model: Any, count: int) -> Iterator[Component]:
     names = feature_names(model)
-    for k, label in enumerate(component_labels(model)):
-        weights = model.components_[k].copy()
+    columns = model.top_features(count) if has_topics(model) else _heaviest_others(model, count)
+    for label, weights, some in zip(
+        component_labels(model), model.components_, columns, strict=True
+    ):
+        yield Component(label, [(int(j), names[j], float(weights[j])) for j in some if weights[j]])
+
+
+def _heaviest_others(model: Any, count: int) -> Iterator[Any]:
+    for k, component in enumerate(model.components_):
+        weights = component.copy()
         if hasattr(model, "anchors_"):
             weights[model.anchors_[k]] = 0
         least = np.partition(weights, -min(count, len(weights)))[-min(count, len(weights))]
         heavy = np.flatnonzero((weights >= least) & (weights > 0))
-        heavy = heavy[np.argsort(-weights[heavy], kind="stable")][:count]
-        yield Component(label, [(int(j), names[j], float(weights[j])) for j in heavy])
+        yield heavy[np.argsort(-weights[heavy], kind="stable")][:count]

@@ -17,6 +17,8 @@ from hottopixx.base import StrPath, check_writable, staged
 from .. import plots
 from .._shared.scaling import Scaling
 from . import _archive, _tables
+from ._components import has_topics
+from ._topic_report import write_topic_report
 
 FORMAT_VERSION = 1
 
@@ -132,7 +134,9 @@ def write_model(draft: Path, model: Any, title: str = "") -> dict[str, Any]:
         fields["scaling"] = _archive.store(scaling, draft, "scaling_")
     _, write_tables, picture = next(kind for kind in _KINDS if hasattr(estimator, kind[0]))
     write_tables(draft, estimator)
-    if find_spec("matplotlib"):
+    if has_topics(estimator):
+        write_topic_report(draft, estimator, title)
+    elif find_spec("matplotlib"):
         if picture is None:
             from ._report import report
 

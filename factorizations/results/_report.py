@@ -9,24 +9,14 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from ._components import Component, describe_components
+from ._page import page
 
-_STYLE = """
-body { font: 15px/1.5 system-ui, sans-serif; color: #222; max-width: 62rem; margin: 2rem auto;
-       padding: 0 1rem }
-h1 { font-size: 1.5rem; overflow-wrap: anywhere } h2 { font-size: 1.15rem; margin-top: 2rem }
-dl { display: flex; flex-wrap: wrap; gap: .5rem 2.5rem } dt { color: #666; font-size: .85rem }
-dd { margin: 0; font-size: 1.15rem } svg { width: 100%; height: auto }
-table { border-collapse: collapse; width: 100% } th { text-align: left }
-td, th { padding: .35rem .6rem; border-bottom: 1px solid #ddd; vertical-align: top }
-td span { display: inline-block; margin-right: .8em; overflow-wrap: anywhere }
-small, td:first-child { color: #777 }
-"""
 _RESTARTS = "<p><small>The objective starts afresh with each new set of candidates.</small></p>"
 
 
 def report(model: Any, title: str) -> str:
     summary = model.summary_
-    heading = escape(f"{type(model).__name__}{': ' if title else ''}{title}")
+    heading = f"{type(model).__name__}{': ' if title else ''}{title}"
     facts = {
         "Components": f"{len(model.components_):,}",
         "Features": f"{model.n_features_in_:,}",
@@ -35,30 +25,18 @@ def report(model: Any, title: str) -> str:
         "Time": f"{summary.seconds:.2f} s",
         "Stop reason": summary.stop_reason,
     }
-    listed = "".join(
-        f"<div><dt>{name}</dt><dd>{escape(fact)}</dd></div>" for name, fact in facts.items()
-    )
     rows = "\n".join(
         _row(k, component) for k, component in enumerate(describe_components(model, 10))
     )
     label = "Anchor" if hasattr(model, "anchors_") else "Component"
-    return f"""<!DOCTYPE html>
-<html lang="en">
-<meta charset="utf-8">
-<meta name="viewport" content="width=device-width, initial-scale=1">
-<title>{heading}</title>
-<style>{_STYLE}</style>
-<h1>{heading}</h1>
-<dl>{listed}</dl>
-{_plots(model)}
+    body = f"""{_plots(model)}
 {_RESTARTS if getattr(getattr(summary, "lp", None), "rounds", 1) > 1 else ""}
 <h2>Components</h2>
 <table>
 <tr><th></th><th>{label}</th><th>Top features, with their weights</th></tr>
 {rows}
-</table>
-</html>
-"""
+</table>"""
+    return page(heading, facts, body)
 
 
 def _row(number: int, component: Component) -> str:

@@ -5,11 +5,10 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from hottopixx.base import Rows, known_names, write_rows, write_table
 
-from ._components import component_labels, describe_components, feature_names
+from ._components import component_labels, describe_components, feature_names, has_topics
+from ._samples import SampleDigest
 
 MOST_CELLS = 2_000_000
 """Larger factors are written as arrays only."""
@@ -29,13 +28,12 @@ def write_model_tables(folder: Path, model: Any) -> None:
         ([k, c.label, *feature] for k, c in enumerate(components) for feature in c.features),
     )
     if hasattr(model, "anchors_"):
+        heading = "share" if has_topics(model) else "relative_error_up_to_here"
+        figures = model.shares_ if has_topics(model) else model.rank_errors_
         _write(
             folder / "anchors.csv",
-            ["component", "column", "anchor", "relative_error_up_to_here"],
-            (
-                [k, model.anchors_[k], c.label, model.rank_errors_[k]]
-                for k, c in enumerate(components)
-            ),
+            ["component", "column", "anchor", heading],
+            ([k, model.anchors_[k], c.label, figures[k]] for k, c in enumerate(components)),
         )
     if model.components_.size <= MOST_CELLS:
         rows = zip(feature_names(model), model.components_.T, strict=True)
@@ -44,6 +42,16 @@ def write_model_tables(folder: Path, model: Any) -> None:
             ["", *component_labels(model)],
             ([name, *h] for name, h in rows),
         )
+
+
+def write_typical_samples(folder: Path, model: Any, samples: SampleDigest) -> None:
+    rows = (
+        [k, label, *sample]
+        for k, label in enumerate(component_labels(model))
+        for sample in samples.typical(k)
+    )
+    header = ["component", "label", "row", "sample", "proportion", "beginning"]
+    _write(folder / "typical_samples.csv", header, rows)
 
 
 def write_endmembers(folder: Path, model: Any) -> None:
@@ -83,14 +91,16 @@ def write_clusters(folder: Path, model: Any, row_names: list[str] | None = None)
 
 
 def write_samples(folder: Path, model: Any, X: Any, blocks: Callable[[], Iterable[Any]]) -> None:
-    """W, whose rows `blocks` gives, for the streamed matrix X."""
+    """W, whose rows `blocks` gives, for the streamed matrix X. A dense W takes one call."""
     labels = component_labels(model)
-    rows = Rows(blocks, (X.shape[0], len(labels)), X.dtype)
-    is_dense = X.is_dense or not hasattr(model, "anchors_")
+    has_table = X.shape[0] * len(labels) <= MOST_CELLS
+    kept = list(blocks()) if has_table else []
+    rows = Rows((lambda: kept) if has_table else blocks, (X.shape[0], len(labels)), X.dtype)
+    is_dense = X.is_dense or not hasattr(model, "rank_errors_")
     write_rows(folder / ("W.npy" if is_dense else "W.npz"), rows)
     if X.row_names is not None:
         (folder / "row_names.json").write_text(json.dumps(X.row_names))
-    if np.prod(rows.shape) <= MOST_CELLS:
+    if has_table:
         values = (row for block in rows.dense_blocks() for row in block)
         named = zip(X.row_names or range(X.shape[0]), values, strict=True)
         _write(folder / "W.csv", ["", *labels], ([name, *w] for name, w in named))

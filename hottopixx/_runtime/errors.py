@@ -1,6 +1,10 @@
-"""The errors that carry more than a message."""
+"""The package's own errors and warnings."""
 
 from typing import Any
+
+
+class UninformativeAnchorsWarning(UserWarning):
+    """The anchors are just the heaviest or the rarest features, as in noisy counts they will be."""
 
 
 class InvalidEntryError(ValueError):

@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from ..io._layout import are_id_headings as are_id_headings
     from ..io._options import NotAMatrixError as NotAMatrixError
     from ..io._options import StrPath as StrPath
+    from ..io._text import holds_text as holds_text
     from ..io._write import Rows as Rows
     from ..io._write import is_matrix_name as is_matrix_name
     from ..io._write import output_format as output_format
@@ -92,6 +93,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "..io._input": ["Input", "decode_text", "split_lines"],
         "..io._layout": ["are_id_headings"],
         "..io._options": ["NotAMatrixError", "StrPath"],
+        "..io._text": ["holds_text"],
         "..io._write": [
             "Rows",
             "is_matrix_name",

@@ -112,7 +112,7 @@ def lazy_transform(model: Any, array: Any) -> Any:
             f"X has {array.shape[1]} features, but {type(model).__name__} is expecting"
             f" {model.n_features_in_} features as input"
         )
-    keeps_form = is_sparse and hasattr(model, "anchors_")
+    keeps_form = is_sparse and hasattr(model, "rank_errors_")  # Its weights are columns of X.
     return da.blockwise(
         _transform_band,
         "ik",

@@ -13,6 +13,9 @@ if TYPE_CHECKING:
     from ._read import open_matrix as open_matrix
     from ._read import read_matrix as read_matrix
     from ._read import read_tensor as read_tensor
+    from ._text import TextMatrix as TextMatrix
+    from ._text import count_words as count_words
+    from ._text import open_text as open_text
     from ._write import write_matrix as write_matrix
 
 __all__, __getattr__, __dir__ = lazy_exports(
@@ -21,6 +24,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         ".._runtime.streamed": ["StreamedMatrix"],
         "._options": ["FormatWarning", "ReadError", "ReadOptions"],
         "._read": ["NamedMatrix", "open_matrix", "read_matrix", "read_tensor"],
+        "._text": ["TextMatrix", "count_words", "open_text"],
         "._write": ["write_matrix"],
     },
 )

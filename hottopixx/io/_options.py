@@ -1,9 +1,13 @@
 """What a caller may say about a file, and what the readers may say back."""
 
 import codecs
+import os
 import re
 import warnings
-from collections.abc import Callable
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
 from typing import Any
@@ -22,6 +26,8 @@ _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": "", " ": ""}
 class ReadError(ValueError):
     """A file that cannot be read as a matrix. The message names the file, place and cause."""
 
+    file: str
+
 
 class NotAMatrixError(ReadError):
     """An array with other than two axes, which `read_tensor` reads."""
@@ -33,6 +39,24 @@ class FormatWarning(UserWarning):
 
 def warn_of_guess(message: str) -> None:
     warnings.warn(message, FormatWarning, stacklevel=2)
+
+
+@contextmanager
+def naming_errors(path: StrPath) -> Iterator[None]:
+    """Puts the file's name on every error that has none yet."""
+    label = "standard input" if os.fspath(path) == "-" else os.fspath(path)
+    try:
+        yield
+    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+        raise ReadError(f"{label}: the file is cut short or damaged ({error})") from error
+    except MemoryError as error:
+        raise MemoryError(f"{label}: {error}") from error
+    except (ValueError, OverflowError, OSError) as error:
+        if getattr(error, "errno", None) is not None or hasattr(error, "file"):
+            raise
+        named = (type(error) if isinstance(error, ReadError) else ReadError)(f"{label}: {error}")
+        named.file = label
+        raise named from None
 
 
 @dataclass

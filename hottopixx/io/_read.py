@@ -1,8 +1,6 @@
 """The readers: from a path to a matrix in memory, to streamed blocks, or to a tensor."""
 
 import os
-import zipfile
-import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
@@ -24,9 +22,9 @@ from ._numpy import NpyArray, open_npz
 from ._options import (
     TEXT_FORMATS,
     NotAMatrixError,
-    ReadError,
     ReadOptions,
     StrPath,
+    naming_errors,
     parse_size,
     warn_of_guess,
 )
@@ -64,14 +62,22 @@ def open_matrix(path: StrPath, memory: int | str | None = None, **options: Any) 
     `memory`, such as "1G", is the budget for reading and fitting; by default it is what is
     available. Blocks beyond their part of it go to a scratch file. Otherwise as `read_matrix`.
     """
-    budget = _core.available_memory() if memory is None else parse_size(memory)
+    budget = budget_of(memory)
     with _reader(path, ReadOptions(**options), budget) as reader:
         source = reader.read(streamed=True)
         names = reader.names(source.shape)
-    name_bytes = 80 * sum(len(axis or ()) for axis in names)
-    spare = budget - _core.resident_bytes(budget) - _PROCESS_BYTES - name_bytes
-    solver_bytes = 0 if memory is None else max(spare, _LEAST_SOLVER_BYTES)
-    return StreamedMatrix(source, reader.is_dense, *names, reader.reading, solver_bytes)
+    spare = solver_bytes(memory, budget, sum(len(axis or ()) for axis in names))
+    return StreamedMatrix(source, reader.is_dense, *names, reader.reading, spare)
+
+
+def budget_of(memory: int | str | None) -> int:
+    return _core.available_memory() if memory is None else parse_size(memory)
+
+
+def solver_bytes(memory: int | str | None, budget: int, names: int) -> int:
+    """What a streamed matrix with so many names leaves of the budget, or 0 if none was given."""
+    spare = budget - _core.resident_bytes(budget) - _PROCESS_BYTES - 80 * names
+    return 0 if memory is None else max(spare, _LEAST_SOLVER_BYTES)
 
 
 def read_tensor(path: StrPath, format: str | None = None, **options: Any) -> Any:
@@ -83,21 +89,8 @@ def read_tensor(path: StrPath, format: str | None = None, **options: Any) -> Any
 
 @contextmanager
 def _reader(path: StrPath, options: ReadOptions, budget: int) -> Iterator["_Reader"]:
-    """Puts the file's name on every error."""
-    label = "standard input" if os.fspath(path) == "-" else os.fspath(path)
-    try:
-        with ExitStack() as stack:
-            yield _Reader(path, options, budget, stack)
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
-        raise ReadError(f"{label}: the file is cut short or damaged ({error})") from error
-    except MemoryError as error:
-        raise MemoryError(f"{label}: {error}") from error
-    except (ValueError, OverflowError, OSError) as error:
-        if getattr(error, "errno", None) is not None:
-            raise
-        raise (type(error) if isinstance(error, ReadError) else ReadError)(
-            f"{label}: {error}"
-        ) from None
+    with naming_errors(path), ExitStack() as stack:
+        yield _Reader(path, options, budget, stack)
 
 
 class _Reader:

@@ -11,6 +11,7 @@ from .._runtime.engine import Callback
 from .._runtime.options import check_choice, check_flag, check_integer
 from ..base._running import running, warn_unless_converged
 from ..base._validation import source_of, validate
+from ._doubts import warn_if_uninformative
 from ._model import SeparableModel, SeparableSummary, anchor_options
 
 
@@ -176,8 +177,10 @@ class Hottopixx(SeparableModel):
         X = validate(self, X, reset=True)
         options = self._engine_options(X.shape[1])
         with running(self, X) as run:
-            self._keep(_core.hottopixx(source_of(X, run["threads"]), options, run))
+            fit = _core.hottopixx(source_of(X, run["threads"]), options, run)
+        self._keep(fit)
         warn_unless_converged(self, self.summary_)
+        warn_if_uninformative(fit, X)
         return self
 
     def _engine_options(self, n_features: int) -> dict[str, Any]:

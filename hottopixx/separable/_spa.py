@@ -8,6 +8,7 @@ from .. import _core
 from .._runtime.engine import Callback
 from ..base._running import running, warn_unless_converged
 from ..base._validation import source_of, validate
+from ._doubts import warn_if_uninformative
 from ._model import SeparableModel, anchor_options
 
 
@@ -69,6 +70,8 @@ class SPA(SeparableModel):
         X = validate(self, X, reset=True)
         options = anchor_options(self, X.shape[1])
         with running(self, X) as run:
-            self._keep(_core.spa(source_of(X, run["threads"]), options, run))
+            fit = _core.spa(source_of(X, run["threads"]), options, run)
+        self._keep(fit)
         warn_unless_converged(self, self.summary_)
+        warn_if_uninformative(fit, X)
         return self

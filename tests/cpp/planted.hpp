@@ -5,6 +5,7 @@
 #include "data/factor.hpp"
 #include "hottopixx/nmf.hpp"
 #include "hottopixx/separable.hpp"
+#include "hottopixx/topics.hpp"
 
 namespace hottopixx {
 
@@ -29,6 +30,8 @@ void fit_the_streamed_families(const BlockSource<T>& blocks) {
   check::near(fit_nmf(blocks, {.n_components = 3}).relative_error, 0, 1e-2);
   check::near(fit_nmf(blocks, {.n_components = 3, .beta_loss = 0.5, .max_iter = 60}).relative_error,
               0, 0.1);
+  check::near(fit_topics(blocks, {.n_components = 3, .refine = true, .max_iter = 3}).relative_error,
+              0, 0.15);
 }
 
 }  // namespace hottopixx

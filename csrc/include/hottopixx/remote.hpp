@@ -2,7 +2,7 @@
 //
 // The solver runs in one process, on `remote_blocks`. Where it would pass over the data, it asks
 // its `Workers`. They have each holder call `answer`, which is that same pass on its own blocks,
-// and merge the replies. Hottopixx, SPA and NMF can run this way.
+// and merge the replies. Hottopixx, SPA, topics and NMF can run this way.
 #pragma once
 
 #include <string>

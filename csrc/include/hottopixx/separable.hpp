@@ -81,6 +81,8 @@ struct SeparableFit {
   double objective = 0;        ///< The sum, or the worst, of the features' weighted losses.
   /// Entry k is the least relative error that the first k + 1 anchors reach.
   std::vector<double> rank_errors;
+  /// Per anchor, how many features have a larger sum, and how many of its entries are not zero.
+  std::vector<Index> heavier_features = {}, anchor_nonzeros = {};
 };
 
 template <class T>

@@ -181,13 +181,8 @@ void from_excerpt(NmfProblem<T>& problem) {
 template <class T>
 void from_anchors(NmfProblem<T>& problem) {
   const Index rank = problem.options.n_components;
-  HottopixxOptions options = {.n_components = rank, .loss = Loss::l2, .run = problem.options.run};
-  options.run.threads = problem.run.threads();
-  options.run.callback = [&](const Progress&) {
-    problem.run.heartbeat();
-    return problem.run.stopped() ? Action::stop : Action::proceed;
-  };
-  const HottopixxResult<T> found = fit_hottopixx<T>(problem.data, options);
+  const HottopixxResult<T> found = fit_hottopixx<T>(
+      problem.data, {.n_components = rank, .loss = Loss::l2, .run = problem.run.nested()});
 
   Factor<T>& h = problem.h = Factor<T>(problem.data.features(), rank);
   for (Index k = 0; k < rank; ++k) {

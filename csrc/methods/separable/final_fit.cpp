@@ -92,6 +92,11 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
     result.objective =
         minimize == Minimize::worst ? std::max(result.objective, error) : result.objective + error;
   }
+  for (const Index a : rows.anchors) {
+    result.heavier_features.push_back(
+        std::ranges::count_if(stats.mass, [&](double mass) { return mass > stats.mass[a]; }));
+    result.anchor_nonzeros.push_back(static_cast<Index>(stats.nonzeros[a]));
+  }
   result.anchors = rows.anchors;
   result.components = std::move(fit.h);
   return result;

@@ -1,0 +1,38 @@
+// From documents to blocks of word counts, in one reading of the text and in bounded memory.
+#pragma once
+
+#include <functional>
+#include <optional>
+
+#include "hottopixx/io.hpp"
+#include "io/tokenizer.hpp"
+
+namespace hottopixx {
+
+/// Some documents, end to end. A megabyte or so makes a good task.
+struct Documents {
+  std::string text;
+  std::vector<Index> ends;
+};
+
+/// Gives the next documents, or none at the end. Only the calling thread uses it.
+using DocumentReader = std::function<Documents()>;
+
+struct VocabularyOptions {
+  Index min_documents = 1;
+  Index max_words = 0;     ///< Those in the most documents are kept.
+  std::string stop_words;  ///< A text, whose words are left out.
+  /// These words are the columns, whatever the other options say.
+  std::optional<std::vector<std::string>> given = {};
+};
+
+struct WordCounts {
+  Blocks<float> blocks;
+  std::vector<std::string> words;  ///< Those in the most documents come first.
+  Index empty_documents = 0;       ///< They have none of the words.
+};
+
+WordCounts count_words(const DocumentReader& read, const Alphabet& alphabet,
+                       const VocabularyOptions& vocabulary, const LoadOptions& load);
+
+}  // namespace hottopixx

@@ -1,0 +1,260 @@
+// Topics from end to end: scan, denoise, embed, anchors, fit, and on request refine.
+#include "hottopixx/topics.hpp"
+
+#include "linalg/factor_algebra.hpp"
+#include "methods/topics/anchors.hpp"
+#include "methods/topics/proportions.hpp"
+#include "optim/stopping.hpp"
+#include "passes/rescaled_blocks.hpp"
+#include "passes/sampling.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/requirements.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// Eigenvectors cost their length, and rarer features than these add only noise to them.
+Index vocabulary_size(Index rank, Index features) {
+  return std::min(features, std::max<Index>(1 << 15, 128 * rank));
+}
+
+/// More samples give surer eigenvectors, and make each of their products costlier.
+Index drawn_samples(Index samples, double entries_each, Index rank, Index memory_bytes) {
+  constexpr double entries = 1 << 23;
+  constexpr double shortest = 64;  // A sample's scores take room too, however few its entries.
+  constexpr Index per_topic = 64;
+  return samples_to_draw(samples, std::max(entries_each, shortest), entries, per_topic * rank,
+                         memory_bytes);
+}
+
+void check_topic_options(const TopicOptions& options, Index samples, Index features) {
+  require_entries(samples, features);
+  const Index rank = options.n_components;
+  require_at_least("n_components", rank, 1);
+  check_iteration_options(options);
+  require(rank <= features, "n_components is ", rank,
+          ", but each topic has a feature for its anchor, and the data has only ", features,
+          " feature(s)");
+  require(std::ssize(options.anchors) <= rank, "there are ", options.anchors.size(),
+          " anchors, but n_components is ", rank);
+  for (const Index j : options.anchors) {
+    require(0 <= j && j < features, "an anchor is ", j, ", but must be from 0 to ", features - 1);
+    require(std::ranges::count(options.anchors, j) == 1, "the anchor ", j, " is given twice");
+  }
+}
+
+void check_topic_memory(const TopicOptions& options, Index samples, Index features,
+                        Index value_bytes) {
+  const Index rank = options.n_components, budget = options.run.memory_bytes;
+  const auto all = static_cast<double>(features);
+  const auto vocabulary = static_cast<double>(vocabulary_size(rank, features));
+  const auto drawn = static_cast<double>(drawn_samples(samples, 0, rank, budget));
+  const double copies =
+      std::max<double>(options.refine ? 3 : 0, 1 + static_cast<double>(value_bytes) / 4);
+  constexpr double bytes_per_feature = 100;  // Its statistics and sums.
+  require_memory(
+      Factor<float>::bytes_for(std::max(5 * vocabulary + 2 * drawn, copies * all), rank) +
+          bytes_per_feature * all,
+      budget, concat("a fit of ", rank, " topics to ", features, " features"),
+      "lower the rank or drop rare features");
+}
+
+/// A feature in one sample alone ties no samples together, so it is there only to make up the rank.
+Indices frequent_features(const FeatureStats& stats, Index rank) {
+  const Index features = std::ssize(stats.nonzeros);
+  std::vector<double> repeats = stats.nonzeros;
+  for (double& count : repeats) --count;
+  OrderedSet chosen(features);
+  chosen.add(largest(repeats, vocabulary_size(rank, features)));
+  chosen.add(largest(stats.mass, rank), rank);
+  chosen.add(indices_below(rank), rank);
+  return chosen.items();
+}
+
+/// Some rows of a source of one block.
+Excerpt<float> excerpt_of(Run& run, const BlockSource<float>& source, std::span<const Index> rows,
+                          std::span<const Index> columns) {
+  Excerpt<float> excerpt(source.features(), columns);
+  excerpt.reset(Form::sparse);
+  run.for_blocks(source,
+                 [&](const Block<float>& block, Index) { excerpt.append(run, block, rows); });
+  return excerpt;
+}
+
+/// Scales each topic to sum to one, and returns their shares. An empty one becomes its anchor.
+std::vector<double> normalise_topics(Factor<float>& topics, std::span<const Index> anchors) {
+  std::vector<double> masses = column_sums<float>(topics);
+  for (Index j = 0; j < topics.rows; ++j) {
+    for (Index k = 0; k < topics.cols; ++k)
+      topics(j, k) = masses[k] > 0 ? static_cast<float>(topics(j, k) / masses[k]) : j == anchors[k];
+  }
+  const double total = sum_of(masses);
+  for (double& mass : masses)
+    mass = total > 0 ? mass / total : 1 / static_cast<double>(topics.cols);
+  return masses;
+}
+
+/// Takes EM steps, and returns true if they levelled.
+template <class T>
+bool refine_topics(Executor<T>& passes, Damping damping, const TopicOptions& options,
+                   Factor<float>& topics, TopicResult<T>& result) {
+  Run& run = passes.local.run;
+  std::vector<double>& history = result.summary.history = {};
+  smooth_topics(run, topics, damping.frequencies);  // EM cannot move a zero.
+  std::optional<Levelling> levelling;
+  run.begin("refine", options.max_iter);
+  for (Index step = 0; step < options.max_iter && !run.stopped(); ++step) {
+    Factor<float> smoothed = copy_of(topics);
+    smooth_topics(run, smoothed, damping.frequencies);
+    const auto [gains, divergence] = passes(ExpectTopics<T>{damping, smoothed});
+    for (Index e = 0; e < topics.rows * topics.row_stride; ++e) topics.data[e] *= gains.data[e];
+    result.shares = normalise_topics(topics, result.anchors);
+    run.advance(history.emplace_back(std::max(divergence, 0.0)));
+    if (!levelling) levelling.emplace(Levelling::Options{options.tol, 2 * history.front()});
+    if (levelling->is_reached(history.back())) return true;
+  }
+  return false;
+}
+
+/// Rows that sum to one in the precision that they are returned in.
+template <class T>
+void copy_normalised(MatrixView<const float> from, MatrixView<T> to) {
+  copy_strided(from, to);
+  for (Index i = 0; i < to.rows; ++i) {
+    const std::span row(to.row(i), to.cols);
+    const double scale = 1 / sum_of(row);
+    for (T& entry : row) entry = static_cast<T>(entry * scale);
+  }
+}
+
+/// Of each sample's total times its mixture of the topics. It smooths the topics.
+double relative_error_on(Run& run, const Excerpt<float>& counts, Damping damping,
+                         Factor<float>& topics) {
+  const CountRows x = counts.sparse();
+  Factor<float> mixtures(x.rows, topics.cols), products(x.rows, topics.cols);
+  add_factor_product<float>(run, x, topics, products);
+  const Matrix<double> overlaps = exact_gram<float>(run, topics);
+  smooth_topics(run, topics, damping.frequencies);
+  run.for_blocks(DampedBlocks<float>(run, counts, damping), [&](const Block<float>& block, Index) {
+    fit_proportions(run, rows_of(block), topics, mixtures);
+  });
+  const std::vector<float> totals = row_totals(run, x);
+  double energy = 0;
+  for (Index i = 0; i < x.rows; ++i) {
+    for (float& share : std::span(mixtures.row(i), mixtures.cols)) share *= totals[i];
+    for_entries(x, i, [&](Index, double count) { energy += count * count; });
+  }
+  const double residual = energy - 2 * inner_product<float>(mixtures, products) +
+                          inner_product<double>(exact_gram<float>(run, mixtures), overlaps);
+  return energy > 0 ? std::sqrt(std::max(residual, 0.0) / energy) : 0;
+}
+
+/// Copies the topics out, with those that have given anchors first, and then the largest.
+template <class T>
+void keep_in_order(Run& run, const Factor<float>& topics, Index given, TopicResult<T>& result) {
+  Indices order = indices_below(topics.cols);
+  std::stable_sort(order.begin() + given, order.end(),
+                   [&](Index a, Index b) { return result.shares[a] > result.shares[b]; });
+  result.anchors = take(result.anchors, order);
+  result.shares = take(result.shares, order);
+  result.components = Matrix<T>(topics.cols, topics.rows);
+  run.for_each(topics.cols, [&](Index k) {
+    copy_normalised<T>(topics.transposed().slice_rows({order[k], order[k] + 1}),
+                       result.components.slice_rows({k, k + 1}));
+  });
+}
+
+}  // namespace
+
+template <class T>
+TopicResult<T> fit_topics(const BlockSource<T>& counts, const TopicOptions& options) {
+  const Index samples = counts.samples(), features = counts.features(), rank = options.n_components;
+  check_topic_options(options, samples, features);
+  Run run(options.run);
+  check_topic_memory(options, samples, features, sizeof(T));
+
+  run.begin("scan");
+  const RescaledBlocks<T> data(run, counts);
+  const FeatureStats& stats = data.stats();
+  for (const Index j : options.anchors)
+    require(stats.mass[j] > 0, "the anchor ", j, " occurs in no sample");
+  TopicResult<T> result;
+  result.frequencies = stats.mass;
+  if (const double total = sum_of(stats.mass); total > 0) {
+    for (double& frequency : result.frequencies) frequency /= total;
+  }
+
+  Executor<T> passes(run, data);
+  const Indices all = indices_below(features);
+  const double entries_each = sum_of(stats.nonzeros) / static_cast<double>(samples);
+  const Index drawn = drawn_samples(samples, entries_each, rank, run.memory_bytes());
+  std::optional draw =
+      passes(CopyRows<T>{draw_rows(run.random(), samples, drawn), all,
+                         std::vector<double>(features, 1), Form::sparse, entries_each});
+  const Damping damping = {count_unit(draw->sparse()), result.frequencies};
+  result.unit = damping.unit / data.factor();
+
+  constexpr double probe_entries = 1 << 16;  // The error is measured on about so many.
+  const Index probed = samples_to_draw(drawn, entries_each, probe_entries, 0, 0);
+  const Excerpt<float> probe = excerpt_of(run, *draw, draw_rows(run.random(), drawn, probed), all);
+  const Spectrum spectrum = [&] {
+    Indices vocabulary = frequent_features(stats, rank);
+    const Excerpt<float> damped =
+        excerpt_of(run, DampedBlocks<float>(run, *draw, damping), indices_below(drawn), vocabulary);
+    draw.reset();
+    return leading_spectrum(run, damped, std::move(vocabulary), rank, result.summary.history);
+  }();
+  result.supported = spectrum.supported;
+
+  run.begin("embed");
+  Embedding embedding = embed_features(passes, damping, spectrum);
+  run.begin("lp");
+  result.anchors = find_anchors(run, embedding, spectrum.vocabulary, options);
+  run.begin("fit");
+  Factor<float> topics = split_among_anchors(run, std::move(embedding), result.anchors);
+  result.shares = normalise_topics(topics, result.anchors);
+  const bool converged =
+      !options.refine || run.stopped() || refine_topics(passes, damping, options, topics, result);
+
+  keep_in_order(run, topics, std::ssize(options.anchors), result);
+  result.relative_error = relative_error_on(run, probe, damping, topics);
+  run.summarize(result.summary, converged);
+  return result;
+}
+
+template <class T>
+Matrix<T> transform_topics(const BlockSource<T>& counts, const Topics<T>& model,
+                           const RunOptions& options) {
+  const Index rank = model.components.rows;
+  require(rank > 0 && model.components.cols == counts.features(), "the topics are ", rank, " x ",
+          model.components.cols, ", but the data has ", counts.features(), " features");
+  require_positive("the unit", model.unit);
+  require(!counts.workers(), "samples on workers must be transformed there");
+  Run run(options);
+  const DampedBlocks<T> damped(run, counts, {model.unit, model.frequencies});
+  run.begin("transform");
+  run.suit_threads_to(static_cast<double>(rank) * sum_of(measure_features(run, counts).nonzeros));
+  Factor<float> topics(counts.features(), rank);
+  topics.for_rows(run, [&](Range some) {
+    copy_strided(model.components.transposed().slice_rows(some), topics.slice_rows(some));
+  });
+  smooth_topics(run, topics, model.frequencies);
+
+  Matrix<T> proportions(counts.samples(), rank);
+  Buffer<float> room;
+  run.for_blocks(damped, [&](const Block<float>& block, Index first) {
+    const MatrixView<float> found = zeroed_factor(run, room, row_count(block), rank);
+    fit_proportions(run, rows_of(block), topics, found);
+    copy_normalised<T>(found, proportions.slice_rows({first, first + found.rows}));
+  });
+  return proportions;
+}
+
+template TopicResult<float> fit_topics(const BlockSource<float>&, const TopicOptions&);
+template TopicResult<double> fit_topics(const BlockSource<double>&, const TopicOptions&);
+template Matrix<float> transform_topics(const BlockSource<float>&, const Topics<float>&,
+                                        const RunOptions&);
+template Matrix<double> transform_topics(const BlockSource<double>&, const Topics<double>&,
+                                         const RunOptions&);
+
+}  // namespace hottopixx

@@ -1,0 +1,115 @@
+"""The options that say how to read text, and the choice between text and a matrix."""
+
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from ._input import Reading
+
+_TEXT_ONLY_FORMATS = ("files", "lines", "jsonl")
+_SHARED_OPTIONS = ("format", "encoding", "memory", "threads", "scratch")
+_MANY_EMPTY = 0.1
+
+
+@dataclass
+class Text:
+    text: Annotated[
+        bool | None,
+        typer.Option(
+            help="The input is documents, and no matrix. --format may then be files, lines, csv or"
+            " jsonl."
+        ),
+    ] = None
+    text_column: Annotated[
+        str | None, typer.Option(help="The field of CSV or JSON Lines that holds the text.")
+    ] = None
+
+    def is_meant(self, files: list[str], reading: Reading) -> bool:
+        from hottopixx.base import holds_text
+
+        if self.text is not None:
+            return self.text
+        if self.text_column is not None or reading.format in _TEXT_ONLY_FORMATS:
+            return True
+        return reading.format in (None, "csv", "tsv") and holds_text(files)
+
+    def open(
+        self,
+        files: list[str],
+        reading: Reading,
+        callback: Callable[[Any], None] | None,
+        **words: Any,
+    ) -> Any:
+        """The counts of the words. `words` are the options of `count_words` that choose them."""
+        from hottopixx.io import open_text
+
+        for name, value in vars(reading).items():
+            if value is not None and name not in _SHARED_OPTIONS:
+                raise ValueError(f"{flag_of(name)} applies to a matrix, and the input is text")
+        X = open_text(
+            files,
+            reading.memory,
+            format=reading.format,
+            column=self.text_column,
+            encoding=reading.encoding,
+            n_threads=reading.threads,
+            scratch=reading.scratch,
+            callback=callback,
+            **words,
+        )
+        if X.empty_documents > _MANY_EMPTY * X.shape[0]:
+            warnings.warn(
+                f"{X.empty_documents:,} of the {X.shape[0]:,} documents have none of the words that"
+                " are counted",
+                stacklevel=2,
+            )
+        return X
+
+
+@dataclass
+class Words:
+    min_documents: Annotated[
+        int | None, typer.Option(min=1, help="Leave out words in fewer documents. By default 2.")
+    ] = None
+    max_words: Annotated[
+        int | None, typer.Option(min=1, help="The size of the vocabulary. By default 100,000.")
+    ] = None
+    stop_words: Annotated[
+        str | None, typer.Option(help="A file of words to leave out, or english.")
+    ] = None
+
+
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
+def open_counts(
+    files: list[str], reading: Reading, text: Text, words: Words, show: Callable[[Any], None] | None
+) -> Any:
+    """A matrix, or the counts of the words in text, whichever the files hold."""
+    from hottopixx.base import active_client
+
+    given = {name: value for name, value in vars(words).items() if value is not None}
+    if not text.is_meant(files, reading):
+        for name in given:
+            raise ValueError(f"{flag_of(name)} applies to text, and the input is a matrix")
+        return reading.open(files, show)
+    if active_client() is not None:
+        raise ValueError("workers cannot read text; `factorize convert` makes a .blocks file of it")
+    if words.stop_words is not None:
+        given["stop_words"] = _stop_list(words.stop_words)
+    return text.open(files, reading, show, **given)
+
+
+def _stop_list(name: str) -> list[str]:
+    from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
+
+    from hottopixx.base import decode_text
+
+    if name == "english":
+        return list(ENGLISH_STOP_WORDS)
+    return decode_text(Path(name).read_bytes()).split()

@@ -1,0 +1,121 @@
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+import typer
+
+from ._console import printable, progress_bar
+from ._fitting import MaxIter, Scheduler, Seed, Tol, Workers, cluster_for, configured, title_of
+from ._input import Reading, in_terms_of, with_reading
+from ._output import Force, Output, check_output, label_of, saving
+from ._text import Text, Words, open_counts
+
+_DOCUMENTS = {"files": "a file each", "lines": "a line each"}
+
+
+@with_reading
+def topics(
+    files: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="FILE...",
+            help="Text (a folder, a document per line, CSV or JSON Lines), or a matrix of counts.",
+        ),
+    ],
+    reading: Reading,
+    text: Text,
+    words: Words,
+    rank: Annotated[
+        int | None, typer.Option("--rank", "-r", min=1, help="The number of topics. By default 10.")
+    ] = None,
+    output: Output = None,
+    force: Force = False,
+    anchor: Annotated[
+        list[str] | None,
+        typer.Option(help="A word, gene or column that must anchor a topic. It may be repeated."),
+    ] = None,
+    refine: Annotated[
+        bool, typer.Option("--refine", help="Go on to lower the Kullback-Leibler divergence.")
+    ] = False,
+    search: Annotated[
+        Literal["hottopixx", "spa"], typer.Option(help="What finds the anchors.")
+    ] = "hottopixx",
+    tol: Tol = None,
+    max_iter: MaxIter = None,
+    seed: Seed = 0,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
+) -> None:
+    """Find the topics of text, or of raw counts such as those of genes.
+
+    Prints each topic's share, its anchor, and what is both frequent in it and particular to it.
+    """
+    from hottopixx import Progress
+
+    from ..topics._topics import TopicModel
+
+    if not refine and (tol is not None or max_iter is not None):
+        raise ValueError("--tol and --max-iter apply only with --refine")
+    check_output(output, force, *files)
+    model = TopicModel(rank, refine=refine, search=search, n_threads=reading.threads)
+    configured(model, "topics", seed, {"tol": tol, "max_iter": max_iter})
+    file = title_of(files)
+    with (
+        cluster_for(scheduler, workers, reading),
+        progress_bar() as show,
+        open_counts(files, reading, text, words, show) as X,
+    ):
+        anchors = [_feature(name, X) for name in anchor or ()] or None
+        with in_terms_of(file, X):
+            model.set_params(anchors=anchors, callback=show).fit(X)
+        if output is not None:
+            if show:
+                show(Progress("transform", 0, 0, 0, 0))
+            _save(model, X, output, force, file)
+        subject = _describe(X)
+    _print_topics(model)
+    print(f"\n{subject}: {model.n_components_} topics in {model.summary_.seconds:.2f} s")
+    if output is not None:
+        print(f"Results are in {output}; open {output / 'report.html'}")
+
+
+def _feature(name: str, X: Any) -> int | str:
+    """A name, or else a column's number from 0. Words are counted in lower case."""
+    names = X.column_names or ()
+    if name in names:
+        return name
+    if name.casefold() in names:
+        return name.casefold()
+    return int(name) if name.isdecimal() else name
+
+
+def _save(model: Any, X: Any, output: Path, force: bool, file: str) -> None:
+    from ..results import _tables
+    from ..results._application import Application
+    from ..results._samples import SampleDigest
+    from ..results._topic_report import write_topic_report
+
+    application = Application(None, model, X, {})
+    samples = SampleDigest(X, model.n_components_)
+    with saving(model, output, force, file, X.shape, X.reading) as (draft, summary):
+        _tables.write_samples(draft, model, X, lambda: application.weights(samples.add))
+        summary["relative_error"] = application.relative_error
+        _tables.write_typical_samples(draft, model, samples)
+        write_topic_report(draft, model, Path(label_of(file)).name, samples)
+
+
+def _describe(X: Any) -> str:
+    rows, columns = X.shape
+    if not hasattr(X, "beginning"):
+        return f"{rows:,} samples x {columns:,} features"
+    source = _DOCUMENTS.get(X.reading["format"]) or f"from the column {X.reading['column']!r}"
+    return f"{rows:,} documents ({printable(source)}), {columns:,} words"
+
+
+def _print_topics(model: Any) -> None:
+    from ..results._components import describe_components
+
+    found = list(describe_components(model, 8))
+    width = min(24, max(len(topic.label) for topic in found))
+    for topic, share in zip(found, model.shares_, strict=True):
+        names = ", ".join(name for _, name, _ in topic.features)
+        print(printable(f"{topic.label:<{width}}  {share:5.1%}  {names}"))

@@ -1,0 +1,1 @@
+"""Topics of raw counts and of text."""

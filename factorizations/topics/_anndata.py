@@ -1,0 +1,55 @@
+"""Topics of an AnnData, stored where Scanpy's tools look for them."""
+
+from typing import Any
+
+import numpy as np
+
+from ._topics import TopicModel
+
+
+def add_topics(
+    adata: Any,
+    n_components: int | None = None,
+    *,
+    layer: str | None = None,
+    key: str = "topics",
+    **options: Any,
+) -> TopicModel:
+    """Fits a `TopicModel` to an AnnData's counts, stores the results in it, and returns the model.
+
+    It sets ``obsm["X_topics"]`` to the cells' proportions, ``varm["topics"]`` to the topics,
+    ``obs["topics"]`` to each cell's largest topic, and ``uns["topics"]`` to the anchors, the shares
+    and the top genes.
+
+    Parameters
+    ----------
+    adata : AnnData
+    n_components : int, optional
+    layer : str, optional
+        The layer that holds the raw counts. By default "counts" if there is one, and else X.
+    key : str, default "topics"
+        What stands for "topics" in those four names.
+    **options
+        Those of `TopicModel`. Anchors may be given by the genes' names.
+    """
+    if layer is None and "counts" in adata.layers:
+        layer = "counts"
+    if layer is not None and layer not in adata.layers:
+        raise ValueError(f"layer is {layer!r}, but the layers are {list(adata.layers)}")
+    X = adata.X if layer is None else adata.layers[layer]
+    X = X.to_memory() if hasattr(X, "to_memory") else X
+    genes = np.array(adata.var_names, dtype=object)
+
+    model = TopicModel(n_components, **options)._fit(X, list(genes))
+    proportions = np.asarray(model.transform(X))
+    anchors = genes[model.anchors_]
+    adata.obsm[f"X_{key}"] = proportions
+    adata.varm[key] = np.ascontiguousarray(model.components_.T)
+    adata.obs[key] = anchors[proportions.argmax(axis=1)]
+    adata.obs[key] = adata.obs[key].astype("category")
+    adata.uns[key] = {
+        "anchors": anchors,
+        "shares": model.shares_,
+        "top_features": genes[model.top_features()],
+    }
+    return model

@@ -1,0 +1,150 @@
+"""Counting the words of text, against scikit-learn and a plain count."""
+
+import gzip
+import json
+import lzma
+from collections import Counter
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.feature_extraction.text import CountVectorizer
+
+from hottopixx.base import holds_text
+from hottopixx.io import FormatWarning, ReadError, count_words, open_text
+
+TEXTS = ["The cat, the hat.", "", 'A "café" by\tthe Ægean; CAT', "Кот и кот sat on the mat"]
+
+
+def bags(counts):
+    rows = counts.in_memory()
+    return [
+        {counts.column_names[j]: n for j, n in zip(row.indices, row.data, strict=True)}
+        for row in (rows[[i]] for i in range(rows.shape[0]))
+    ]
+
+
+EXPECTED = [Counter(CountVectorizer().build_analyzer()(text)) for text in TEXTS]
+
+
+def random_documents(count, words):
+    rng = np.random.default_rng(0)
+    names = np.array([f"{'wÄжz'[k % 4]}{k}x" for k in range(words)])
+    return [" ".join(names[rng.zipf(1.2, rng.integers(200)) % words]) for _ in range(count)]
+
+
+def test_counts_are_scikit_learns_on_any_threads_and_in_any_memory():
+    documents = random_documents(20_000, 5000)  # Several waves of batches.
+    peer = CountVectorizer(min_df=60, stop_words=["w4x"])
+    expected = peer.fit_transform(documents)
+    first, second = (
+        count_words(documents, memory, min_documents=60, stop_words=["W4X"], n_threads=threads)
+        for memory, threads in (("1K", 1), (None, 3))
+    )
+    assert (
+        first.column_names == second.column_names and len(first.column_names) == expected.shape[1]
+    )
+    for counts in (first, second):
+        order = [peer.vocabulary_[word] for word in counts.column_names]
+        assert (counts.in_memory() != expected[:, order]).nnz == 0
+    assert np.all(np.diff((first.in_memory() > 0).sum(axis=0)) <= 0)
+    assert count_words(documents, max_words=7).column_names[:2] == first.column_names[:2]
+
+
+def test_a_flood_of_single_words_is_forgotten_and_the_counts_stay_exact():
+    documents = (f"aa bb{i % 3} " + " ".join(f"u{i}x{k}" for k in range(500)) for i in range(2000))
+    counts = count_words(documents, "1K")
+    assert counts.column_names == ["aa", "bb0", "bb1", "bb2"]
+    assert counts.in_memory().sum(axis=0).tolist() == [2000, 667, 667, 666]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("ΟΔΟΣ οδος İstanbul", "οδοσ istanbul"),
+        ("机器学习abc 猫", "机器 器学 学习 abc 猫"),
+        ("हिन्दी भाषा", "हिन्दी भाषा"),
+        ("\uff46\uff55ll co\u00adop don\u2019t \U0001f600ok", "full coop don ok"),
+        ("x86 0xff 2nd snake_case " + "z" * 41 + " " + "\U00010428" * 99, "x86 snake case"),
+        (b"caf\xe9 na\xefve \xf0\x9f", "café naïve"),
+        ("cut \ud83d short", "cut short"),
+    ],
+)
+def test_what_a_word_is(text, words):
+    assert count_words([text], min_documents=1).column_names == words.split()
+
+
+def test_any_bytes_give_words_that_are_valid_text():
+    rng = np.random.default_rng(0)
+    counts = count_words([rng.bytes(n) for n in range(600)], min_documents=1)
+    assert all(word.encode() and " " not in word for word in counts.column_names)
+
+
+def table(path, **options):
+    frame = pd.DataFrame({"id": list("abcd"), "stars": [1, 2, 3, 4], "review": TEXTS})
+    frame.to_csv(path, index=False, **options)
+
+
+WRITERS = {
+    "a.txt": lambda path: path.write_text("\n".join(TEXTS)),
+    "mac.txt": lambda path: path.write_bytes("\r".join(TEXTS).encode("utf-8-sig")),
+    "wide.txt": lambda path: path.write_bytes("\r\n".join(TEXTS).encode("utf-16")),
+    "a.txt.xz": lambda path: path.write_bytes(lzma.compress("\n".join(TEXTS).encode())),
+    "a.csv": table,
+    "semicolons.csv.gz": lambda path: table(path, sep=";"),
+    "bare.tsv": lambda path: table(path, sep="\t", header=False),
+    "a.jsonl": lambda path: path.write_text(
+        "".join(json.dumps({"n": 1, "text": text or None}) + "\n" for text in TEXTS)
+    ),
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+def test_each_form_of_file_is_known_for_text_and_gives_the_same_counts(tmp_path, name):
+    WRITERS[name](tmp_path / name)
+    assert holds_text([str(tmp_path / name)])
+    counts = open_text(tmp_path / name, min_documents=1)
+    assert bags(counts) == EXPECTED and counts.empty_documents == 1
+    assert counts.beginning(3) == TEXTS[3]
+    assert counts.row_names == (list("abcd") if ".csv" in name else None)
+
+
+def test_a_folder_has_a_document_in_each_file_of_text(tmp_path):
+    (tmp_path / "sub").mkdir()
+    (tmp_path / "2.txt").write_text(TEXTS[0])
+    (tmp_path / "10").write_text(TEXTS[1])
+    (tmp_path / "sub/a.gz").write_bytes(gzip.compress(TEXTS[2].encode()))
+    (tmp_path / "sub/b.md").write_bytes(TEXTS[3].encode("utf-16"))
+    (tmp_path / ".hidden").write_text("secret words")
+    (tmp_path / "logo.png").write_bytes(b"\x89PNG\0\0\0")
+    assert holds_text([str(tmp_path)])
+    with pytest.warns(FormatWarning, match="1 file.* not plain text, such as .*logo.png"):
+        counts = open_text(tmp_path, min_documents=1)
+    assert bags(counts) == EXPECTED and counts.row_names == ["2.txt", "10", "sub/a.gz", "sub/b.md"]
+
+
+def test_no_matrix_is_taken_for_text(shared):
+    files = [
+        p for p in (shared / "formats").rglob("*") if p.suffix in (".csv", ".tsv", ".mtx", ".dat")
+    ]
+    assert (
+        len(files) > 10
+        and [p.name for p in files if p.stat().st_size and holds_text([str(p)])] == []
+    )
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "complaint"),
+    [
+        ("a.jsonl", b'{"text": "aa bb"}\n{"text": ', "line 2 is not a whole JSON value"),
+        ("a.jsonl", b'{"text": "aa bb"}\n{"text": [1]}', "line 2: the field 'text' holds no text"),
+        ("a.csv", b"id,text\n1,aa bb\n2,aa bb\n3,aa, bb\n", "line 4: there are 3 cells"),
+        ("a.csv", b"a,b\n1,2\n", "no column holds text"),
+        ("a.txt", b"aa\nbb\n", "no word is in 2 or more"),
+        ("a.txt.gz", gzip.compress(b"aa bb\n" * 99)[:-9], "cut short"),
+    ],
+)
+def test_bad_text_is_refused_with_its_file_and_place(tmp_path, name, content, complaint):
+    (tmp_path / name).write_bytes(content)
+    with pytest.raises(ReadError, match=f"^{tmp_path / name}: [^/]*{complaint}"):
+        open_text(tmp_path / name)
