@@ -1,16 +1,17 @@
-"""The completion methods on the paper's experiments, and on ratings beside cmfrec."""
+"""The completion methods on the paper's experiments, and on tables beside IterativeImputer."""
 
 import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
-import scipy.sparse as sp
-from harness import FIGURES, added_memory, dataset, main, mib, span, table, timed, workloads
+from harness import FIGURES, best_times, dataset, main, span, table, timed, workloads
 from matplotlib.figure import Figure
 from sklearn import datasets
+from sklearn.experimental import enable_iterative_imputer  # noqa: F401
+from sklearn.impute import IterativeImputer
 
-from factorizations import FPCA, LMaFit, NonnegativeCompletion
+from factorizations import FPCA, BayesianCompletion, LMaFit, NonnegativeCompletion
 from factorizations.metrics import psnr
 
 W = workloads()
@@ -26,10 +27,12 @@ def error_on(rank: int, observed: float, seed: int) -> tuple[float, float]:
 
 
 def planted() -> None:
-    row = table("Observed, rank 20", "Relative error, 3 seeds", "Time")
+    row = table("Observed, rank 20", "Relative error, 3 seeds", "Time", "In SVDs of the matrix")
     for observed in (0.5, 0.25):
+        [svd] = best_times(5, partial(np.linalg.svd, W.nonnegative_low_rank(20, 1)[0]))
         errors, seconds = zip(*(error_on(20, observed, seed) for seed in range(3)), strict=True)
-        row(f"{observed:.0%}", span(errors, ".2%"), span(seconds, ".1f") + " s")
+        cost = span(np.divide(seconds, svd), ".0f")
+        row(f"{observed:.0%}", span(errors, ".2%"), span(seconds, ".1f") + " s", cost)
 
 
 def ranks() -> None:
@@ -87,7 +90,7 @@ def pictures() -> None:
 
 
 def tables() -> None:
-    kinds = NonnegativeCompletion, LMaFit, FPCA
+    kinds = BayesianCompletion, NonnegativeCompletion, LMaFit, FPCA, IterativeImputer
     row = table("Table, 5 seeds", *(kind.__name__ for kind in kinds))
     for name, truth in {
         "Wine": datasets.load_wine().data,
@@ -102,72 +105,20 @@ def tables() -> None:
             fills = [np.nanmean(X, 0), *(k(random_state=seed).fit_transform(X) for k in kinds)]
             means, *ours = (np.linalg.norm(((F - truth) / truth.std(0))[gaps]) for F in fills)
             ratios.append(np.divide(ours, means))
-        row(name, *(span(column, ".2f") for column in np.transpose(ratios)))
+        row(name, *(f"{ratio:.3f}" for ratio in np.mean(ratios, axis=0)))
 
 
-def simulated_ratings(users: int, items: int, count: int, seed: int) -> sp.coo_array:
-    """One to five stars from ten tastes and noise. Some users and items are far more active."""
-    rng = np.random.default_rng(seed)
-    activity = [rng.lognormal(0, 0.8, size) for size in (users, items)]
-    rows, columns = (rng.choice(len(a), int(1.08 * count), p=a / a.sum()) for a in activity)
-    rows, columns = np.divmod(rng.permutation(np.unique(rows * items + columns))[:count], items)
-    tastes, traits = (rng.gamma(2, 0.28, (size, 10)).astype(np.float32) for size in (users, items))
-    stars = sum(tastes[rows, k] * traits[columns, k] for k in range(10)) + rng.normal(
-        0, 0.6, len(rows)
-    )
-    return sp.coo_array(
-        (np.clip(np.rint(stars), 1, 5).astype(np.float32), (rows, columns)), (users, items)
-    )
-
-
-def ratings() -> None:
-    from cmfrec import CMF
-
-    row = table("Ratings, rank 20", "Our RMSE", "Ours", "cmfrec's RMSE", "cmfrec", "Speed-up")
-    for seed in range(2):
-        R = simulated_ratings(20_000, 5_000, 1_100_000, seed)
-        train, test = slice(100_000, None), slice(100_000)
-        X = sp.coo_array((R.data[train], (R.row[train], R.col[train])), R.shape)
-        ours_seconds, ours = timed(NonnegativeCompletion(20, random_state=seed).fit, X)
-        peer_seconds, peer = timed(
-            CMF(20, nonneg=True, center=False, nthreads=2).fit, sp.coo_matrix(X)
-        )
-        errors = [
-            np.sqrt(np.mean((predict(R.row[test], R.col[test]) - R.data[test]) ** 2))
-            for predict in (ours.predict_entries, peer.predict)
-        ]
-        times = f"{ours_seconds:.2f} s", f"{peer_seconds:.2f} s"
-        row(
-            f"seed {seed}",
-            f"{errors[0]:.4f}",
-            times[0],
-            f"{errors[1]:.4f}",
-            times[1],
-            f"{peer_seconds / ours_seconds:.1f}",
-        )
-
-
-def scale() -> None:
-    row = table(
-        "100,000 x 20,000, rank 20",
-        "als iteration",
-        "adm iteration",
-        "Default fit",
-        "Its peak beyond the input",
-    )
-    for count in (5_000_000, 20_000_000):
-        X = simulated_ratings(100_000, 20_000, count, 0).tocsr()
-        steps = []
-        for solver in ("als", "adm"):
-            records: list[Any] = []
-            NonnegativeCompletion(
-                20, ridge=5, solver=solver, max_iter=4, callback=records.append
-            ).fit(X)
-            steps.append(f"{(records[-1].seconds - records[-4].seconds) / 3:.2f} s")
-        model = NonnegativeCompletion(20, random_state=0)
-        peak = added_memory(partial(model.fit, X))
-        row(f"{X.nnz:,} entries", *steps, f"{model.summary_.seconds:.0f} s", mib(peak))
+def large_table() -> None:
+    rng = np.random.default_rng(0)
+    truth = (rng.normal(size=(5000, 20)) * np.linspace(1, 0.3, 20)) @ rng.normal(size=(20, 300))
+    truth = rng.normal(truth, 0.5) * 10 ** rng.uniform(0, 3, 300)
+    gaps = rng.random(truth.shape) < 0.15
+    row = table("5,000 x 300, 15% gaps", "Error in column deviations", "Time")
+    for kind in (BayesianCompletion, IterativeImputer):
+        seconds, filled = timed(kind(random_state=0).fit_transform, np.where(gaps, np.nan, truth))
+        error = np.sqrt(np.mean(((filled - truth) / truth.std(0))[gaps] ** 2))
+        row(f"`{kind.__name__}`", f"{error:.4f}", f"{seconds:.1f} s")
 
 
 if __name__ == "__main__":
-    main(planted, ranks, pictures, tables, ratings, scale)
+    main(planted, ranks, pictures, tables, large_table)

@@ -24,7 +24,8 @@ hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors)
 hottopixx_sources(optim active_set lasso lbfgs line_solver nnls normal_equations robust_lines row_update)
 hottopixx_sources(methods answer)
 hottopixx_sources(methods/completion
-  adm alternation fitting fpca held_out lmafit new_rows noise nonnegative selection)
+  adm alternation bayesian beliefs fitting fpca held_out leap lmafit new_rows noise nonnegative relevance
+  selection)
 hottopixx_sources(methods/nmf divergence least_squares multiplicative nmf start)
 hottopixx_sources(methods/robust descent measurements policies pursuit readmission residual_sample robust verdict)
 hottopixx_sources(methods/separable

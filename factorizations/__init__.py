@@ -7,6 +7,7 @@ from hottopixx.base import keep_former_modules, lazy_exports
 if TYPE_CHECKING:
     from ._shared.doubts import UnreliableFitWarning as UnreliableFitWarning
     from ._shared.scaling import Scaling as Scaling
+    from .completion._bayesian import BayesianCompletion as BayesianCompletion
     from .completion._completion import FPCA as FPCA
     from .completion._completion import LMaFit as LMaFit
     from .completion._completion import NonnegativeCompletion as NonnegativeCompletion
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
 __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
+        ".completion._bayesian": ["BayesianCompletion"],
         ".completion._completion": ["FPCA", "LMaFit", "NonnegativeCompletion"],
         ".tensor._cp": ["NonnegativeCP"],
         ".trifactor._multilevel": ["MultilevelAnalysis", "rank_rule"],

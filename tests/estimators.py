@@ -8,6 +8,7 @@ import pytest
 from factorizations import (
     FPCA,
     NMF,
+    BayesianCompletion,
     LMaFit,
     NonnegativeCompletion,
     NonnegativeCP,
@@ -81,6 +82,7 @@ SUBJECTS = [
     Subject("NMF", NMF, {"max_iter": 2000}, FOREVER | {"tol": 0}),
     Subject("NMF KL", NMF, {"beta_loss": 1, "max_iter": 5000}, FOREVER | {"tol": 0}),
     Subject("NonnegativeCompletion", NonnegativeCompletion, {}, FOREVER | {"tol": 0}),
+    Subject("BayesianCompletion", BayesianCompletion, {}, FOREVER | {"tol": 0}),
     Subject("LMaFit", LMaFit, {}, FOREVER | {"tol": 0}),
     Subject("FPCA", FPCA, {}, FOREVER | {"tol": 0}),
     Subject("RobustCompletion", RobustCompletion, {}, FOREVER | {"tol": 0}),

@@ -71,7 +71,7 @@ def localising_constraints(m, f, rank):
 
 
 def planted_topics(samples, features, rank, length=120, seed=0):
-    """Counts, proportions and topics. Topic k has the anchor k, and the last features are common."""
+    """Counts, proportions and topics. Topic k has the anchor k; the last features are common."""
     rng = np.random.default_rng(seed)
     H = rng.gamma(0.5, size=(rank, features))
     H[:, -5:] = features / 40

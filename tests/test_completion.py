@@ -52,7 +52,7 @@ def splitmix_uniforms(seed, count):
 def test_adm_follows_the_papers_formulas(path, observed):
     _, A = planted(observed, noise=0.5, shape=(300, 70))
     (m, n), q, seen = A.shape, 4, ~np.isnan(A)
-    model = NonnegativeCompletion(q, ridge=0, tol=0, max_iter=25, path=path, random_state=0).fit(A)
+    model = METHODS["adm"](ridge=0, tol=0, max_iter=25, path=path, random_state=0).fit(A)
 
     scale = 2.5e5 / np.linalg.norm(A[seen])
     A = np.nan_to_num(A) * scale
@@ -277,3 +277,13 @@ def test_the_command_fills_a_cube(factorize):
     np.save("cube.npy", X.reshape(10, 12, 90))
     factorize("cube.npy -r 4 -o out")
     assert error(np.load("out/completed.npy"), truth.reshape(10, 12, 90)) < 4e-3
+
+
+@pytest.mark.parametrize("observed", [0.3, 1])
+def test_the_default_solver_fits_clean_data_closely_in_few_rounds(observed):
+    rng = np.random.default_rng(0)
+    truth = (rng.random((250, 10)) * np.arange(1, 11)) @ rng.random((10, 250))
+    X = np.where(rng.random(truth.shape) < observed, truth, np.nan)
+    model = NonnegativeCompletion(10, random_state=0).fit(X)
+    assert error(model.reconstruct(), truth) < 1e-3 and model.n_iter_ < 100
+    assert model.W_.min() >= 0 and model.components_.min() >= 0

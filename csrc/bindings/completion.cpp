@@ -1,6 +1,7 @@
 #include "hottopixx/completion.hpp"
 
 #include "bindings/conversion.hpp"
+#include "hottopixx/bayesian.hpp"
 #include "hottopixx/robust.hpp"
 #include "optim/losses.hpp"
 
@@ -39,7 +40,28 @@ template <class T>
 py::dict result_dict(CompletionResult<T> fit) {
   return imputation_dict(fit, py::dict("kkt_residual"_a = fit.summary.kkt_residual,
                                        "held_out_error"_a = fit.summary.held_out_error,
-                                       "error_over_means"_a = fit.summary.error_over_means));
+                                       "error_over_means"_a = fit.summary.error_over_means,
+                                       "held_out_rmse"_a = fit.summary.held_out_rmse,
+                                       "rmse_of_means"_a = fit.summary.rmse_of_means));
+}
+
+py::dict prior_dict(const LinePrior& prior) {
+  return py::dict("mean"_a = to_array(prior.mean), "covariance"_a = to_array(prior.covariance),
+                  "noise"_a = prior.noise, "noise_shape"_a = prior.noise_shape);
+}
+
+template <class T>
+py::tuple posterior_tuple(Posteriors<T>& lines) {
+  return py::make_tuple(to_array(std::move(lines.covariances)), to_array(lines.noises));
+}
+
+template <class T>
+py::dict result_dict(BayesianResult<T> fit) {
+  py::dict fields = result_dict(std::move(static_cast<CompletionResult<T>&>(fit)));
+  fields["column_scales"] = to_array(fit.column_scales);
+  return py::dict(
+      **fields, "rows"_a = posterior_tuple(fit.rows), "columns"_a = posterior_tuple(fit.columns),
+      "row_prior"_a = prior_dict(fit.row_prior), "column_prior"_a = prior_dict(fit.column_prior));
 }
 
 template <class T>
@@ -96,6 +118,35 @@ py::object fpca(const py::object& matrix, const py::object& weights, const py::d
   options.penalty = given["penalty"].cast<std::optional<double>>();
   return with_incomplete(matrix, weights, [&](const auto& data) {
     return result_dict(released([&] { return fit_fpca(data, options); }));
+  });
+}
+
+py::object bayesian(const py::object& matrix, const py::object& weights, const py::dict& given,
+                    const py::dict& run) {
+  const BayesianOptions options = {.n_components = given["n_components"].cast<Index>(),
+                                   .tol = given["tol"].cast<double>(),
+                                   .max_iter = given["max_iter"].cast<Index>(),
+                                   .scale_columns = given["scale_columns"].cast<ScaleColumns>(),
+                                   .run = run_options_from(run)};
+  return with_incomplete(matrix, weights, [&](const auto& data) {
+    return result_dict(released([&] { return fit_bayesian_completion(data, options); }));
+  });
+}
+
+py::object bayesian_rows(const py::object& matrix, const py::object& weights, const py::dict& given,
+                         const py::dict& run) {
+  const auto values = [&](const char* key) { return given[key].cast<std::vector<double>>(); };
+  const RunOptions options = run_options_from(run);
+  return with_incomplete(matrix, weights, [&]<class T>(const Incomplete<T>& data) {
+    const BayesianModel<T> model = {
+        factor_from<T>(given["components"]),
+        factor_from<T>(given["column_covariances"]),
+        values("column_scales"),
+        values("column_noises"),
+        {values("mean"), values("covariance"), given["noise"].cast<double>(),
+         given["noise_shape"].cast<double>()}};
+    BayesianRows<T> rows = released([&] { return fit_bayesian_rows(data, model, options); });
+    return py::make_tuple(to_array(std::move(rows.w)), posterior_tuple(rows));
   });
 }
 
@@ -178,6 +229,8 @@ void bind_completion(py::module_& module) {
   module.def("nonnegative_completion", nonnegative);
   module.def("lmafit", lmafit);
   module.def("fpca", fpca);
+  module.def("bayesian_completion", bayesian);
+  module.def("bayesian_rows", bayesian_rows);
   module.def("robust_completion", robust_completion);
   module.def("robust_recovery", robust_recovery);
   module.def("robust_pca", robust_pca);

@@ -40,13 +40,17 @@ TextOptions text_options_from(const py::dict& text) {
           .named_rows = text["named_rows"].cast<bool>(),
           .named_cols = text["named_cols"].cast<bool>(),
           .text_cells = text["text_cells"].cast<std::vector<Index>>(),
-          .cols = text["cols"].cast<Index>()};
+          .cols = text["cols"].cast<Index>(),
+          .keeps_text = text["keeps_text"].cast<bool>()};
 }
 
 LoadOptions load_options_from(const py::dict& load) {
   return {.transpose = load["transpose"].cast<bool>(),
           .scratch_folder = load["scratch_folder"].cast<std::filesystem::path>(),
-          .run = run_options_from(load["run"])};
+          .run = run_options_from(load["run"]),
+          .repeats = load.contains("repeats")
+                         ? choice<Repeats>(load["repeats"], {"sum", "mean", "last"})
+                         : Repeats::sum};
 }
 
 py::list to_bytes(const std::vector<std::string>& names) {
@@ -57,7 +61,8 @@ py::list to_bytes(const std::vector<std::string>& names) {
 
 py::dict info_dict(const MatrixInfo& info) {
   return py::dict("shape"_a = py::make_tuple(info.rows, info.cols), "is_dense"_a = info.is_dense,
-                  "index_base"_a = info.index_base, "row_names"_a = to_bytes(info.row_names),
+                  "index_base"_a = info.index_base, "repeats"_a = info.repeats,
+                  "row_names"_a = to_bytes(info.row_names),
                   "column_names"_a = to_bytes(info.col_names));
 }
 

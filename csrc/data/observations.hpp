@@ -38,6 +38,12 @@ struct Lines {
   Range entries(Index line) const { return {offsets[line], offsets[line + 1]}; }
   T weight(Index entry) const { return weights.size() > 0 ? weights[entry] : 1; }
 
+  Index count_empty() const {
+    Index empty = 0;
+    for (Index line = 0; line < count(); ++line) empty += entries(line).size() == 0;
+    return empty;
+  }
+
   const T* weights_from(Index entry) const {
     return weights.size() > 0 ? &weights[entry] : nullptr;
   }
@@ -145,7 +151,7 @@ bool takes_dense_path(const Observations<T>& observed, Path path) {
 template <class T>
 std::vector<double> fill_empty_lines(const Lines<T>& lines, Factor<T>& factor, Index& empty) {
   std::vector<double> mean(factor.cols);
-  for (Index i = 0; i < factor.rows; ++i) empty += lines.entries(i).size() == 0;
+  empty = lines.count_empty();
   for (Index i = 0; i < factor.rows; ++i) {
     for (Index k = 0; k < factor.cols && lines.entries(i).size() > 0; ++k)
       mean[k] += factor(i, k) / static_cast<double>(factor.rows - empty);

@@ -166,13 +166,13 @@ class EntrySorter::Assembler {
         values[e] = entry.value;
       }
     }
-    tidy(rows.size());
+    tidy(rows.size(), sorter.repeats_);
     return {offsets, indices, values, rows.size(), outline.info.cols};
   }
 
  private:
-  /// Sorts each row, and sums its repeats.
-  void tidy(Index rows) {
+  /// Sorts each row, and merges its repeats.
+  void tidy(Index rows, Repeats repeats) {
     std::int32_t *const offsets = block_.offsets.data(), *const indices = block_.indices.data();
     double* const values = block_.values.data();
     std::int32_t kept = 0;
@@ -188,11 +188,16 @@ class EntrySorter::Assembler {
       for (Index e = begin; e < end; ++e) keys_.push_back(Index{indices[e]} << 32 | (e - begin));
       if (is_untidy) std::ranges::sort(keys_);
       row_values_.assign(values + begin, values + end);
+      double copies = 0;
       for (const Index key : keys_) {
         const double value = row_values_[key & 0xffffffff];
         if (kept > offsets[i] && indices[kept - 1] == key >> 32) {
-          values[kept - 1] += value;
+          double& merged = values[kept - 1];
+          merged = repeats == Repeats::sum    ? merged + value
+                   : repeats == Repeats::mean ? merged + (value - merged) / ++copies
+                                              : value;
         } else {
+          copies = 1;
           indices[kept] = static_cast<std::int32_t>(key >> 32);
           values[kept++] = value;
         }
@@ -207,13 +212,14 @@ class EntrySorter::Assembler {
   std::vector<double> row_values_;
 };
 
-void EntrySorter::drain(Run& run, const Outline& outline,
-                        const std::function<void(Index, std::span<const SortedRows>)>& take) {
+Index EntrySorter::drain(Run& run, const Outline& outline,
+                         const std::function<void(Index, std::span<const SortedRows>)>& take) {
   const Budget budget(run);
   const std::vector<Index> starts = block_starts(outline);
   const Index blocks = std::ssize(starts) - 1, wave = budget.workers();
   std::vector<Assembler> assemblers(wave);
   std::vector<SortedRows> done(wave);
+  Index merged = entries();
   run.begin("sort", ceil_div(blocks, wave));
   for (Index first = 0; first < blocks; first += wave) {
     const Index count = std::min(wave, blocks - first);
@@ -225,10 +231,12 @@ void EntrySorter::drain(Run& run, const Outline& outline,
       Spool::discard(sorted.record,
                      sorted.around({starts[first + count], longest_side}).begin * entry_bytes);
     }
+    for (const SortedRows& block : std::span(done).first(count)) merged -= block.entries().size();
     take(starts[first] - outline.row_shift, std::span(done).first(count));
     run.advance();
   }
   runs_.clear();
+  return merged;
 }
 
 }  // namespace hottopixx

@@ -13,15 +13,17 @@
 
 namespace hottopixx {
 
-/// Sorted rows, with repeated entries summed.
+/// Sorted rows, with repeated entries merged.
 using SortedRows = SparseView<double, std::int32_t>;
 
 class EntrySorter {
  public:
   EntrySorter(const LoadOptions& load, Index resident_bytes)
-      : transposes_(load.transpose), spool_(resident_bytes, load.scratch_folder) {}
+      : transposes_(load.transpose),
+        repeats_(load.repeats),
+        spool_(resident_bytes, load.scratch_folder) {}
 
-  /// Uses up `entries`. Threads may call it at once; repeats are summed in the order of `number`.
+  /// Uses up `entries`. Threads may call it at once; repeats are merged in the order of `number`.
   void add(Index number, std::vector<Entry>& entries);
 
   /// Adds the entries of a block whose first row and column are as given. Dense zeros are left out.
@@ -34,9 +36,10 @@ class EntrySorter {
   /// Applies the transposition, if any, to the file's outline.
   Outline oriented(Outline outline) const;
 
-  /// Hands over the blocks a few at a time, in order, with the first row of the first.
-  void drain(Run& run, const Outline& oriented,
-             const std::function<void(Index first_row, std::span<const SortedRows>)>& take);
+  /// Hands over the blocks a few at a time, in order, with the first row of the first. Returns how
+  /// many entries were merged into an earlier one.
+  Index drain(Run& run, const Outline& oriented,
+              const std::function<void(Index first_row, std::span<const SortedRows>)>& take);
 
  private:
   struct SortedRun {
@@ -53,6 +56,7 @@ class EntrySorter {
   std::vector<Index> block_starts(const Outline& outline) const;
 
   bool transposes_;
+  Repeats repeats_;
   Spool spool_;
   std::mutex mutex_;
   std::map<Index, SortedRun> runs_;

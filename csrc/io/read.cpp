@@ -56,16 +56,17 @@ LoadedMatrix<T> read_matrix(ByteStream& bytes, const TextOptions& text, const Lo
   }
 
   Index placed = 0;
-  sorter.drain(run, outline, [&](Index row, std::span<const SortedRows> wave) {
-    std::vector<std::pair<Index, Index>> starts;
-    for (const SortedRows& block : wave) {
-      starts.emplace_back(row, placed);
-      row += block.rows;
-      placed += block.entries().end;
-    }
-    run.for_each(std::ssize(wave),
-                 [&](Index k) { place(wave[k], starts[k].first, starts[k].second, matrix); });
-  });
+  outline.info.repeats =
+      sorter.drain(run, outline, [&](Index row, std::span<const SortedRows> wave) {
+        std::vector<std::pair<Index, Index>> starts;
+        for (const SortedRows& block : wave) {
+          starts.emplace_back(row, placed);
+          row += block.rows;
+          placed += block.entries().end;
+        }
+        run.for_each(std::ssize(wave),
+                     [&](Index k) { place(wave[k], starts[k].first, starts[k].second, matrix); });
+      });
   matrix.info = std::move(outline.info);
   return matrix;
 }

@@ -152,7 +152,11 @@ class Table final : public RowPerLine {
         const Index end = std::clamp(place - texts, col, cols_);
         read_values(cursor, piece, {std::exchange(col, end), end}, cols_, true);
         const std::string_view text = cursor.field();
-        if (texts++ == 0) piece.row_names.emplace_back(text);
+        if (texts++ == 0) {
+          piece.row_names.emplace_back(text);
+        } else if (options_.keeps_text) {
+          (piece.row_names.back() += '\0') += text;
+        }
       }
       read_values(cursor, piece, {col, cols_}, cols_, true);
       expect_row_end(cursor, cols_);

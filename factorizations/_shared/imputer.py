@@ -7,7 +7,7 @@ from typing import Any, Self
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.utils.validation import check_is_fitted
 
@@ -29,6 +29,11 @@ from hottopixx.base import (
 
 from .arrays import Dense
 from .doubts import UnreliableFitWarning
+from .observed import best_unobserved, fill_gaps, merged, pattern_of, range_of, with_weights
+
+_TABLE_SHARE = 0.5
+"""With fewer entries and in one unit, as in ratings, the columns are taken to share their range."""
+_ENTRIES_AT_ONCE = 1 << 20
 
 
 @dataclass(frozen=True)
@@ -42,12 +47,17 @@ class ImputationSummary(Summary):
 
 @dataclass(frozen=True)
 class CompletionSummary(ImputationSummary):
-    kkt_residual: float
-    """The norm of the (projected) gradient, over that of the gradient's term from the data."""
+    kkt_residual: float | None
+    """The norm of the (projected) gradient, over that of the gradient's term from the data.
+    It is None for `BayesianCompletion`."""
     held_out_error: float | None
     """The relative error on some entries that were held out, if there were gaps and enough."""
     error_over_means: float | None = None
     """That over the error of the columns' means, with each column counted in its own spread."""
+    held_out_rmse: float | None = None
+    """The root mean square of the error on those entries, in the data's units."""
+    rmse_of_means: float | None = None
+    """That of the columns' means."""
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
@@ -66,7 +76,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     max_iter: int
     path: str
     n_threads: int | None
-    scale_columns: bool | str = "auto"  # An estimator that version 0.1.0 pickled has none.
+    scale_columns: bool | str = "auto"  # An estimator that version 0.1.0 pickled lacks these four.
+    clip = False
+    repeats = "warn"
     mean_weight_: float = 1.0
     column_scales_: Dense
     row_precision_: Dense
@@ -80,6 +92,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return {"n_components": 0 if self.n_components is None else check_rank(self.n_components)}
 
     def _options(self) -> dict[str, Any]:
+        check_flag("clip", self.clip)
         return self._own_options() | {
             "tol": check_real("tol", self.tol),
             "max_iter": check_integer("max_iter", self.max_iter, least=1),
@@ -101,10 +114,14 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             message = "much of the data is negative, which only LMaFit and FPCA can fit"
             warnings.warn(message, stacklevel=2)
         if weights is not None:
-            X, weights = _with_weights(X, weights)
+            X, weights = with_weights(X, weights)
         with running(self, X) as run:
             self._keep(type(self)._solver(view_of(X), weights, options, run), X)
 
+        self.observed_ = pattern_of(X)
+        share = self.summary_.observed / np.prod(X.shape, dtype=float)
+        is_table = share >= _TABLE_SHARE or np.ptp(self.column_scales_) > 0
+        self.observed_range_ = range_of(X, by_column=bool(is_table))
         counted = [] if weights is None else weights[weights > 0]
         self.mean_weight_ = float(np.mean(counted, dtype=float)) if len(counted) else 1.0
         if not self.summary_.observed:
@@ -129,14 +146,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         ratio, seen = self.summary_.error_over_means, self.summary_.observed
         rows, (rank, columns) = len(self.W_), self.components_.shape
         rank = min(rank, rows, columns)
-        if ratio is None and 0 < seen < rank * (rows + columns - rank) and not self.ridge_:
+        is_held = getattr(self, "ridge_", True)  # A model without a ridge has priors.
+        if ratio is None and 0 < seen < rank * (rows + columns - rank) and not is_held:
             return f"{seen} entries cannot determine {rank} components; lower n_components"
         if ratio is None or ratio <= 1:
             return None
         return (
             f"on held-out entries, {type(self).__name__} has {ratio:.3g} times the error of the"
-            " columns' means; try a lower n_components, the default shrinkage and scale_columns,"
-            " or the logarithm of skewed counts. The data may also have no low-rank structure."
+            " columns' means; try a lower n_components, the default options, or the logarithm of"
+            " skewed counts. The data may also have no low-rank structure."
         )
 
     def _keep(self, fit: dict[str, Any], X: Any) -> None:
@@ -145,38 +163,82 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.components_: Dense = np.asfortranarray(fit["components"])
         self.n_components_ = len(self.components_)
         self.relative_error_: float = fit["relative_error"]
-        self.ridge_: float = fit["ridge"]
         self.typical_row_: Dense = fit["centre"]
         self.column_scales_ = (
             fit["column_scales"]
             if len(fit["column_scales"])
             else np.ones(self.components_.shape[1])
         )
+        self.summary_: Any = self._summary_type.from_fields(fit["summary"])
+        self.n_iter_ = self.summary_.iterations
+        self._keep_priors(fit)
+
+    def _keep_priors(self, fit: dict[str, Any]) -> None:
+        self.ridge_: float = fit["ridge"]
         square = (self.n_components_,) * 2
         self.row_precision_ = (
             fit["precision"].reshape(square) if len(fit["precision"]) else np.zeros(square)
         )
-        self.summary_: Any = self._summary_type.from_fields(fit["summary"])
-        self.n_iter_ = self.summary_.iterations
 
     def reconstruct(self) -> Dense:
         """The whole low-rank matrix, at the observed entries too."""
         check_is_fitted(self)
-        return _product(self.W_, self.components_)
+        return self._clipped(_product(self.W_, self.components_))
 
     def predict_entries(self, rows: ArrayLike, columns: ArrayLike) -> Dense:
         """``reconstruct()[rows, columns]``, in memory that follows the number asked for."""
+        return self._predict(*self._places(rows, columns))
+
+    def _places(self, rows: ArrayLike, columns: ArrayLike) -> tuple[Any, ...]:
         check_is_fitted(self)
-        i, j = np.broadcast_arrays(
+        return np.broadcast_arrays(
             _indices("rows", rows, len(self.W_)), _indices("columns", columns, self.n_features_in_)
         )
-        values = np.empty(i.size, self.W_.dtype)
-        for first in range(0, i.size, 1 << 14):
-            some = slice(first, first + (1 << 14))
-            values[some] = np.einsum(
-                "ek,ek->e", self.W_[i.flat[some]], self.components_.T[j.flat[some]]
-            )
-        return values.reshape(i.shape)
+
+    def _predict(self, rows: Any, columns: Any) -> Dense:
+        """An index of -1 stands for a typical row or column."""
+
+        def predict(i: Any, j: Any) -> Dense:
+            return self._clipped(np.einsum("ek,ek->e", *self._vectors(i, j)), j)
+
+        return in_chunks(predict, rows, columns, self.W_.shape[1], self.W_.dtype)
+
+    def _vectors(self, i: Any, j: Any) -> tuple[Dense, Dense]:
+        left, right = self.W_[i], self.components_.T[j]
+        left[i < 0] = self.typical_row_
+        if (j < 0).any():
+            right[j < 0] = self.components_.mean(axis=1)
+        return left, right
+
+    def _clipped(self, values: Dense, columns: Any = None) -> Dense:
+        """In place. The values are at those columns, or else are whole rows."""
+        if not self.clip:
+            return values
+        if not hasattr(self, "observed_range_"):
+            raise ValueError("clip needs the observed range, which this model lacks; fit it again")
+        low, high = self.observed_range_
+        if columns is not None:
+            low = np.where(columns < 0, low.min(), low[columns])
+            high = np.where(columns < 0, high.max(), high[columns])
+        return np.clip(values, low, high, out=values)
+
+    def recommend(self, rows: Any, n: int = 10) -> NDArray[np.int64]:
+        """For each of the rows, the n unobserved columns with the highest predictions, best first.
+
+        `rows` are indices of fitted rows, or a matrix of new ones. Where a row has fewer than n
+        gaps, the rest is -1. It never builds the whole matrix.
+        """
+        check_is_fitted(self)
+        count = check_integer("n", n, least=1)
+        if np.ndim(rows) == 2:
+            X = self._validate(rows, reset=False)
+            H = self.components_.astype(X.dtype, copy=False)
+            return best_unobserved(self._fit_rows(X, H), H, pattern_of(X), count)
+        if not hasattr(self, "observed_"):
+            raise ValueError("this model does not record what was observed; pass the rows' entries")
+        chosen = _indices("rows", rows, len(self.W_))
+        W, seen = self.W_[chosen.ravel()], self.observed_[chosen.ravel()]
+        return best_unobserved(W, self.components_, seen, count).reshape(*chosen.shape, count)
 
     def transform(self, X: Any) -> Dense:
         """X, dense, with its gaps filled. Its rows may be new ones, and observed entries stay."""
@@ -186,9 +248,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
     def _filled(self, X: Any, weights: Any = None) -> Dense:
         X = self._validate(X, reset=False)
         if weights is not None:
-            X, weights = _with_weights(X, weights)
+            X, weights = with_weights(X, weights)
         H = self.components_.astype(X.dtype, copy=False)
-        return fill_gaps(X, _product(self._fit_rows(X, H, weights), H))
+        return fill_gaps(X, self._clipped(_product(self._fit_rows(X, H, weights), H)))
 
     def _fit_rows(self, X: Any, H: Dense, weights: Any = None) -> Dense:
         model = self._row_model()
@@ -213,15 +275,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         }
 
     def _validate(self, X: Any, reset: bool) -> Any:
-        X = validate(self, X, reset=reset)
-        X = X.in_memory() if isinstance(X, StreamedMatrix) else X
-        if (
-            sp.issparse(X)
-            and not sp.csr_array((X.data, X.indices, X.indptr), X.shape).has_canonical_format
-        ):
-            X = X.copy()
-            X.sum_duplicates()
-        return X
+        repeats = check_choice("repeats", self.repeats, ("warn", "sum", "mean", "last"))
+        X = validate(self, merged(X, repeats) if sp.issparse(X) else X, reset=reset)
+        return X.in_memory() if isinstance(X, StreamedMatrix) else X
 
     def __sklearn_is_fitted__(self) -> bool:
         return hasattr(self, "components_")
@@ -233,15 +289,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return tags
 
 
-def fill_gaps(X: Any, estimate: Dense) -> Dense:
-    """Puts the observed entries of X into `estimate`, and returns that."""
-    if sp.issparse(X):
-        X = X.tocoo()
-        is_seen = ~np.isnan(X.data)
-        estimate[X.row[is_seen], X.col[is_seen]] = X.data[is_seen]
-    else:
-        np.copyto(estimate, X, where=~np.isnan(X))
-    return estimate
+def in_chunks(
+    function: Callable[[Any, Any], Dense], rows: Any, columns: Any, size_each: int, dtype: Any
+) -> Dense:
+    """What a function gives at some places, so few at a time that its arrays stay small."""
+    values, step = np.empty(rows.size, dtype), 1 + _ENTRIES_AT_ONCE // size_each
+    for first in range(0, rows.size, step):
+        some = slice(first, first + step)
+        values[some] = function(rows.flat[some], columns.flat[some])
+    return values.reshape(rows.shape)
 
 
 def _is_far_below_zero(X: Any) -> bool:
@@ -268,15 +324,3 @@ def _indices(name: str, given: ArrayLike, size: int) -> Any:
     if (wrong := indices[(indices < 0) | (indices >= size)]).size:
         raise ValueError(f"{name} has the index {wrong[0]}, but must be from 0 to {size - 1}")
     return indices.astype(np.intp, copy=False)
-
-
-def _with_weights(X: Any, weights: Any) -> tuple[Any, Any]:
-    """X, and the weights laid out as its values are."""
-    weights = sp.csr_array(weights) if sp.issparse(weights) else np.asarray(weights)
-    if weights.shape != X.shape:
-        raise ValueError(f"weights has shape {weights.shape}, but X has {X.shape}")
-    if sp.issparse(X):
-        weights = weights[np.repeat(np.arange(X.shape[0]), np.diff(X.indptr)), X.indices]
-    else:
-        X = np.ascontiguousarray(X)
-    return X, np.ascontiguousarray(weights.toarray() if sp.issparse(weights) else weights, X.dtype)

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable
 from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -21,6 +21,11 @@ ScaleColumns = Annotated[
         help="Measure each column in its own scale. By default, if their units or noises differ.",
     ),
 ]
+Repeats = Annotated[
+    Literal["sum", "mean", "last"] | None,
+    typer.Option(help="What becomes of repeated entries. By default, their sum and a warning."),
+]
+Clip = Annotated[bool, typer.Option("--clip", help="Keep predictions within the observed range.")]
 Scheduler = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask scheduler's workers.")
 ]

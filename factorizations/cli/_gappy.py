@@ -2,7 +2,7 @@
 
 import sys
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -21,9 +21,11 @@ from hottopixx.base import (
     read_image,
     write_png,
     write_rows,
+    write_table,
 )
 from hottopixx.io import read_matrix, read_tensor
 
+from .._shared.observed import warn_of_repeats
 from ..results._tables import MOST_CELLS
 
 
@@ -55,7 +57,11 @@ class Gappy:
 
 
 def read_gappy(
-    file: str, mask: Path | None, options: dict[str, Any], as_frames: bool = False
+    file: str,
+    mask: Path | None,
+    options: dict[str, Any],
+    as_frames: bool = False,
+    repeats: str | None = None,
 ) -> Gappy:
     """A table, a sparse matrix, a picture or a cube. `mask` is nonzero where it was observed.
 
@@ -66,12 +72,15 @@ def read_gappy(
     if as_frames and has_frames(Path(file)):
         return _video(read_frames(Path(file)), mask)
     try:
-        read = read_matrix(file, **options)
+        read = read_matrix(file, **options, repeats=repeats or "sum", keep_text=True)
     except NotAMatrixError:
         array = read_tensor(file, **options)
         return _video(Frames(array, []), mask) if as_frames else _cube(array, mask)
     if mask is not None and sp.issparse(read.matrix):
         raise ValueError(f"{file}: a sparse file shows its own gaps, so it takes no --mask")
+
+    if repeats is None and "repeats" in read.reading:
+        warn_of_repeats(read.reading["repeats"], "--repeats mean, last or sum")
 
     def write(stem: Path, full: Any) -> Path:
         names, how = [read.row_names, read.column_names], read.reading
@@ -79,6 +88,11 @@ def read_gappy(
         suffix = (
             ".npy" if how["format"] != "table" else ".tsv" if how["delimiter"] == "\t" else ".csv"
         )
+        if [column.place for column in read.text_columns] not in ([], [0]):
+            with stem.with_suffix(suffix).open("wb") as table:
+                rows_of_cells = _with_text(full, names[1], read.text_columns)
+                write_table(table, rows_of_cells, "\t" if suffix == ".tsv" else ",")
+            return stem.with_suffix(suffix)
         rows = Rows(
             lambda: [full], full.shape, full.dtype, names[0], names[1], how.get("index_heading", "")
         )
@@ -87,6 +101,20 @@ def read_gappy(
 
     matrix = read.matrix if mask is None else masked(read.matrix, mask, read.reading["transpose"])
     return Gappy(matrix, read.reading, write, read.row_names, read.column_names)
+
+
+def _with_text(full: Any, headings: list[str] | None, columns: list[Any]) -> Iterator[list[Any]]:
+    """The rows of a table, with its columns of text back in their places."""
+
+    def spliced(cells: list[Any], texts: list[str]) -> list[Any]:
+        for column, text in zip(columns, texts, strict=True):
+            cells.insert(column.place, text)
+        return cells
+
+    if headings is not None:
+        yield spliced(list(headings), [column.heading for column in columns])
+    for i, values in enumerate(full):
+        yield spliced(list(values), [column.cells[i] for column in columns])
 
 
 def masked(values: Any, mask: Path, is_transposed: bool = False) -> Any:

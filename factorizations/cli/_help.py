@@ -9,8 +9,8 @@ from ._input import Reading
 from ._text import Text, Words
 
 _RUNNING = {"threads", "memory", "scratch", "scheduler", "workers", "seed", "help"}
-_WRITING = {"output", "force", "predict", "as_json"}
-_READING = {field.name for field in fields(Reading)} | {"mask"}
+_WRITING = {"output", "force", "predict", "top", "as_json"}
+_READING = {field.name for field in fields(Reading)} | {"mask", "repeats"}
 _TEXT = {field.name for group in (Text, Words) for field in fields(group)}
 _ORDER = (
     "Arguments",

@@ -1,6 +1,7 @@
-"""A file of places to predict, and the predictions for it."""
+"""A file of places to predict, the predictions for it, and the best gaps of each row."""
 
 import warnings
+from collections.abc import Iterator
 from contextlib import ExitStack
 from dataclasses import dataclass
 from itertools import chain, count
@@ -22,6 +23,8 @@ from hottopixx.io import ReadError
 
 from ._gappy import Gappy
 
+_LINES_AT_ONCE = 1 << 16
+
 
 @dataclass
 class Pairs:
@@ -32,13 +35,39 @@ class Pairs:
     """2 x pairs, with -1 for an id that the data did not have."""
 
     def write_predictions(self, file: Any, model: Any) -> None:
-        # An unknown row or column is taken for a typical one, which is put last.
-        W = np.vstack([model.W_, model.typical_row_])
-        H = np.vstack([model.components_.T, model.components_.mean(axis=1)])
-        chunks = np.array_split(self.places, 1 + len(self.ids) // (1 << 14), axis=1)
-        values = (v for i, j in chunks for v in np.einsum("ek,ek->e", W[i], H[j]).tolist())
-        rows = ([*pair, value] for pair, value in zip(self.ids, values, strict=True))
-        write_table(file, chain([["row", "column", "prediction"]], rows))
+        headings, figures = _figures(model, *self.places)
+        rows = ([*pair, *values] for pair, *values in zip(self.ids, *figures, strict=True))
+        write_table(file, chain([["row", "column", *headings]], rows))
+
+
+def _figures(model: Any, rows: Any, columns: Any) -> tuple[list[str], list[list[float]]]:
+    """The predictions at some places, and their standard deviations if the model has them."""
+    found = {"prediction": model._predict(rows, columns)}
+    if hasattr(model, "_deviations"):
+        found["std"] = model._deviations(rows, columns)
+    return list(found), [values.tolist() for values in found.values()]
+
+
+def write_recommendations(file: Any, model: Any, data: Gappy, count: int) -> None:
+    """Each row's best gaps, by the names or the indices that the data's file has."""
+    base = data.reading.get("index_base", 0)
+    (height, width), count = data.matrix.shape, min(count, data.matrix.shape[1])
+    row_ids = data.row_names or range(base, base + height)
+    column_ids = data.column_names or range(base, base + width)
+
+    def lines() -> Iterator[list[Any]]:
+        step = 1 + _LINES_AT_ONCE // count
+        for first in range(0, height, step):
+            best = model.recommend(np.arange(first, min(first + step, height)), count)
+            i, places = np.nonzero(best >= 0)
+            i, j = first + i, best[i, places]
+            headings, figures = _figures(model, i, j)
+            if first == 0:
+                yield ["row", "rank", "column", *headings]
+            for row, place, column, *values in zip(i, places, j, *figures, strict=True):
+                yield [row_ids[row], place + 1, column_ids[column], *values]
+
+    write_table(file, lines())
 
 
 def read_pairs(path: Path, data: Gappy) -> Pairs:

@@ -1,16 +1,19 @@
 import sys
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
 
-from ._console import progress_bar
-from ._fitting import MaxIter, ScaleColumns, Seed, Tol, configured
+from ._console import progress_bar, say
+from ._fitting import Clip, MaxIter, Repeats, ScaleColumns, Seed, Tol, configured
 from ._input import File, Mask, Reading, in_terms_of, with_reading
 from ._output import Force, Output, check_output, label_of, print_outcome, saving, sides
 
 _ESTIMATORS = {
     "nonnegative": "NonnegativeCompletion",
+    "bayesian": "BayesianCompletion",
     "lmafit": "LMaFit",
     "fpca": "FPCA",
     "svt": "FPCA",
@@ -28,7 +31,13 @@ def complete(
     predict: Annotated[
         Path | None, typer.Option(metavar="PAIRS", help="A file of rows and columns to predict.")
     ] = None,
-    method: Literal["nonnegative", "lmafit", "fpca", "svt"] = "nonnegative",
+    top: Annotated[
+        int | None, typer.Option(min=1, metavar="N", help="List each row's N best gaps.")
+    ] = None,
+    method: Annotated[
+        Literal["nonnegative", "bayesian", "lmafit", "fpca", "svt"],
+        typer.Option(help="bayesian suits tables and ratings, and gives standard deviations."),
+    ] = "nonnegative",
     solver: Annotated[
         Literal["auto", "adm", "als", "mu"] | None, typer.Option(help="For nonnegative.")
     ] = None,
@@ -37,21 +46,23 @@ def complete(
     ] = None,
     penalty: Annotated[float | None, typer.Option(min=0, help="For fpca and svt.")] = None,
     scale_columns: ScaleColumns = None,
+    clip: Clip = False,
+    repeats: Repeats = None,
     tol: Tol = None,
     max_iter: MaxIter = None,
     seed: Seed = 0,
 ) -> None:
     """Fill the gaps of a table, of ratings, of a picture or of a hyperspectral cube.
 
-    Without --output, it prints the predictions, or else the filled table.
+    Without --output, it prints the predictions or the best gaps, or else the filled table.
     """
     import numpy as np
 
     import factorizations
 
-    from .._shared.imputer import fill_gaps
+    from .._shared.observed import fill_gaps
     from ._gappy import read_gappy
-    from ._pairs import read_pairs
+    from ._pairs import read_pairs, write_recommendations
 
     if rank != "auto" and not rank.isdecimal():
         raise ValueError(f"--rank is {rank!r}, but must be a number or auto")
@@ -60,6 +71,7 @@ def complete(
         "ridge": ridge,
         "penalty": penalty,
         "scale_columns": scale_columns,
+        "clip": clip,
         "tol": tol,
         "max_iter": max_iter,
     }
@@ -68,25 +80,37 @@ def complete(
     )
     options["variant"] = "svt" if method == "svt" else None
     model = configured(getattr(factorizations, _ESTIMATORS[method])(), method, seed, options)
+    if output is None and predict is not None and top is not None:
+        raise ValueError("--predict and --top give a table each, so together they need --output")
     check_output(output, force, file, mask, predict)
 
     with progress_bar() as show:
-        data = read_gappy(file, mask, reading.in_memory(show))
+        data = read_gappy(file, mask, reading.in_memory(show), repeats=repeats)
         if data.is_picture and mask is None and not np.isnan(data.matrix).any():
             raise ValueError("a picture needs --mask, or transparent pixels, to show its gaps")
         pairs = None if predict is None else read_pairs(predict, data)
-        if output is None and pairs is None and data.reading["format"] != "table":
+        if output is None and pairs is None and top is None and data.reading["format"] != "table":
             raise ValueError(
-                f"{label_of(file)}: only a table can be printed; pass --output or --predict"
+                f"{label_of(file)}: only a table can be printed; pass --output, --predict or --top"
             )
         with in_terms_of(file, data):
             data.fit(model.set_params(n_threads=reading.threads, callback=show))
 
+    tables: dict[str, Callable[[Any], None]] = {}
+    if pairs is not None:
+        tables["predictions.csv"] = partial(pairs.write_predictions, model=model)
+    if top is not None:
+        tables["recommendations.csv"] = partial(
+            write_recommendations, model=model, data=data, count=top
+        )
+    verdict = _held_out_verdict(model)
     if output is None:
-        if pairs is None:
+        if verdict:
+            say(verdict)
+        for write in tables.values():
+            write(sys.stdout.buffer)
+        if not tables:
             data.print(fill_gaps(data.matrix, model.reconstruct()))
-        else:
-            pairs.write_predictions(sys.stdout.buffer, model)
         return
     written = []
     with saving(model, output, force, file, data.matrix.shape, data.reading) as (draft, _):
@@ -94,9 +118,26 @@ def complete(
             written.append(
                 data.write(draft / "completed", fill_gaps(data.matrix, model.reconstruct()))
             )
-        if pairs is not None:
-            written.append(draft / "predictions.csv")
+        for name, write in tables.items():
+            written.append(draft / name)
             with written[-1].open("wb") as table:
-                pairs.write_predictions(table, model)
+                write(table)
+    if verdict:
+        print(verdict)
     subject = f"{sides(data.matrix.shape)} with {model.summary_.observed:,} entries"
     print_outcome(f"{subject}, rank {model.n_components_}", model, output, *written)
+
+
+def _held_out_verdict(model: Any) -> str | None:
+    summary, scales = model.summary_, model.column_scales_
+    if summary.held_out_rmse is None:
+        return None
+    verdict = (
+        f"On held-out entries, the RMSE is {summary.held_out_rmse:.4g}, and that of the column"
+        f" means is {summary.rmse_of_means:.4g}"
+    )
+    if scales.min() < scales.max():
+        verdict += (
+            f"; with each column in its own spread, their ratio is {summary.error_over_means:.2f}"
+        )
+    return verdict

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ._console import progress_bar
-from ._fitting import MaxIter, ScaleColumns, Seed, Tol, configured
+from ._fitting import Clip, MaxIter, Repeats, ScaleColumns, Seed, Tol, configured
 from ._input import Mask, Reading, in_terms_of, with_reading
 from ._output import Force, Output, check_output, label_of, print_outcome, saving, sides
 
@@ -36,6 +36,8 @@ def robust(
     ] = None,
     penalty: Annotated[float | None, typer.Option(min=0, help="By default, found.")] = None,
     scale_columns: ScaleColumns = None,
+    clip: Clip = False,
+    repeats: Repeats = None,
     tol: Tol = None,
     max_iter: MaxIter = None,
     seed: Seed = 0,
@@ -48,14 +50,20 @@ def robust(
     from ..robust._robust import RobustCompletion, RobustPCA
     from ._gappy import read_gappy
 
-    options = {"loss": loss, "sigma": sigma, "penalty": penalty, "tol": tol, "max_iter": max_iter}
-    options["scale_columns"] = scale_columns
+    options: dict[str, Any] = {
+        "loss": loss,
+        "sigma": sigma,
+        "penalty": penalty,
+        "tol": tol,
+        "max_iter": max_iter,
+    }
+    options |= {"scale_columns": scale_columns, "clip": clip}
     model = configured(
         (RobustPCA if method == "pca" else RobustCompletion)(rank), method, seed, options
     )
     check_output(output, force, file, mask)
     with progress_bar() as show:
-        data = read_gappy(file, mask, reading.in_memory(show), as_frames=True)
+        data = read_gappy(file, mask, reading.in_memory(show), as_frames=True, repeats=repeats)
         if output is None and data.reading["format"] != "table":
             raise ValueError(f"{label_of(file)}: only a table can be printed; pass --output")
         is_video = data.reading["format"] == "frames"

@@ -24,8 +24,8 @@ class NonnegativeCompletion(LowRankImputer):
         rows are held by `row_precision_`.
     solver : {"auto", "adm", "als", "mu"}, default "auto"
         "adm" is the paper's alternating direction method, "als" solves each row and column exactly
-        in turn, and "mu" takes multiplicative updates. "auto" is "adm", or "als" if under 5% of the
-        entries are observed, if held-out entries show much noise, or if "adm" has stalled.
+        in turn, and "mu" takes multiplicative updates. "auto" is "als", with a short cut on clean
+        data, or "adm" on noisy data without gaps.
     tol : float, default 2e-6
         End when the relative error f is below this, or has changed by less than ``tol * sqrt(f)``
         four times in a row.
@@ -33,6 +33,10 @@ class NonnegativeCompletion(LowRankImputer):
     scale_columns : bool or "auto", default "auto"
         Whether the loss measures each column in a scale of its own. "auto" does if their spreads or
         noises differ, unless `ridge` was given. The results are in the data's units either way.
+    clip : bool, default False
+        Keep predictions within `observed_range_`.
+    repeats : {"warn", "sum", "mean", "last"}, default "warn"
+        What becomes of sparse entries that share a place. "warn" adds them up, and says so.
     path : {"auto", "dense", "sparse"}, default "auto"
         Work on the whole matrix by products, or on the observed entries one by one. The result is
         the same; "auto" takes the quicker.
@@ -52,6 +56,11 @@ class NonnegativeCompletion(LowRankImputer):
     column_scales_ : ndarray, shape (n_features,)
         What each column's residuals were divided by. `ridge_` and the history are in the units of a
         column whose scale is one.
+    observed_ : sparse array or ndarray
+        Which entries were observed, for `recommend`. For dense data it is packed bits.
+    observed_range_ : ndarray, shape (2, n_features)
+        The least and greatest values: each column's own in a table, and those of all the entries
+        if under half are observed and they share a unit.
     mean_weight_ : float
         The mean of any positive weights, which is what `transform` gives each entry.
     relative_error_ : float
@@ -85,6 +94,8 @@ class NonnegativeCompletion(LowRankImputer):
         tol: float = 2e-6,
         max_iter: int = 10000,
         scale_columns: bool | str = "auto",
+        clip: bool = False,
+        repeats: str = "warn",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -98,6 +109,8 @@ class NonnegativeCompletion(LowRankImputer):
         self.tol = tol
         self.max_iter = max_iter
         self.scale_columns = scale_columns
+        self.clip = clip
+        self.repeats = repeats
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state
@@ -133,7 +146,7 @@ class LMaFit(LowRankImputer):
     tol : float, default 1e-5
         End when the relative error is below this, or has all but stopped falling.
     max_iter : int, default 5000
-    scale_columns, path, max_seconds, random_state, n_threads, callback, verbose
+    scale_columns, clip, repeats, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
     """
 
@@ -149,6 +162,8 @@ class LMaFit(LowRankImputer):
         tol: float = 1e-5,
         max_iter: int = 5000,
         scale_columns: bool | str = "auto",
+        clip: bool = False,
+        repeats: str = "warn",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -162,6 +177,8 @@ class LMaFit(LowRankImputer):
         self.tol = tol
         self.max_iter = max_iter
         self.scale_columns = scale_columns
+        self.clip = clip
+        self.repeats = repeats
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state
@@ -200,7 +217,7 @@ class FPCA(LowRankImputer):
         The relative change of the objective that ends a stage. "svt" ends when its squared
         relative error is a tenth of this.
     max_iter : int, default 10000
-    scale_columns, path, max_seconds, random_state, n_threads, callback, verbose
+    scale_columns, clip, repeats, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
     """
 
@@ -215,6 +232,8 @@ class FPCA(LowRankImputer):
         tol: float = 1e-7,
         max_iter: int = 10000,
         scale_columns: bool | str = "auto",
+        clip: bool = False,
+        repeats: str = "warn",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -228,6 +247,8 @@ class FPCA(LowRankImputer):
         self.tol = tol
         self.max_iter = max_iter
         self.scale_columns = scale_columns
+        self.clip = clip
+        self.repeats = repeats
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state

@@ -19,7 +19,8 @@ from hottopixx.base import (
 )
 
 from .._shared.arrays import Dense
-from .._shared.imputer import ImputationSummary, LowRankImputer, fill_gaps
+from .._shared.imputer import ImputationSummary, LowRankImputer
+from .._shared.observed import fill_gaps
 
 
 @dataclass(frozen=True)
@@ -108,7 +109,7 @@ class RobustCompletion(_RobustImputer):
     max_iter : int, default 1000
     scale_columns : bool or "auto", default "auto"
         As for `NonnegativeCompletion`. "auto" does not scale if sigma or penalty is given.
-    path, max_seconds, random_state, n_threads, callback, verbose
+    clip, repeats, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
 
     Attributes
@@ -159,6 +160,8 @@ class RobustCompletion(_RobustImputer):
         tol: float = 2e-3,
         max_iter: int = 1000,
         scale_columns: bool | str = "auto",
+        clip: bool = False,
+        repeats: str = "warn",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -178,6 +181,8 @@ class RobustCompletion(_RobustImputer):
         self.tol = tol
         self.max_iter = max_iter
         self.scale_columns = scale_columns
+        self.clip = clip
+        self.repeats = repeats
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state
@@ -248,7 +253,7 @@ class RobustPCA(_RobustImputer):
     max_iter : int, default 1000
     scale_columns : bool or "auto", default False
         The program is stated in the data's units. Set this if the columns' units differ.
-    path, max_seconds, random_state, n_threads, callback, verbose
+    clip, repeats, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
 
     References
@@ -268,6 +273,8 @@ class RobustPCA(_RobustImputer):
         tol: float = 1e-7,
         max_iter: int = 1000,
         scale_columns: bool | str = False,
+        clip: bool = False,
+        repeats: str = "warn",
         path: str = "auto",
         max_seconds: float | None = None,
         random_state: Any = None,
@@ -280,6 +287,8 @@ class RobustPCA(_RobustImputer):
         self.tol = tol
         self.max_iter = max_iter
         self.scale_columns = scale_columns
+        self.clip = clip
+        self.repeats = repeats
         self.path = path
         self.max_seconds = max_seconds
         self.random_state = random_state

@@ -45,6 +45,28 @@ def csr_from(values: Any, indices: Any, offsets: Any, n_columns: int) -> sp.csr_
     return sp.csr_array(parts, (len(offsets) - 1, n_columns))
 
 
+def merge_repeats(X: Any, how: str) -> tuple[Any, int]:
+    """A sparse matrix with the "sum", "mean" or "last" of the entries in each place, and how many
+    entries fewer it has. X is not changed."""
+    if X.ndim != 2 or X.format not in ("coo", "csr", "csc") or X.dtype.kind not in "biuf":
+        return X, 0
+    if X.format != "coo" and type(X)((X.data, X.indices, X.indptr), X.shape).has_canonical_format:
+        return X, 0
+    total = X.copy()
+    total.data = total.data.astype(float_type(X.dtype), copy=False)
+    total = total.tocsr()
+    total.sum_duplicates()
+    repeats = X.nnz - total.nnz
+    if repeats and how != "sum":
+        listed = X.tocoo(copy=False)
+        order = np.lexsort((listed.col, listed.row))
+        rows, columns, values = listed.row[order], listed.col[order], listed.data[order]
+        ends = np.append(np.flatnonzero(np.diff(rows) | np.diff(columns)), len(order) - 1)
+        kept = values[ends] if how == "last" else total.data / np.diff(ends, prepend=-1)
+        total = with_values(total, kept.astype(float_type(X.dtype)))
+    return total, repeats
+
+
 def stack(blocks: list[Any]) -> Any:
     """Blocks of rows as one matrix, which is sparse if any of them is."""
     if any(sp.issparse(block) for block in blocks):

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .._runtime.options import check_real as check_real
     from .._runtime.source import array_source as array_source
     from .._runtime.source import float_type as float_type
+    from .._runtime.source import merge_repeats as merge_repeats
     from .._runtime.source import view_of as view_of
     from .._runtime.streamed import StreamedMatrix as StreamedMatrix
     from ..cluster._connect import active_client as active_client
@@ -75,7 +76,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
             "check_rank",
             "check_real",
         ],
-        ".._runtime.source": ["array_source", "float_type", "view_of"],
+        ".._runtime.source": ["array_source", "float_type", "merge_repeats", "view_of"],
         ".._runtime.streamed": ["StreamedMatrix"],
         "..cluster._connect": ["active_client"],
         "..cluster._open": ["shard_files"],

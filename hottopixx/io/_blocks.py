@@ -55,7 +55,7 @@ def as_stored(matrix: StreamedMatrix) -> Stored:
 
 
 def load_whole(stored: Stored, dtype: Any, budget: int) -> Any:
-    """An array, a CSR array, or for a sparse tensor a COO array."""
+    """An array, or a sparse one. A sparse matrix still has any repeated entries."""
     dtype = float_type(dtype or stored.dtype)
     size = stored.entries * (dtype.itemsize + 4 * (not stored.is_dense))
     size += 0 if stored.is_dense or len(stored.shape) != 2 else 8 * stored.shape[0]
@@ -64,9 +64,12 @@ def load_whole(stored: Stored, dtype: Any, budget: int) -> Any:
             f"the matrix needs about {size / 2**30:.1f} GiB of memory, but only"
             f" {budget / 2**30:.1f} GiB is available; open_matrix can stream it from disk"
         )
-    whole = next(stored.parts(_WHOLE))[0].astype(dtype, copy=False)
+    whole = next(stored.parts(_WHOLE))[0]
+    if sp.issparse(whole) and whole.ndim == 2:
+        whole.data = whole.data.astype(dtype, copy=False)  # `astype` would sum the repeats.
+        return whole
+    whole = whole.astype(dtype, copy=False)
     if sp.issparse(whole):
-        whole = whole.tocsr() if whole.ndim == 2 else whole
         whole.sum_duplicates()
     return whole
 

@@ -28,8 +28,10 @@ class Layout:
     named_cols: bool = False
     text_cells: list[int] = field(default_factory=list)
     cols: int = 0
+    keeps_text: bool = False
     header: list[str] | None = field(default=None, repr=False)
     index_heading: str = ""
+    text_headings: list[str] = field(default_factory=list)
 
 
 def are_id_headings(cells: list[str]) -> bool:
@@ -257,15 +259,21 @@ def _name_table(
     if is_named is None and width > 1:
         is_headed_so = header is not None and bool(_INDEX_HEADING.fullmatch(header[0].lower()))
         is_named = lacks_corner or is_headed_so or 2 * texts_in(0) > seen or texts_in(0) > 2
-    others = [k for k, cell in enumerate(body[0].cells[:width]) if k and is_text(cell)]
-    others = [k for k in others if texts_in(k) == seen > 1]
+
+    def is_all_text(column: int) -> bool:
+        cells = (cell for row in body[:50] for cell in row.cells[column : column + 1])
+        return not any(map(is_number, cells)) and texts_in(column) > 1
+
+    others = list(filter(is_all_text, range(1, width)))
     layout.text_cells = [0] * bool(is_named) + others
     layout.cols = width - len(layout.text_cells)
     if layout.cols == 0:
         raise ValueError(f"line {body[0].first_line + 1}: the table has no column of numbers")
     if header is not None:
         layout.header = [name for k, name in enumerate(header) if k not in layout.text_cells]
-        layout.index_heading = header[layout.text_cells[0]] if layout.text_cells else ""
-    if left_out := layout.text_cells[1:]:
+        layout.text_headings = [header[k] for k in layout.text_cells]
+        layout.index_heading = layout.text_headings[0] if layout.text_cells else ""
+    layout.keeps_text = options.keep_text
+    if not layout.keeps_text and (left_out := layout.text_cells[1:]):
         listed = ", ".join(repr(header[k]) if header else str(k + 1) for k in left_out[:5])
         warn_of_guess(f"columns of text were left out: {listed}")

@@ -94,6 +94,10 @@ class ReadOptions:
         The folder for scratch files; by default the system's.
     callback : callable
         Gets `Progress` records. It can end the reading only by raising an exception.
+    repeats : {"sum", "mean", "last"}, default "sum"
+        What becomes of entries that share a row and a column. `reading` counts them.
+    keep_text : bool, default False
+        Have `read_matrix` give all of a table's columns of text, as `text_columns`.
     """
 
     format: str | None = None
@@ -114,6 +118,8 @@ class ReadOptions:
     n_threads: int | None = None
     scratch: StrPath | None = None
     callback: Callable[[Any], object] | None = None
+    repeats: str = "sum"
+    keep_text: bool = False
 
     def __post_init__(self) -> None:
         if self.format is not None:
@@ -122,6 +128,7 @@ class ReadOptions:
             self.delimiter = _DELIMITERS.get(self.delimiter, self.delimiter)
         if self.dtype is not None:
             self.dtype = getattr(self.dtype, "__name__", str(self.dtype))
+        check_choice("repeats", self.repeats, ("sum", "mean", "last"))
         choices = {"decimal": (".", ","), "ids": ("text", "index"), "dtype": ("float32", "float64")}
         for name, allowed in choices.items():
             if getattr(self, name) is not None:

@@ -5,13 +5,13 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import scipy.sparse as sp
 
 from .. import _core
 from .._runtime.engine import Progress, engine_run
-from .._runtime.source import csr_from
+from .._runtime.source import csr_from, merge_repeats
 from .._runtime.streamed import StreamedMatrix
 from . import _blocks, _detect, _names
 from ._hdf5 import open_hdf5
@@ -35,6 +35,13 @@ _LEAST_SOLVER_BYTES = 256 << 20
 _TOTALS = ("total", "totals", "sum", "grand total")
 
 
+class TextColumn(NamedTuple):
+    place: int
+    """Among all the columns of the file, from 0."""
+    heading: str
+    cells: list[str]
+
+
 @dataclass(frozen=True, eq=False)
 class NamedMatrix:
     matrix: Any
@@ -43,6 +50,8 @@ class NamedMatrix:
     column_names: list[str] | None = field(default=None, repr=False)
     reading: dict[str, Any] = field(default_factory=dict)
     """How the file was read."""
+    text_columns: list[TextColumn] = field(default_factory=list, repr=False)
+    """With `keep_text`, the place, heading and cells of each. The first holds the rows' names."""
 
 
 def read_matrix(path: StrPath, format: str | None = None, **options: Any) -> NamedMatrix:
@@ -53,7 +62,7 @@ def read_matrix(path: StrPath, format: str | None = None, **options: Any) -> Nam
     """
     with _reader(path, ReadOptions(format, **options), _core.available_memory()) as reader:
         matrix = reader.read(streamed=False)
-        return NamedMatrix(matrix, *reader.names(matrix.shape), reader.reading)
+        return NamedMatrix(matrix, *reader.names(matrix.shape), reader.reading, reader.text_columns)
 
 
 def open_matrix(path: StrPath, memory: int | str | None = None, **options: Any) -> StreamedMatrix:
@@ -118,10 +127,12 @@ class _Reader:
             self.reading["compression"] = self.input.compression
         self.is_dense = False
         self.own_names: list[Any] = [(), ()]  # After any transposition.
+        self.text_columns: list[TextColumn] = []
         run = engine_run(options.n_threads, options.callback and self._report, self.budget)
         self.load = {
             "transpose": bool(options.transpose),
             "scratch_folder": os.fspath(options.scratch or ""),
+            "repeats": options.repeats,
             "run": stack.enter_context(run),
         }
 
@@ -166,6 +177,8 @@ class _Reader:
 
         if not streamed:
             return self._load_whole(stored)
+        if self.options.repeats != "sum":
+            raise ValueError("the repeats of a binary file can only be summed as it is streamed")
         if (
             blocks
             and not self.options.transpose
@@ -192,6 +205,9 @@ class _Reader:
         if not stored.shape:
             raise ValueError("the file holds a single number, and no array")
         whole = _blocks.load_whole(stored, self.options.dtype, self.budget)
+        if sp.issparse(whole):
+            whole, repeats = merge_repeats(whole, self.options.repeats)
+            self.reading |= {"repeats": repeats} if repeats else {}
         whole = whole.T if self.options.transpose else whole
         return whole.tocsr() if sp.issparse(whole) and whole.ndim == 2 else whole
 
@@ -212,6 +228,10 @@ class _Reader:
         )
         self.is_dense = found["is_dense"]
         self.own_names = [found["row_names"], found["column_names"]]
+        if found["repeats"]:
+            self.reading["repeats"] = found["repeats"]
+        if layout.keeps_text and layout.text_cells:
+            self._part_text_columns(layout)
         if layout.header is not None:
             self.own_names[not self.options.transpose] = layout.header
         if found["index_base"] is not None:
@@ -234,6 +254,18 @@ class _Reader:
             if isinstance(data, tuple)
             else data
         )
+
+    def _part_text_columns(self, layout: Layout) -> None:
+        """The extension has joined each row's cells of text into its name."""
+        axis, count = int(self.options.transpose), len(layout.text_cells)
+        columns = list(
+            zip(*(name.split(b"\0", count - 1) for name in self.own_names[axis]), strict=True)
+        )
+        self.own_names[axis] = columns[0] if columns else ()
+        headings = layout.text_headings or [""] * count
+        for place, heading, cells in zip(layout.text_cells, headings, columns, strict=False):
+            decoded = _names.decode_names([heading, *cells], self.options.encoding) or [""]
+            self.text_columns.append(TextColumn(place, decoded[0], decoded[1:]))
 
     def names(self, shape: tuple[int, int]) -> tuple[_names.Names, _names.Names]:
         """From a file that the caller named, else the matrix's own, else a file beside it."""

@@ -1,5 +1,6 @@
 // Parts of the solvers that Python cannot reach, and each family once, for the sanitizers to see.
 #include "check.hpp"
+#include "hottopixx/bayesian.hpp"
 #include "hottopixx/robust.hpp"
 #include "hottopixx/trifactor.hpp"
 #include "methods/tensor/problem.hpp"
@@ -53,6 +54,12 @@ void fit_every_family() {
   }
   for (Index e = 0; e < 70 * 54; e += 11) x.data[e] = NAN;
   const Incomplete<T> gappy = {MatrixView<const T>(x)};
+  const BayesianResult<T> bayesian = fit_bayesian_completion(gappy, {});
+  check::near(bayesian.relative_error, 0, 1e-3);
+  const BayesianModel<T> model = {bayesian.components, bayesian.columns.covariances,
+                                  bayesian.column_scales, bayesian.columns.noises,
+                                  bayesian.row_prior};
+  check::near(fit_bayesian_rows(gappy, model).w(5, 2), bayesian.w(5, 2), 1e-2);
   for (const Path path : {Path::dense, Path::sparse}) {
     check::near(
         fit_nonnegative_completion(gappy, {.n_components = 3, .max_iter = 200, .path = path})

@@ -33,7 +33,7 @@ enum class Path {
 using ScaleColumns = std::optional<bool>;
 
 enum class CompletionSolver {
-  automatic,  ///< adm, or als if under a twentieth of the entries are observed, or they are noisy.
+  automatic,  ///< als, with a short cut on clean data; or adm on noisy data without gaps.
   adm,        ///< The alternating direction method of Xu, Yin, Wen and Zhang.
   als,        ///< Exact nonnegative least squares, row by row and then column by column.
   mu,         ///< Multiplicative updates on the observed entries.
@@ -115,6 +115,9 @@ struct CompletionSummary : ImputationSummary {
   double held_out_error = std::numeric_limits<double>::quiet_NaN();  ///< Relative, if any were.
   /// The error on those entries over that of the columns' means, both in the columns' spreads.
   double error_over_means = std::numeric_limits<double>::quiet_NaN();
+  /// The root mean squares of both errors on those entries, in the data's units.
+  double held_out_rmse = std::numeric_limits<double>::quiet_NaN();
+  double rmse_of_means = std::numeric_limits<double>::quiet_NaN();
 };
 
 template <class T>

@@ -52,7 +52,12 @@ struct TextOptions {
   std::vector<Index> text_cells = {};
   /// The number of columns, for a format that does not declare it; 0 is as many as appear.
   Index cols = 0;
+  bool keeps_text =
+      false;  ///< A table's other text cells follow each row's name, after a zero byte each.
 };
+
+/// What becomes of entries that share a row and a column.
+enum class Repeats { sum, mean, last };
 
 struct LoadOptions {
   bool transpose = false;
@@ -60,6 +65,7 @@ struct LoadOptions {
   std::filesystem::path scratch_folder = {};
   Index chunk_bytes = Index{1} << 22;  ///< Text that one task parses.
   RunOptions run = {};                 ///< The callback cannot stop a load, except by throwing.
+  Repeats repeats = Repeats::sum;
 };
 
 /// Sizes and names are those after any transposition.
@@ -69,9 +75,10 @@ struct MatrixInfo {
   bool is_dense = false;  ///< The file spells out its zeros, so an entry left out is no gap.
   std::optional<int> index_base = {};  ///< The one that was used, if the format has indices.
   std::vector<std::string> row_names = {}, col_names = {};  ///< Empty if the body has none.
+  Index repeats = 0;  ///< How many entries were merged into an earlier one.
 };
 
-/// `dense` if `info.is_dense`. Otherwise compressed rows, sorted, with repeated entries summed and
+/// `dense` if `info.is_dense`. Otherwise compressed rows, sorted, with repeated entries merged and
 /// stored zeros kept; the arrays may be longer than `offsets[rows]`.
 template <class T>
 struct LoadedMatrix {

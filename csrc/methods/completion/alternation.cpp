@@ -1,5 +1,6 @@
 #include "methods/completion/alternation.hpp"
 
+#include "optim/extrapolation.hpp"
 #include "optim/line_solver.hpp"
 #include "optim/multiplicative_update.hpp"
 
@@ -15,14 +16,42 @@ FactorPair<T> positive_start(Random& random, const Observations<T>& observed, In
 }
 
 template <class T>
-double alternate(Run& run, const Observations<T>& observed, Ridge ridge, FactorPair<T>& factors,
-                 Path path) {
-  double squares = 0;
-  for (const Side side : sides) {
-    squares = solve_lines(run, observed.lines[side], factors[other(side)],
-                          ridge.model_for(factors[side]), factors[side], path);
+void alternate(Run& run, const Observations<T>& observed, Ridge ridge, FactorPair<T>& factors) {
+  for (const Side side : sides)
+    solve_lines(run, observed.lines[side], factors[other(side)], ridge.model_for(factors[side]),
+                factors[side]);
+}
+
+template <class T>
+bool run_als(Fitting<T>& fitting, Ridge ridge, Path path, double slack, FactorPair<T>& best) {
+  const Observations<T>& observed = fitting.observed;
+  // A round of exact steps does the work of about as many of the paper's as there are entries per
+  // observed one, and may end at that much more of a change.
+  constexpr double thinnest = 0.01;
+  Levelling levelling({.tol = slack * fitting.tol / std::max(observed.share(), thinnest),
+                       .energy = observed.energy,
+                       .patience = 2,
+                       .ends_when_exact = slack == 1});
+  FactorPair<T> factors = copy_of(best);
+  Extrapolation<T> rows(fitting.run, factors[by_row]), columns(fitting.run, factors[by_column]);
+  const auto solve = [&](Side side) {
+    return solve_lines(fitting.run, observed.lines[side], factors[other(side)],
+                       ridge.model_for(factors[side]), factors[side], path);
+  };
+  for (double least = HUGE_VAL; fitting.goes_on();) {
+    solve(by_row);
+    rows.advance();
+    const double squares = solve(by_column), objective = squares / 2 + ridge.penalty_of(factors);
+    if (objective <= least) {
+      least = objective, best = copy_of(factors);
+      columns.advance();
+    } else {
+      rows.retreat(), columns.retreat();
+    }
+    fitting.record(least);
+    if (levelling.is_reached(objective)) return true;
   }
-  return squares / 2 + ridge.penalty_of(factors);
+  return false;
 }
 
 template <class T>
@@ -45,9 +74,10 @@ double multiply(Run& run, const Residual<T>& residual, Ridge ridge, FactorPair<T
   return penalty + squares / 2;
 }
 
-#define HOTTOPIXX_INSTANTIATE(T)                                                        \
-  template FactorPair<T> positive_start(Random&, const Observations<T>&, Index);        \
-  template double alternate(Run&, const Observations<T>&, Ridge, FactorPair<T>&, Path); \
+#define HOTTOPIXX_INSTANTIATE(T)                                                 \
+  template FactorPair<T> positive_start(Random&, const Observations<T>&, Index); \
+  template void alternate(Run&, const Observations<T>&, Ridge, FactorPair<T>&);  \
+  template bool run_als(Fitting<T>&, Ridge, Path, double, FactorPair<T>&);       \
   template double multiply(Run&, const Residual<T>&, Ridge, FactorPair<T>&);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)

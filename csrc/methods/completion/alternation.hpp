@@ -1,8 +1,7 @@
 // The solvers that improve one factor and then the other: exactly, or by multiplicative updates.
 #pragma once
 
-#include "linalg/residual.hpp"
-#include "methods/completion/ridge.hpp"
+#include "methods/completion/fitting.hpp"
 
 namespace hottopixx {
 
@@ -10,10 +9,15 @@ namespace hottopixx {
 template <class T>
 FactorPair<T> positive_start(Random& random, const Observations<T>& observed, Index rank);
 
-/// One round of exact nonnegative least squares on rows and then columns. Returns the objective.
+/// One round of exact nonnegative least squares on rows and then columns.
 template <class T>
-double alternate(Run& run, const Observations<T>& observed, Ridge ridge, FactorPair<T>& factors,
-                 Path path = Path::automatic);
+void alternate(Run& run, const Observations<T>& observed, Ridge ridge, FactorPair<T>& factors);
+
+/// Such rounds, which carry each factor on along its last move while that lowers the objective.
+/// Near the bounds, plain rounds would creep. Returns true if they levelled within `slack`
+/// tolerances.
+template <class T>
+bool run_als(Fitting<T>& fitting, Ridge ridge, Path path, double slack, FactorPair<T>& best);
 
 /// One multiplicative update of each factor. Returns the objective as it was before.
 template <class T>

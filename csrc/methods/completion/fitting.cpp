@@ -30,8 +30,7 @@ void judge_by_refitting(Run& run, const Observations<T>& observed, FactorPair<T>
   for (const Side side : {by_row, by_column, by_row})
     solve_side(run, split.seen(), side,
                side == by_row ? for_rows : model_of(factors[side], shrinkage), factors);
-  summary.held_out_error = split.error(factors);
-  summary.error_over_means = split.error_over_means(factors);
+  split.judge(factors, summary);
 }
 
 template <class T>
@@ -82,11 +81,10 @@ CompletionResult<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T
   if (shrinkage.learns_prior) model.precision = precision_of_rows(run, observed, factors);
   if (shrinkage.centres_rows && !run.stopped()) {
     solve_side(run, observed, by_row, model, factors);
-    model.centre =
-        fill_empty_lines(observed.lines[by_row], factors[by_row], summary.empty_rows = 0);
+    model.centre = fill_empty_lines(observed.lines[by_row], factors[by_row], summary.empty_rows);
   }
   result.relative_error = relative_error_of(run, observed, column_squares(run, observed, factors));
-  if (std::isnan(summary.error_over_means) && can_hold_out() && !run.stopped())
+  if (std::isnan(summary.error_over_means) && can_hold_out(observed) && !run.stopped())
     judge_by_refitting(run, observed, copy_of(factors), shrinkage, model, summary);
 
   model.column_scales = observed.column_scales;

@@ -57,11 +57,6 @@ class Fitting {
   /// A ridge, or a weight of the nuclear norm, here times this is the caller's.
   double penalty_unit() const { return observed.value_unit * observed.weight_unit; }
 
-  /// True if there are gaps, and enough entries to hold some out.
-  bool can_hold_out() const {
-    return observed.share() < 1 && observed.count() >= enough_to_hold_out;
-  }
-
   CompletionResult<T> finish(const Residual<T>& residual, FactorPair<T> factors,
                              const Shrinkage& shrinkage, bool converged);
 

@@ -153,7 +153,7 @@ CompletionResult<T> fit_fpca(const Incomplete<T>& data, const FpcaOptions& optio
          penalty = options.penalty ? *options.penalty / fitting.penalty_unit() : usual;
   fitting.run.begin("iterate", options.max_iter);
   const bool chooses =
-      !is_svt && !options.penalty && options.tol > 0 && norm > 0 && fitting.can_hold_out();
+      !is_svt && !options.penalty && options.tol > 0 && norm > 0 && can_hold_out(fitting.observed);
   if (chooses) first = penalty = best_weight(fitting, options.path, shrinker, first, penalty);
   const bool converged =
       norm == 0 || (is_svt ? thresholding(fitting, shrinker, norm, penalty)

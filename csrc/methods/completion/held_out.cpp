@@ -53,7 +53,20 @@ double HeldOut<T>::error(const FactorPair<T>& factors) const {
 }
 
 template <class T>
-double HeldOut<T>::error_over_means(const FactorPair<T>& factors) const {
+void HeldOut<T>::judge(const FactorPair<T>& factors, CompletionSummary& summary) const {
+  const std::vector<double> missed = column_squares(run_, hidden_, factors);
+  summary.held_out_error = relative(sum_of(missed));
+
+  const auto root_mean = [&](const std::vector<double>& squares) {
+    double sum = 0;
+    for (Index j = 0; j < std::ssize(squares); ++j)
+      sum += squares[j] * std::pow(hidden_.column_scale(j), 2);
+    return hidden_.value_unit *
+           std::sqrt(sum / hidden_.mean_weight() / static_cast<double>(hidden_.count()));
+  };
+  summary.held_out_rmse = root_mean(missed);
+  summary.rmse_of_means = root_mean(of_means_);
+
   constexpr double exact = 1e-3;  // Means with less of a relative error leave nothing to beat.
   std::vector<double> spreads = column_spreads(run_, seen_, {}, false);
   spreads.resize(of_means_.size(), 1);
@@ -64,7 +77,7 @@ double HeldOut<T>::error_over_means(const FactorPair<T>& factors) const {
   };
   const double to_beat =
       std::max(total(of_means_), exact * exact * total(column_squares(run_, hidden_, {})));
-  return to_beat > 0 ? std::sqrt(total(column_squares(run_, hidden_, factors)) / to_beat) : 0;
+  summary.error_over_means = to_beat > 0 ? std::sqrt(total(missed) / to_beat) : 0;
 }
 
 bool PenaltySearch::take(double penalty, double error) {

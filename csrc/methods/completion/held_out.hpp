@@ -8,6 +8,12 @@ namespace hottopixx {
 /// With fewer entries, those held out would say too little.
 inline constexpr Index enough_to_hold_out = 100;
 
+/// True if there are gaps, and enough entries to hold some out.
+template <class T>
+bool can_hold_out(const Observations<T>& observed) {
+  return observed.share() < 1 && observed.count() >= enough_to_hold_out;
+}
+
 /// A random split of the observed entries.
 template <class T>
 class HeldOut {
@@ -23,8 +29,8 @@ class HeldOut {
   /// That of the columns' means.
   double error_of_means() const { return relative(sum_of(of_means_)); }
 
-  /// The one over the other, but with each column counted in its own spread.
-  double error_over_means(const FactorPair<T>& factors) const;
+  /// Fills in the summary's held-out errors.
+  void judge(const FactorPair<T>& factors, CompletionSummary& summary) const;
 
  private:
   bool is_held_out(Index i, Index j) const;

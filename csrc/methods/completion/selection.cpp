@@ -101,7 +101,7 @@ class Trials {
 
 template <class T>
 Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
-                          std::optional<double> ridge) {
+                          std::optional<double> ridge, CompletionSummary& summary) {
   // A higher rank must lower the error by a hundredth, and may fail to twice. An error of so small
   // a share of the means' is that of the trial fits themselves.
   constexpr double worthwhile = 0.99, exact = 5e-3;
@@ -128,13 +128,13 @@ Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
     if (trial.error > enough) break;
     best = std::move(trial);
   }
-  best.error_over_means = split.error_over_means(best.factors);
+  split.judge(best.factors, summary);
   return best;
 }
 
 template Selection<float> select_model(Run&, const Observations<float>&, Index,
-                                       std::optional<double>);
+                                       std::optional<double>, CompletionSummary&);
 template Selection<double> select_model(Run&, const Observations<double>&, Index,
-                                        std::optional<double>);
+                                        std::optional<double>, CompletionSummary&);
 
 }  // namespace hottopixx

@@ -11,13 +11,12 @@ struct Selection {
   FactorPair<T> factors;  ///< Fitted to all but the held-out entries.
   Ridge ridge = {};
   double error = HUGE_VAL;  ///< Relative, on those entries.
-  double error_over_means = 0;
 };
 
 /// A rank of 0, or no ridge, is one to choose. All the trial fits are by `alternate`, which needs
-/// few rounds at any share of observed entries.
+/// few rounds at any share of observed entries. The summary gets the held-out errors.
 template <class T>
 Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
-                          std::optional<double> ridge);
+                          std::optional<double> ridge, CompletionSummary& summary);
 
 }  // namespace hottopixx

@@ -1,0 +1,172 @@
+"""Bayesian completion, which needs no rank and no ridge, and knows how sure it is."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from hottopixx.base import Callback, core, engine_run, view_of
+
+from .._shared.arrays import Dense
+from .._shared.imputer import LowRankImputer, in_chunks
+from .._shared.observed import fill_gaps
+
+_OFFSETS = 2
+
+
+class BayesianCompletion(LowRankImputer):
+    """Fills the gaps of a table or of ratings, with a standard deviation for each prediction.
+
+    An entry is an offset for its row, plus one for its column, plus a product of signed factors,
+    plus noise. The priors, each column's noise and the number of factors are learned by variational
+    Bayes, so nothing needs tuning. Its methods are those of `NonnegativeCompletion`.
+
+    Parameters
+    ----------
+    n_components : int, optional
+        The most factors. By default they are added while the data supports them, up to 64.
+    tol : float, default 1e-4
+        End when an iteration lowers the free energy by less than this, in nats per entry.
+    max_iter : int, default 1000
+    scale_columns, clip, repeats, max_seconds, random_state, n_threads, callback, verbose
+        As for `NonnegativeCompletion`.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The number of factors that were kept, which may be 0. The last one or two may be faint.
+    W_ : ndarray, shape (n_samples, 2 + n_components_)
+        Each row's offset, a one, and its factors, the strongest first.
+    components_ : ndarray, shape (2 + n_components_, n_features)
+        Each column's scale, its offset and its factors, so that ``W_ @ components_`` is the mean.
+    noise_ : ndarray, shape (n_features,)
+        The standard deviation of each column's noise, in a typical row.
+    row_covariances_, column_covariances_ : ndarray
+        The lower triangle of each posterior covariance, and last that of the prior. Those of the
+        columns are in units of `column_scales_`.
+    row_noises_, column_noises_ : ndarray
+        An entry's noise has their product for its variance, in those units. The priors' are last.
+    row_noise_shape_ : float
+        That of the Gamma prior on the rows' precisions, or 0 if the rows share their noise.
+    typical_row_, column_scales_, observed_, observed_range_, relative_error_, summary_
+        As for `NonnegativeCompletion`.
+
+    References
+    ----------
+    Y. J. Lim and Y. W. Teh, "Variational Bayesian approach to movie rating prediction", 2007.
+    A. Ilin and T. Raiko, "Practical approaches to principal component analysis in the presence of
+    missing values", 2010.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from factorizations import BayesianCompletion
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.normal(size=(500, 2)) @ rng.normal(size=(2, 30)) + rng.normal(0, 0.5, (500, 30))
+    >>> X[0, 0] = np.nan
+    >>> model = BayesianCompletion(random_state=0).fit(X)
+    >>> mean, deviation = model.predict_entries(0, 0, return_std=True)
+    >>> model.n_components_, round(float(deviation), 1)
+    (2, 0.5)
+    """
+
+    path = "auto"
+    _solver = staticmethod(core.bayesian_completion)
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        tol: float = 1e-4,
+        max_iter: int = 1000,
+        scale_columns: bool | str = "auto",
+        clip: bool = False,
+        repeats: str = "warn",
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.n_components = n_components
+        self.tol = tol
+        self.max_iter = max_iter
+        self.scale_columns = scale_columns
+        self.clip = clip
+        self.repeats = repeats
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def _keep_priors(self, fit: dict[str, Any]) -> None:
+        def with_prior(side: str) -> tuple[Dense, Dense]:
+            (covariances, noises), prior = fit[f"{side}s"], fit[f"{side}_prior"]
+            last = prior["covariance"].astype(covariances.dtype)
+            return np.vstack([covariances, last]), np.append(noises, prior["noise"])
+
+        self.n_components_ -= _OFFSETS
+        self.row_covariances_, self.row_noises_ = with_prior("row")
+        self.column_covariances_, self.column_noises_ = with_prior("column")
+        self.row_noise_shape_: float = fit["row_prior"]["noise_shape"]
+        self.noise_ = self.column_scales_ * np.sqrt(self.column_noises_[:-1] * self.row_noises_[-1])
+
+    def predict_entries(self, rows: ArrayLike, columns: ArrayLike, return_std: bool = False) -> Any:
+        """``reconstruct()[rows, columns]``. With `return_std`, also the standard deviation that a
+        new observation would have about each, which includes the noise."""
+        places = self._places(rows, columns)
+        means = self._predict(*places)
+        return (means, self._deviations(*places)) if return_std else means
+
+    def transform(self, X: Any, return_std: bool = False) -> Any:
+        """X, dense, with its gaps filled. Its rows may be new ones, and observed entries stay.
+
+        With `return_std`, also the standard deviation at each gap, and zero elsewhere.
+        """
+        check_is_fitted(self)
+        if not return_std:
+            return self._filled(X)
+        X = self._validate(X, reset=False)
+        W, posteriors = self._infer_rows(X)
+        i, j = np.nonzero(np.isnan(fill_gaps(X, np.full(X.shape, np.nan, X.dtype))))
+        deviations = np.zeros(X.shape, X.dtype)
+        deviations[i, j] = self._deviations(i, j, (W, *posteriors))
+        return fill_gaps(X, self._clipped(W @ self.components_.astype(X.dtype))), deviations
+
+    def _deviations(self, rows: Any, columns: Any, new_rows: Any = None) -> Dense:
+        """`new_rows` are means, covariances and noises to take in place of the fitted rows'."""
+        W, covariances, noises = new_rows or (self.W_, self.row_covariances_, self.row_noises_)
+        k, m = np.tril_indices(W.shape[1])
+        copies = np.where(k == m, 1, 2)
+        scales = np.append(self.column_scales_, np.median(self.column_scales_))
+        H = (self.components_ / self.column_scales_).T
+        H[:, 1] = 0  # The rows' one is certain, so the columns' offsets add no variance through it.
+        H = np.vstack([H, H.mean(axis=0)])
+
+        def deviation(i: Any, j: Any) -> Dense:
+            u, v = np.where(i[:, None] < 0, self.typical_row_, W[i]), H[j]
+            of_row, of_column = covariances[i], self.column_covariances_[j]
+            doubt = of_row * (v[:, k] * v[:, m] + of_column) + of_column * u[:, k] * u[:, m]
+            noise = noises[i] * self.column_noises_[j]
+            return scales[j] * np.sqrt(np.maximum(doubt @ copies, 0) + noise)
+
+        return in_chunks(deviation, rows, columns, len(k), W.dtype)
+
+    def _fit_rows(self, X: Any, H: Dense, weights: Any = None) -> Dense:
+        return self._infer_rows(X, None if weights is None else weights / self.mean_weight_)[0]
+
+    def _infer_rows(self, X: Any, weights: Any = None) -> tuple[Dense, tuple[Dense, Dense]]:
+        model = {
+            "components": self.components_.astype(X.dtype, copy=False),
+            "column_covariances": self.column_covariances_[:-1].astype(X.dtype, copy=False),
+            "column_scales": self.column_scales_,
+            "column_noises": self.column_noises_[:-1],
+            "mean": self.typical_row_,
+            "covariance": self.row_covariances_[-1],
+            "noise": self.row_noises_[-1],
+            "noise_shape": self.row_noise_shape_,
+        }
+        with engine_run(self.n_threads) as run:
+            return core.bayesian_rows(view_of(X), weights, model, run)
