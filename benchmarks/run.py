@@ -16,6 +16,7 @@ FAMILIES = (
     "engine",
     "files",
     "separable",
+    "unmixing",
     "topics",
     "nmf",
     "completion",

@@ -5,11 +5,10 @@ from typing import Any
 
 import numpy as np
 from engine import newsgroups
-from harness import FIGURES, SHARED, dataset, main, span, table, timed
+from harness import FIGURES, main, span, table, timed
 from matplotlib.figure import Figure
 
-from factorizations import Unmixing
-from factorizations.metrics import inf_one_norm, robustness, spectral_angles
+from factorizations.metrics import inf_one_norm, robustness
 from hottopixx import AGKM, SPA, Hottopixx, SeparableLP
 from hottopixx.datasets import make_separable
 
@@ -123,26 +122,5 @@ def feature_selection() -> None:
     figure.savefig(FIGURES / "feature_selection.png", dpi=90)
 
 
-def unmixing() -> None:
-    row = table("Cube, 3 seeds", "Mean angle in degrees", "Relative error", "Time")
-    samson = np.load(SHARED / "data" / "hsi_samson.npz")
-    for name, cube, rank, truth in [
-        ("Samson", samson["X"].T.reshape(95, 95, -1, order="F"), 3, samson["endmembers"].T),
-        ("Indian Pines", dataset("hsi_indian_pines", "cube"), 16, None),
-    ]:
-        runs = [
-            timed(Unmixing(rank, smoothing=100, random_state=seed).fit, cube) for seed in range(3)
-        ]
-        angles = (
-            [] if truth is None else [spectral_angles(m.endmembers_, truth).mean() for _, m in runs]
-        )
-        row(
-            f"{name}, rank {rank}, smoothing 100",
-            span(angles, ".2f") if angles else "",
-            span((model.relative_error_ for _, model in runs), ".4f"),
-            span((seconds for seconds, _ in runs), ".1f") + " s",
-        )
-
-
 if __name__ == "__main__":
-    main(grid, exact, against_agkm, feature_selection, unmixing)
+    main(grid, exact, against_agkm, feature_selection)

@@ -21,7 +21,8 @@ hottopixx_sources(io
   row_formats spool stored_blocks tns triplets utf8_stream word_counts)
 hottopixx_sources(linalg dense factor_algebra products residual tracked_svd)
 hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors)
-hottopixx_sources(optim active_set lasso lbfgs line_solver nnls normal_equations robust_lines row_update)
+hottopixx_sources(optim active_set lasso lbfgs line_solver nnls normal_equations robust_lines row_update
+  spherical_clusters)
 hottopixx_sources(methods answer)
 hottopixx_sources(methods/completion
   adm alternation bayesian beliefs fitting fpca held_out leap lmafit new_rows noise nonnegative relevance
@@ -34,6 +35,7 @@ hottopixx_sources(methods/separable
 hottopixx_sources(methods/tensor all_at_once by_modes cp dense exchange problem products sparse)
 hottopixx_sources(methods/topics anchors damping denoising proportions topics)
 hottopixx_sources(methods/trifactor clusters levels orthogonal)
+hottopixx_sources(methods/unmixing abundances endmembers scene spikes)
 # GCC takes a source that is compiled with others for a header.
 target_compile_options(hottopixx PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 add_library(hottopixx::hottopixx ALIAS hottopixx)

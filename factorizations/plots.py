@@ -18,6 +18,8 @@ __all__ = [
     "plot_unmixing",
 ]
 
+_MOST_MAP_SIDE = 1000
+
 
 def _figure(width: float, height: float) -> Any:
     return require_extra("matplotlib.figure", "plotting", "plot").Figure(
@@ -126,10 +128,16 @@ def plot_ranks(comparison: Any) -> Any:
 
 def plot_unmixing(model: Any, wavelengths: ArrayLike | None = None) -> Any:
     """A fitted `Unmixing`'s spectra above its abundance maps, with each anchor pixel ringed."""
-    height, width, count = model.abundances_.shape
+    wavelengths = getattr(model, "wavelengths_", None) if wavelengths is None else wavelengths
+    maps, places = model.abundances_, model.pixels_ / getattr(model, "abundance_step_", 1)
+    if maps.ndim == 2:  # A list of spectra is drawn as one row.
+        maps, places = maps[None], np.column_stack([np.zeros(len(places)), places])
+    step = math.ceil(max(maps.shape[:2]) / _MOST_MAP_SIDE)
+    maps, places = maps[::step, ::step], places / step
+    height, width, count = maps.shape
     across = math.ceil(count / math.ceil(count / 6))
     down = math.ceil(count / across)
-    map_height = min(3.0, 9 / across * min(height / width, 2)) + 0.4
+    map_height = min(3.0, 9 / across * np.clip(height / width, 0.3, 2)) + 0.4
     figure = _figure(10, 3 + down * map_height)
     top, bottom = figure.subfigures(2, height_ratios=[3, down * map_height])
 
@@ -138,12 +146,18 @@ def plot_unmixing(model: Any, wavelengths: ArrayLike | None = None) -> Any:
     )
     spectra.spines[["top", "right"]].set_visible(False)
     bands = np.arange(model.endmembers_.shape[1]) if wavelengths is None else wavelengths
-    for k, (row, column) in enumerate(model.pixels_):
+    for k, (row, column) in enumerate(places):
         style = ("-", "--", ":")[k // 10 % 3]
         [line] = spectra.plot(bands, model.endmembers_[k], style, label=str(k))
         axes = bottom.add_subplot(down, across, k + 1, xticks=[], yticks=[])
         axes.set_title(f"Endmember {k}", color=line.get_color(), fontsize=10)
-        image = axes.imshow(model.abundances_[..., k], vmin=0, vmax=1, interpolation="nearest")
+        image = axes.imshow(
+            maps[..., k],
+            vmin=0,
+            vmax=1,
+            interpolation="nearest",
+            aspect="equal" if height > 1 else "auto",
+        )
         axes.scatter(column, row, s=80, facecolors="none", edgecolors="red", clip_on=False)
     top.legend(loc="outside right upper", ncols=math.ceil(count / 10), frameon=False)
     bottom.colorbar(

@@ -16,6 +16,12 @@ from hottopixx.io import open_matrix, read_matrix
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
 
+# These gave wrong results. The old value is still accepted, and means what it did.
+CORRECTED_DEFAULTS = {
+    ("factorizations.Unmixing", "keyword_only smoothing=1"): "keyword_only smoothing='auto'",
+}
+
+
 def listed(release, name):
     return json.loads((release / f"{name}.json").read_text())
 
@@ -24,6 +30,7 @@ def test_every_python_name_takes_the_calls_that_it_took(release):
     today = python_interface()
     for name, parameters in listed(release, "python").items():
         assert name in today
+        parameters = [CORRECTED_DEFAULTS.get((name, p), p) for p in parameters]
         assert set(parameters) <= set(today[name]), name
         positional = [p for p in parameters if p.startswith("positional")]
         assert today[name][: len(positional)] == positional, name

@@ -3,9 +3,9 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from scipy.optimize import minimize
+from scipy.optimize import minimize, nnls
 
-from factorizations import Unmixing, cli, load
+from factorizations import Unmixing, UnreliableFitWarning, cli, load
 from factorizations.metrics import spectral_angles
 
 
@@ -47,13 +47,106 @@ def test_abundances_that_sum_to_one_equal_a_general_solvers(scene):
 def test_bad_cubes_are_named(scene):
     cube = scene[1] @ scene[0]
     with pytest.raises(ValueError, match="height x width x bands"):
-        Unmixing().fit(cube[0])
+        Unmixing().fit(cube[0, 0])
     cube[1, 2, 3] = -0.01
     with pytest.warns(UserWarning, match="1 negative"):
+        Unmixing(smoothing=1).fit(cube)
+    cube[1, 2, 3] = np.inf
+    with pytest.raises(ValueError, match=r"cube\[1, 2, 3\] is inf"):
         Unmixing().fit(cube)
-    cube[1, 2, 3] = np.nan
-    with pytest.raises(ValueError, match=r"cube\[1, 2, 3\] is nan"):
-        Unmixing().fit(cube)
+    with pytest.raises(ValueError, match="no pixel has data"):
+        Unmixing().fit(cube, mask=np.zeros((6, 9)))
+
+
+def noisy_scene(rank=4, purest=1.0, noise=0.003, seed=0):
+    rng = np.random.default_rng(seed)
+    spectra = 0.5 + np.cumsum(rng.normal(0, 0.02, (rank, 60)), axis=1)
+    shares = rng.dirichlet(np.full(rank, 0.25 if purest == 1 else 1), 9000)
+    shares = shares[shares.max(axis=1) <= purest][:1600].reshape(40, 40, rank)
+    return rng.normal(shares @ spectra, noise), spectra
+
+
+@pytest.mark.parametrize("rate", [5e-5, 0.01])
+def test_spikes_reach_neither_the_endmembers_nor_the_abundances(rate):
+    cube, spectra = noisy_scene()
+    spiky = np.where(np.random.default_rng(1).random(cube.shape) < rate, 20, cube)
+    model = Unmixing(4, random_state=0).fit(spiky)
+    assert spectral_angles(model.endmembers_, spectra).max() < (0.5 if rate < 1e-3 else 1.5)
+    assert np.quantile(abs(model.abundances_ - model.transform(cube)), 0.95) < 0.05
+
+
+def test_runs_of_bad_values_do_not_become_endmembers():
+    cube, spectra = noisy_scene()
+    cube[[3, 9], [4, 30], 20:26] = 20
+    assert spectral_angles(Unmixing(4, random_state=0).fit(cube).endmembers_, spectra).max() < 0.5
+
+
+def test_ordinary_scenes(ordinary):
+    assert ordinary.failures("unmixing", range(12)) == []
+
+
+@pytest.mark.parametrize("how", ["masked", "nan", "value", "mask"])
+def test_pixels_without_data_and_bad_bands_are_left_out(how):
+    cube = noisy_scene()[0]
+    expected = Unmixing(4, random_state=0).fit(cube[5:, :, 2:])
+    cube[..., 0], cube[..., 1], cube[:5] = np.nan, cube[::-1, :, 1] * 50, -9999
+    given = {"masked": np.ma.masked_equal(cube, -9999), "nan": np.where(cube < -99, np.nan, cube)}
+    model = Unmixing(4, no_data=-9999 if how == "value" else None, bad_bands=[1], random_state=0)
+    model.fit(given.get(how, cube), mask=cube[..., 5] > 0 if how == "mask" else None)
+    assert model.endmembers_[:, 2:] == pytest.approx(expected.endmembers_)
+    assert np.isnan(model.endmembers_[:, :2]).all() and np.isnan(model.abundances_[:5]).all()
+    assert model.abundances_[5:] == pytest.approx(expected.abundances_)
+    assert np.array_equal(model.pixels_ - [5, 0], expected.pixels_)
+
+
+@pytest.mark.parametrize("rank", [2, 3, 6])
+def test_the_number_of_endmembers_is_estimated_from_a_list_of_spectra(rank):
+    model = Unmixing("auto", random_state=0).fit(noisy_scene(rank)[0].reshape(-1, 60))
+    assert model.n_components_ == rank and model.abundances_.shape == (1600, rank)
+
+
+@pytest.mark.filterwarnings("ignore:Hottopixx had not converged")
+@pytest.mark.parametrize("seed", range(4))
+def test_without_pure_pixels_the_endmembers_lie_beyond_the_anchors(seed):
+    cube, spectra = noisy_scene(3 + seed, purest=0.8, noise=0.002 * seed, seed=seed)
+    reached, anchors = (
+        spectral_angles(
+            Unmixing(3 + seed, smoothing=s, random_state=0).fit(cube).endmembers_, spectra
+        )
+        for s in ("auto", 1)
+    )
+    assert reached.mean() < 0.8 * anchors.mean()
+
+
+def test_given_spectra_are_unmixed_against_as_scipy_does():
+    cube, spectra = noisy_scene()
+    model = Unmixing(endmembers=spectra).fit(cube)
+    assert model.abundances_[3] == pytest.approx(np.array([nnls(spectra.T, x)[0] for x in cube[3]]))
+    error = np.linalg.norm(cube - model.reconstruct()) / np.linalg.norm(cube)
+    assert model.relative_error_ == pytest.approx(error)
+
+
+def test_a_large_scene_is_searched_on_a_draw_with_one_result_on_any_threads():
+    cube, spectra = noisy_scene()
+    cube = np.tile(cube.astype(np.float32), (12, 6, 1))
+    one, three = (Unmixing(4, random_state=0, n_threads=n).fit(cube) for n in (1, 3))
+    assert np.array_equal(one.abundances_, three.abundances_)
+    assert spectral_angles(one.endmembers_, spectra).max() < 0.5
+    assert spectral_angles(cube[tuple(one.pixels_.T)], one.endmembers_).max() < 0.5
+
+
+def test_a_scene_of_one_material_is_finite_and_doubted():
+    with pytest.warns(UnreliableFitWarning, match="ask for fewer"):
+        model = Unmixing(3).fit(np.ones((4, 5, 1)) * np.arange(1, 13))
+    assert model.relative_error_ < 1e-6
+
+
+@pytest.mark.parametrize(("name", "most"), [("samson", 1.5), ("jasper", 3.5)])
+@pytest.mark.parametrize("seed", range(3))
+def test_real_scenes_give_their_reference_spectra(workloads, name, most, seed):
+    cube, spectra = workloads.scene(name)
+    model = Unmixing(len(spectra), random_state=seed).fit(cube)
+    assert spectral_angles(model.endmembers_, spectra).mean() <= most
 
 
 def test_the_command_writes_a_model_that_loads(scene, tmp_path, monkeypatch):

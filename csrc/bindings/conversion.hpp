@@ -133,6 +133,7 @@ void bind_remote(py::module_& module);
 void bind_tensor(py::module_& module);
 void bind_topics(py::module_& module);
 void bind_trifactor(py::module_& module);
+void bind_unmixing(py::module_& module);
 void bind_separable(py::module_& module);
 
 }  // namespace hottopixx::bindings

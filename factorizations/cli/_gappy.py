@@ -117,13 +117,17 @@ def _with_text(full: Any, headings: list[str] | None, columns: list[Any]) -> Ite
         yield spliced(list(values), [column.cells[i] for column in columns])
 
 
-def masked(values: Any, mask: Path, is_transposed: bool = False) -> Any:
+def read_mask(mask: Path) -> Any:
     seen = read_image(mask) if is_image(mask) else read_tensor(mask)
     seen = seen.toarray() if sp.issparse(seen) else seen
     if is_image(mask):
         grey = np.atleast_3d(seen)[..., 0]
         seen = grey > grey.max() / 2
-    seen = seen.T if is_transposed else seen
+    return seen
+
+
+def masked(values: Any, mask: Path, is_transposed: bool = False) -> Any:
+    seen = read_mask(mask).T if is_transposed else read_mask(mask)
     if seen.shape != values.shape[: seen.ndim]:
         raise ValueError(
             f"{mask}: the mask has the shape {seen.shape}, but the data has {values.shape}"

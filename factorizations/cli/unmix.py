@@ -1,50 +1,144 @@
-from typing import Annotated, Literal
+import math
+import re
+from collections import deque
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import typer
 
 from ._console import progress_bar
-from ._fitting import Rank, Seed
-from ._input import Threads, Variable, in_terms_of
-from ._output import Force, Output, check_output, print_outcome, saving, sides
+from ._fitting import Seed
+from ._input import Mask, Threads, Variable, in_terms_of
+from ._output import Force, Output, check_output, print_outcome, sides
+
+_KEPT_SHARE = 16
+"""The model keeps all its abundances only if they take at most a sixteenth of the budget."""
 
 
 def unmix(
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="A cube in .npy, .npz, .mat or HDF5.")
+        str,
+        typer.Argument(
+            metavar="FILE", help="A cube in ENVI, TIFF, .mat, .npy or HDF5, or a table of spectra."
+        ),
     ],
-    rank: Rank,
+    rank: Annotated[
+        str | None, typer.Option("--rank", "-r", help="The number of endmembers, or auto.")
+    ] = None,
     output: Output = None,
     force: Force = False,
+    endmembers: Annotated[
+        Path | None, typer.Option(help="Known spectra to unmix against, such as an endmembers.csv.")
+    ] = None,
     smoothing: Annotated[
-        int, typer.Option(min=1, help="Average each endmember over this many pure pixels.")
-    ] = 1,
+        int | None,
+        typer.Option(min=1, help="Average so many pure pixels. By default, the data decides."),
+    ] = None,
     sum_to_one: Annotated[
         bool, typer.Option("--sum-to-one", help="Each pixel's abundances sum to one.")
     ] = False,
     method: Literal["hottopixx", "spa"] = "hottopixx",
+    mask: Mask = None,
+    no_data: Annotated[float | None, typer.Option(help="The value that marks no data.")] = None,
+    bad_bands: Annotated[
+        str | None, typer.Option(help="Bands to leave out, from 0, such as 0-2,103-112.")
+    ] = None,
     variable: Variable = None,
     seed: Seed = 0,
+    memory: Annotated[
+        str | None, typer.Option(help="The budget, such as 1G. By default, what is free.")
+    ] = None,
     threads: Threads = None,
 ) -> None:
     """Split a height x width x bands cube into endmember spectra and abundance maps."""
-    from hottopixx.io import read_tensor
+    from hottopixx.base import budget_of, write_maps
+    from hottopixx.io import open_cube
 
+    from ..results import _folder as _results
     from ..unmixing._unmixing import Unmixing
+    from ._gappy import read_mask
 
-    check_output(output, force, file)
-    cube = read_tensor(file, variable=variable, n_threads=threads)
+    if (rank is None) == (endmembers is None):
+        raise ValueError("give either --rank or --endmembers")
+    if rank is not None and rank != "auto" and not rank.isdecimal():
+        raise ValueError(f"--rank is {rank!r}, but must be a number or auto")
+    check_output(output, force, file, mask, endmembers)
+    cube = open_cube(file, memory, variable=variable, n_threads=threads)
     model = Unmixing(
-        rank, smoothing=smoothing, sum_to_one=sum_to_one, method=method, random_state=seed
+        int(rank) if rank and rank.isdecimal() else "auto",
+        smoothing=smoothing or "auto",
+        sum_to_one=sum_to_one,
+        endmembers=None if endmembers is None else _spectra_in(endmembers, cube.shape[-1]),
+        no_data=no_data,
+        bad_bands=None if bad_bands is None else _bands_in(bad_bands),
+        method=method,
+        random_state=seed,
+        n_threads=threads,
     )
-    with progress_bar() as show, in_terms_of(file):
-        model.set_params(n_threads=threads, callback=show).fit(
-            cube.toarray() if hasattr(cube, "toarray") else cube
-        )
-    if output is not None:
-        with saving(model, output, force, file, cube.shape, {}):
-            pass
+    seen = None if mask is None else read_mask(mask)
+    with progress_bar() as show:
+        with in_terms_of(file):
+            pixels = model.set_params(callback=show)._fit_endmembers(cube, seen)
+        strips = _keeping_abundances(model, pixels, budget_of(memory), show)
+        if output is None:
+            deque(strips, maxlen=0)
+        else:
+            with _results.new_results(output, force) as (draft, summary):
+                write_maps(draft / "abundance_maps", strips, cube, model.n_components_)
+                deque(strips, maxlen=0)  # A writer may stop asking at the last row.
+                summary["input"] = {"file": Path(file).name, "shape": cube.shape} | cube.reading
+                summary |= _results.write_model(draft, model)
+    _print_endmembers(model)
+    print_outcome(f"\n{sides(cube.shape)} cube, rank {model.n_components_}", model, output)
 
-    means = model.abundances_.mean(axis=(0, 1))
-    for k, (row, column) in enumerate(model.pixels_):
-        print(f"endmember {k}: pixel ({row}, {column}), mean abundance {means[k]:.3f}")
-    print_outcome(f"\n{sides(cube.shape)} cube, rank {rank}", model, output)
+
+def _keeping_abundances(model: Any, pixels: Any, budget: int, show: Any) -> Iterator[Any]:
+    """All the abundances by strips. The model keeps those of every so-manyth row and column."""
+    import numpy as np
+
+    from hottopixx import Progress
+
+    size = math.prod(pixels.sides) * model.n_components_ * pixels.dtype.itemsize
+    step = math.ceil((_KEPT_SHARE * size / budget) ** (1 / len(pixels.sides)))
+    kept, top = [], 0
+    for strip in model._measured_strips(pixels):
+        rows = strip[-top % step :: step]
+        kept.append((rows[:, ::step] if strip.ndim == 3 else rows).copy())
+        top += len(strip)
+        if show:
+            show(Progress("transform", top, pixels.sides[0], 0, 0))
+        yield strip
+    model.abundances_, model.abundance_step_ = np.concatenate(kept), step
+
+
+def _spectra_in(path: Path, bands: int) -> Any:
+    """A spectrum per row or per column, and perhaps a first column of wavelengths."""
+    import numpy as np
+
+    from hottopixx.io import read_matrix
+
+    spectra = read_matrix(path)
+    values = spectra.matrix if isinstance(spectra.matrix, np.ndarray) else spectra.matrix.toarray()
+    if values.shape[1] == bands:
+        return values
+    heading = (spectra.column_names or [""])[0].lower()
+    return values.T[1:] if heading.startswith(("band", "wave")) else values.T
+
+
+def _bands_in(listed: str) -> list[int]:
+    found = [re.fullmatch(r"(\d{1,6})(?:-(\d{1,6}))?", item.strip()) for item in listed.split(",")]
+    spans = [range(int(span[1]), int(span[2] or span[1]) + 1) for span in found if span]
+    if len(spans) < len(found) or not all(spans):
+        raise ValueError(
+            f"--bad-bands is {listed!r}, but must be numbers and ranges, as in 0-2,103"
+        )
+    return [band for span in spans for band in span]
+
+
+def _print_endmembers(model: Any) -> None:
+    import numpy as np
+
+    means = np.nanmean(model.abundances_.reshape(-1, model.n_components_), axis=0, dtype=float)
+    for k, place in enumerate(model.pixels_):
+        print(f"endmember {k}: pixel ({', '.join(map(str, place))}), mean abundance {means[k]:.3f}")

@@ -55,8 +55,11 @@ def write_typical_samples(folder: Path, model: Any, samples: SampleDigest) -> No
 
 
 def write_endmembers(folder: Path, model: Any) -> None:
-    header = ["band", *(f"endmember {k}" for k in range(len(model.endmembers_)))]
-    _write(folder / "endmembers.csv", header, ([b, *e] for b, e in enumerate(model.endmembers_.T)))
+    has_wavelengths = hasattr(model, "wavelengths_")
+    axis = model.wavelengths_ if has_wavelengths else range(model.endmembers_.shape[1])
+    names = (f"endmember {k}" for k in range(len(model.endmembers_)))
+    rows = ([at, *values] for at, values in zip(axis, model.endmembers_.T, strict=True))
+    _write(folder / "endmembers.csv", ["wavelength" if has_wavelengths else "band", *names], rows)
 
 
 def write_mode_factors(folder: Path, model: Any) -> None:

@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from ..io._atomic import staged as staged
     from ..io._cells import find_delimiter as find_delimiter
     from ..io._cells import split_rows as split_rows
+    from ..io._cubes import write_maps as write_maps
     from ..io._images import Frames as Frames
     from ..io._images import has_frames as has_frames
     from ..io._images import is_image as is_image
@@ -43,6 +44,7 @@ if TYPE_CHECKING:
     from ..io._layout import are_id_headings as are_id_headings
     from ..io._options import NotAMatrixError as NotAMatrixError
     from ..io._options import StrPath as StrPath
+    from ..io._read import budget_of as budget_of
     from ..io._text import holds_text as holds_text
     from ..io._write import Rows as Rows
     from ..io._write import is_matrix_name as is_matrix_name
@@ -82,6 +84,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "..cluster._open": ["shard_files"],
         "..io._atomic": ["check_writable", "staged"],
         "..io._cells": ["find_delimiter", "split_rows"],
+        "..io._cubes": ["write_maps"],
         "..io._images": [
             "Frames",
             "has_frames",
@@ -94,6 +97,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "..io._input": ["Input", "decode_text", "split_lines"],
         "..io._layout": ["are_id_headings"],
         "..io._options": ["NotAMatrixError", "StrPath"],
+        "..io._read": ["budget_of"],
         "..io._text": ["holds_text"],
         "..io._write": [
             "Rows",

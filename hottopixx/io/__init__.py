@@ -6,6 +6,8 @@ from .._runtime.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from .._runtime.streamed import StreamedMatrix as StreamedMatrix
+    from ._cube import Cube as Cube
+    from ._cubes import open_cube as open_cube
     from ._options import FormatWarning as FormatWarning
     from ._options import ReadError as ReadError
     from ._options import ReadOptions as ReadOptions
@@ -22,6 +24,8 @@ __all__, __getattr__, __dir__ = lazy_exports(
     __name__,
     {
         ".._runtime.streamed": ["StreamedMatrix"],
+        "._cube": ["Cube"],
+        "._cubes": ["open_cube"],
         "._options": ["FormatWarning", "ReadError", "ReadOptions"],
         "._read": ["NamedMatrix", "open_matrix", "read_matrix", "read_tensor"],
         "._text": ["TextMatrix", "count_words", "open_text"],

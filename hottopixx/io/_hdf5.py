@@ -19,11 +19,12 @@ def open_hdf5(file: Any, stack: ExitStack, variable: str | None, is_tensor: bool
         raise ValueError(f"the AnnData file has no matrix X{others}")
     if f"layers/{variable}" in found:
         variable = f"layers/{variable}"
+    variable, sides = _stored.choose_pixels(found if is_tensor else {}, variable, root.get)
     variable = _stored.choose_variable(found, variable, is_tensor)
 
     node = root[variable]
     stored = _open_matrix(node)
-    stored.reading["variable"] = variable
+    stored.reading |= {"variable": variable} | sides
     if is_anndata and (variable in ("X", "raw/X") or variable.startswith("layers/")):
         stored.row_names = _frame_index(root["obs"])
         stored.column_names = _frame_index(root["raw/var" if variable == "raw/X" else "var"])

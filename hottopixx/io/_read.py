@@ -14,6 +14,8 @@ from .._runtime.engine import Progress, engine_run
 from .._runtime.source import csr_from, merge_repeats
 from .._runtime.streamed import StreamedMatrix
 from . import _blocks, _detect, _names
+from ._cube import Cube
+from ._envi import header_of, open_envi
 from ._hdf5 import open_hdf5
 from ._input import Input
 from ._layout import Layout, declared_layout, delimited_layout
@@ -28,7 +30,8 @@ from ._options import (
     parse_size,
     warn_of_guess,
 )
-from ._stored import Stored
+from ._stored import Stored, dense
+from ._tiff import is_tiff, open_tiff
 
 _PROCESS_BYTES = 320 << 20  # The interpreter, its libraries, and the blocks being read.
 _LEAST_SOLVER_BYTES = 256 << 20
@@ -90,10 +93,32 @@ def solver_bytes(memory: int | str | None, budget: int, names: int) -> int:
 
 
 def read_tensor(path: StrPath, format: str | None = None, **options: Any) -> Any:
-    """Reads an array of any order: dense, or from a sparse file a `scipy.sparse.coo_array`."""
-    with _reader(path, ReadOptions(format, **options), _core.available_memory()) as reader:
+    """Reads an array of any order: dense, or from a sparse file a `scipy.sparse.coo_array`.
+
+    ENVI, multi-band TIFF, and MATLAB's bands x pixels with the image's sides beside it, give
+    height x width x bands.
+    """
+    checked, budget = ReadOptions(format, **options), _core.available_memory()
+    if format is not None or (cube := open_image_cube(path, budget)) is None:
+        return read_array(path, checked, budget)[0]
+    with naming_errors(path):
+        whole = _blocks.load_whole(dense(cube), checked.dtype, budget)
+    return whole.T if checked.transpose else whole
+
+
+def open_image_cube(path: StrPath, budget: int) -> Cube | None:
+    """None unless the file is ENVI or TIFF."""
+    with naming_errors(path):
+        if (header := header_of(Path(path))) is not None:
+            return open_envi(Path(path), header)
+        return open_tiff(Path(path), budget) if is_tiff(Path(path)) else None
+
+
+def read_array(path: StrPath, options: ReadOptions, budget: int) -> tuple[Any, dict[str, Any]]:
+    """The array, and how it was read."""
+    with _reader(path, options, budget) as reader:
         tensor = reader.read_tensor()
-        return tensor.tocoo() if sp.issparse(tensor) else tensor
+        return (tensor.tocoo() if sp.issparse(tensor) else tensor), reader.reading
 
 
 @contextmanager
@@ -199,7 +224,14 @@ class _Reader:
             return tensor.T if self.options.transpose else tensor
         if self.layout or self.format == "blocks":
             return self.read(streamed=False)
-        return self._load_whole(self._open_binary(is_tensor=True))
+        stored = self._open_binary(is_tensor=True)
+        self.reading |= stored.reading
+        whole = self._load_whole(stored)
+        if "sides" not in self.reading or sp.issparse(whole):
+            return whole
+        height, width = self.reading["sides"].values()
+        pixels = whole.T if whole.shape[1] == height * width else whole
+        return pixels.reshape(width, height, -1).swapaxes(0, 1)  # MATLAB goes down the columns.
 
     def _load_whole(self, stored: Stored) -> Any:
         if not stored.shape:

@@ -1,5 +1,6 @@
 """Matrices in binary files, as arrays that can be read whole or a part at a time."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import Any
@@ -141,3 +142,41 @@ def choose_variable(
         "the file holds several arrays" if wanted is None else f"the file has no array {wanted!r}"
     )
     raise ValueError(f"{problem}; pass --variable with one of: {listed}")
+
+
+_SIDE_NAMES = (
+    ("nrow", "ncol"),
+    ("h", "w"),
+    ("nl", "nc"),
+    ("height", "width"),
+    ("lines", "samples"),
+    ("rows", "cols"),
+    ("nrows", "ncols"),
+    ("lines", "cols"),
+    ("lines", "columns"),
+)
+
+
+def choose_pixels(
+    shapes: Mapping[str, tuple[int, ...]], wanted: str | None, read: Callable[[str], Any]
+) -> tuple[str | None, dict[str, Any]]:
+    """In a MATLAB file that has an image's sides: its bands x pixels, and those sides as `reading`.
+
+    In any other, `wanted` as it is.
+    """
+    scalars = {name.lower(): name for name, shape in shapes.items() if shape == (1, 1)}
+    for pair in (pair for pair in _SIDE_NAMES if set(pair) <= set(scalars)):
+        sides = {scalars[name]: np.asarray(read(scalars[name])).item() for name in pair}
+        if not all(
+            isinstance(side, int | float) and side >= 1 and side % 1 == 0 for side in sides.values()
+        ):
+            continue
+        fitting = [
+            name
+            for name, shape in shapes.items()
+            if len(shape) == 2 and math.prod(sides.values()) in shape and wanted in (None, name)
+        ]
+        if fitting:
+            largest = max(fitting, key=lambda name: math.prod(shapes[name]))
+            return largest, {"sides": {name: int(side) for name, side in sides.items()}}
+    return wanted, {}

@@ -135,13 +135,13 @@ def table_of(rows: Rows) -> Iterator[list[Any]]:
             yield [next(names), *values] if names else list(values)
 
 
-def _write_npy_header(file: IO[bytes], dtype: Any, shape: tuple[int, ...]) -> None:
+def write_npy_header(file: IO[bytes], dtype: Any, shape: tuple[int, ...]) -> None:
     header = {"descr": npy.dtype_to_descr(np.dtype(dtype)), "fortran_order": False, "shape": shape}
     npy.write_array_header_1_0(file, header)
 
 
 def _write_npy(file: IO[bytes], rows: Rows) -> None:
-    _write_npy_header(file, rows.dtype, rows.shape)
+    write_npy_header(file, rows.dtype, rows.shape)
     for block in rows.dense_blocks():
         file.write(block.tobytes())
 
@@ -173,7 +173,7 @@ def _write_npz(file: IO[bytes], rows: Rows) -> None:
         archive = stack.enter_context(zipfile.ZipFile(file, "w"))
         for key, dtype in (("data", rows.dtype), ("indices", np.int32)):
             with archive.open(f"{key}.npy", "w", force_zip64=True) as member:
-                _write_npy_header(member, dtype, (entries,))
+                write_npy_header(member, dtype, (entries,))
                 waiting[key].seek(0)
                 shutil.copyfileobj(waiting[key], member)
         for key, value in small.items():

@@ -3,6 +3,7 @@
 #include "hottopixx/bayesian.hpp"
 #include "hottopixx/robust.hpp"
 #include "hottopixx/trifactor.hpp"
+#include "hottopixx/unmixing.hpp"
 #include "methods/tensor/problem.hpp"
 #include "planted.hpp"
 
@@ -52,6 +53,9 @@ void fit_every_family() {
     const CpOptions options = {.n_components = 3, .solver = solver, .max_iter = 60};
     check::near(fit_nonnegative_cp({{70, 1, 54}, x.data}, options).relative_error, 0, 0.1);
   }
+  const Matrix<double> spectra = low_rank<double>(3, 54);
+  check::near(fit_abundances<T>(x, spectra, {.sum_to_one = true}).abundances(1, 1), 1, 1e-3);
+  check::that(fit_endmembers<T>(x, {}).endmembers.rows == 3);
   for (Index e = 0; e < 70 * 54; e += 11) x.data[e] = NAN;
   const Incomplete<T> gappy = {MatrixView<const T>(x)};
   const BayesianResult<T> bayesian = fit_bayesian_completion(gappy, {});

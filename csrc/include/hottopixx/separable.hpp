@@ -28,6 +28,9 @@ enum class Minimize {
   worst,  ///< By the paper's dual update of the features' weights.
 };
 
+/// What finds the anchors, in the methods that are built on them.
+enum class AnchorSearch { hottopixx, spa };
+
 inline constexpr Index all_candidates = std::numeric_limits<Index>::max();
 
 struct HottopixxOptions {

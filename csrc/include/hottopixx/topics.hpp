@@ -3,14 +3,9 @@
 
 #include <vector>
 
-#include "hottopixx/blocks.hpp"
-#include "hottopixx/errors.hpp"
-#include "hottopixx/run.hpp"
+#include "hottopixx/separable.hpp"
 
 namespace hottopixx {
-
-/// What finds the anchors among the denoised features.
-enum class AnchorSearch { hottopixx, spa };
 
 struct TopicOptions {
   Index n_components = 0;

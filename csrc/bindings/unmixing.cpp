@@ -1,0 +1,46 @@
+#include "hottopixx/unmixing.hpp"
+
+#include "bindings/conversion.hpp"
+
+namespace hottopixx::bindings {
+namespace {
+
+py::tuple endmembers(const py::array& pixels, Index rank, py::handle search, const py::dict& run) {
+  const EndmemberOptions options = {rank, choice<AnchorSearch>(search, {"hottopixx", "spa"}),
+                                    run_options_from(run)};
+  return with_type_of<float, double>(pixels, [&]<class T>(T) -> py::tuple {
+    const MatrixView<const T> view = view_of<T>(pixels);
+    auto result = released([&] { return fit_endmembers(view, options); });
+    return py::make_tuple(to_array(std::move(result.endmembers)), to_dict(result.summary));
+  });
+}
+
+py::array spike_limits(const py::array& pixels) {
+  return with_type_of<float, double>(pixels, [&]<class T>(T) {
+    const MatrixView<const T> view = view_of<T>(pixels);
+    return to_array(released([&] { return find_spike_limits(view); }));
+  });
+}
+
+py::tuple abundances(const py::array& pixels, const DoubleArray& spectra, bool sum_to_one,
+                     std::vector<double> limits, const py::dict& run) {
+  const AbundanceOptions options = {sum_to_one, std::move(limits), run_options_from(run)};
+  const MatrixView<const double> ends = view_of<double>(spectra);
+  return with_type_of<float, double>(pixels, [&]<class T>(T) -> py::tuple {
+    const MatrixView<const T> view = view_of<T>(pixels);
+    auto result = released([&] { return fit_abundances(view, ends, options); });
+    return py::make_tuple(to_array(std::move(result.abundances)), result.norm,
+                          result.residual_norm);
+  });
+}
+
+}  // namespace
+
+void bind_unmixing(py::module_& module) {
+  module.attr("MOST_SEARCHED_PIXELS") = most_searched_pixels;
+  module.def("endmembers", endmembers);
+  module.def("spike_limits", spike_limits);
+  module.def("abundances", abundances);
+}
+
+}  // namespace hottopixx::bindings
