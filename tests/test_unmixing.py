@@ -81,7 +81,19 @@ def test_runs_of_bad_values_do_not_become_endmembers():
     assert spectral_angles(Unmixing(4, random_state=0).fit(cube).endmembers_, spectra).max() < 0.5
 
 
-def test_ordinary_scenes(ordinary):
+@pytest.mark.parametrize(("name", "most"), [("samson", 2), ("jasper", 5)])
+def test_a_real_scene_in_eight_broad_bands(workloads, name, most):
+    cube, spectra = (
+        np.stack([part.mean(axis=-1) for part in np.array_split(array, 8, -1)], -1)
+        for array in workloads.scene(name)
+    )
+    model = Unmixing(len(spectra), random_state=0).fit(cube)
+    assert spectral_angles(model.endmembers_, spectra).mean() < most
+    with pytest.warns(UnreliableFitWarning, match="cannot be told from mixing"):
+        Unmixing(8, random_state=0).fit(cube)
+
+
+def test_ordinary_scenes(workloads, ordinary):
     assert ordinary.failures("unmixing", range(12)) == []
 
 

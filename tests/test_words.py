@@ -109,6 +109,14 @@ def test_each_form_of_file_is_known_for_text_and_gives_the_same_counts(tmp_path,
     assert counts.row_names == (list("abcd") if ".csv" in name else None)
 
 
+@pytest.mark.parametrize("delimiter", ",\t")
+def test_a_quoted_document_may_have_many_lines_and_delimiters(tmp_path, delimiter):
+    frame = pd.DataFrame({"n": range(90), "text": 'one, two\tthree\nfour\tfive "six"\nten\tten'})
+    frame.to_csv(tmp_path / "a.csv", sep=delimiter, index=False)
+    assert holds_text([str(tmp_path / "a.csv")])
+    assert open_text(tmp_path / "a.csv").in_memory().sum(axis=1).tolist() == [8] * 90
+
+
 def test_a_folder_has_a_document_in_each_file_of_text(tmp_path):
     (tmp_path / "sub").mkdir()
     (tmp_path / "2.txt").write_text(TEXTS[0])

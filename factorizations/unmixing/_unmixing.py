@@ -197,6 +197,12 @@ class Unmixing(BaseEstimator):
         if np.tril(_unit(found) @ _unit(found).T, -1).max() > np.cos(np.radians(_LEAST_ANGLE)):
             message = f"two of the {len(found)} endmembers are the same; ask for fewer"
             warnings.warn(message, UnreliableFitWarning, stacklevel=4)
+        elif len(found) >= spectra.shape[1]:
+            message = (
+                f"with {len(found)} endmembers in {spectra.shape[1]} bands, noise cannot be told from"
+                " mixing, so they are the most extreme pixels; ask for fewer, or set smoothing"
+            )
+            warnings.warn(message, UnreliableFitWarning, stacklevel=4)
         return found, (_unit(found) @ _unit(spectra).T).argmax(axis=1)
 
     def _unmixed_strips(self, pixels: Pixels) -> Iterator[tuple[Dense, float, float]]:

@@ -177,4 +177,5 @@ def _csv_records(lines: Iterator[str]) -> Iterator[tuple[int, dict[str, Any]]]:
                 raise csv.Error(f"there are {len(cells)} cells, but {len(names)} columns")
             yield reader.line_num, dict(zip(names, cells, strict=False))
     except csv.Error as error:
-        raise ValueError(f"line {reader.line_num}: {error}") from None
+        hint = "it must be a table from its first line on, or else have the format lines"
+        raise ValueError(f"line {reader.line_num}: {error}; {hint}") from None

@@ -3,6 +3,7 @@
 import csv
 import re
 from collections.abc import Sequence
+from itertools import zip_longest
 from pathlib import Path
 from statistics import fmean
 from typing import Any
@@ -32,15 +33,15 @@ def _rows(lines: Sequence[str], **dialect: Any) -> list[list[str]]:
             rows.append(row)
     except csv.Error:  # The sample may end within a cell.
         pass
-    return list(filter(None, rows))
+    return [row for row in rows if len(row) > 1 or "".join(row).strip()]
 
 
 def csv_dialect(lines: Sequence[str]) -> tuple[dict[str, Any], bool]:
     """The keywords for `csv.reader`, and whether the first row holds headings."""
 
-    def evenness(dialect: dict[str, Any]) -> tuple[bool, int]:
+    def evenness(dialect: dict[str, Any]) -> tuple[bool, float]:
         rows = _rows(lines, **dialect) or [[]]
-        return len(rows[0]) > 1, sum(len(row) == len(rows[0]) for row in rows)
+        return len(rows[0]) > 1, fmean(len(row) == len(rows[0]) for row in rows)
 
     dialects: list[dict[str, Any]] = [{"delimiter": mark, "strict": True} for mark in "\t,;|"]
     dialects.append({"delimiter": "\t", "quoting": csv.QUOTE_NONE})
@@ -86,8 +87,8 @@ def name_field(records: Sequence[dict[str, Any]], text: str) -> str | None:
 def is_prose(lines: Sequence[str], has_columns: bool) -> bool:
     """Whether the first lines of a file hold text, and not a table of numbers or triplets."""
     if has_columns:
-        dialect, header = csv_dialect([f"{line}\n" for line in lines])
-        columns = list(zip(*_rows(lines, **dialect)[header:], strict=False))
+        dialect, header = csv_dialect(lines := [f"{line}\n" for line in lines])
+        columns = list(zip_longest(*_rows(lines, **dialect)[header:], fillvalue=""))
         numeric = sum(not any(map(is_text, column)) for column in columns)
         many = 20  # A table of counts may describe its rows, and reviews may have a few ratings.
         return numeric < many and any(_mean_words(column) >= _PROSE_WORDS for column in columns)

@@ -201,7 +201,8 @@ EndmemberResult<T> fit_endmembers(MatrixView<const T> pixels, const EndmemberOpt
     if (found.pure == last.pure || run.stopped()) break;
   }
   constexpr double crowded = 0.25;
-  if (found.crowding < crowded) enclose(run, points, ends);
+  // With no more bands than endmembers, nothing tells scatter from mixing.
+  if (found.crowding < crowded && ends.rows < pixels.cols) enclose(run, points, ends);
 
   // An endmember is as bright as its pure pixels.
   const std::vector<double> totals = column_sums<double>(Mixtures(run, points, ends).shares);

@@ -108,6 +108,10 @@ double Scene::scatter_ratio() const {
   const double mean_square =
       std::inner_product(outside.begin(), outside.end(), outside.begin(), 0.0) /
       static_cast<double>(outside.size());
+  // With few bands, few dimensions are left outside, and they show less of the scatter.
+  constexpr double enough = 8;
+  const double shortage = enough / static_cast<double>(outside.size());
+  if (shortage > 1) return most * shortage;
   return std::min(std::pow(outside[0] / std::sqrt(mean_square), power), most);
 }
 
