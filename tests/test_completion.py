@@ -287,3 +287,10 @@ def test_the_default_solver_fits_clean_data_closely_in_few_rounds(observed):
     model = NonnegativeCompletion(10, random_state=0).fit(X)
     assert error(model.reconstruct(), truth) < 1e-3 and model.n_iter_ < 100
     assert model.W_.min() >= 0 and model.components_.min() >= 0
+
+
+@pytest.mark.parametrize("stage", ["scan", "iterate"])
+@pytest.mark.parametrize("solver", ["auto", "adm", "als", "mu"])
+def test_a_run_that_is_stopped_before_its_first_step_has_factors(solver, stage):
+    model = NonnegativeCompletion(4, ridge=0, solver=solver, callback=lambda r: r.stage == stage)
+    assert model.fit(planted()[1]).W_.shape == (120, 4) and np.isfinite(model.reconstruct()).all()

@@ -199,8 +199,8 @@ class Unmixing(BaseEstimator):
             warnings.warn(message, UnreliableFitWarning, stacklevel=4)
         elif len(found) >= spectra.shape[1]:
             message = (
-                f"with {len(found)} endmembers in {spectra.shape[1]} bands, noise cannot be told from"
-                " mixing, so they are the most extreme pixels; ask for fewer, or set smoothing"
+                f"with {len(found)} endmembers in {spectra.shape[1]} bands, noise cannot be told"
+                " from mixing, so they are the most extreme pixels; ask for fewer, or set smoothing"
             )
             warnings.warn(message, UnreliableFitWarning, stacklevel=4)
         return found, (_unit(found) @ _unit(spectra).T).argmax(axis=1)

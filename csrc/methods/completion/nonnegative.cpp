@@ -33,7 +33,7 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
   // No multiplication would move the zeros of a trial fit.
   const bool starts_afresh =
       factors[by_row].rows == 0 || (solver == CompletionSolver::mu && !run.stopped());
-  if (starts_afresh && (solver != CompletionSolver::adm || run.stopped()))
+  if (starts_afresh && solver != CompletionSolver::adm)
     factors = positive_start(run.random(), observed, rank);
 
   // Where noise is more of the data's spread, the ridge leaves exact steps little to do.
@@ -51,7 +51,9 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
   if (may_leap && !has_leapt && observed.share() == 1) solver = CompletionSolver::adm;
 
   bool converged = false;
-  if (solver == CompletionSolver::adm && !run.stopped())
+  // The paper's method has its own start, which a run that was stopped needs only if it has no
+  // other.
+  if (solver == CompletionSolver::adm && (!run.stopped() || factors[by_row].rows == 0))
     converged = run_adm(fitting, residual, rank, ridge, factors);
   // After a leap, a round costs as much as so many of its steps, which were on the same slope.
   constexpr double leap_steps = 16;
