@@ -149,7 +149,7 @@ def test_no_matrix_is_taken_for_text(shared):
         ("a.csv", b"id,text\n1,aa bb\n2,aa bb\n3,aa, bb\n", "line 4: there are 3 cells"),
         ("a.csv", b"a,b\n1,2\n", "no column holds text"),
         ("a.txt", b"aa\nbb\n", "no word is in 2 or more"),
-        ("a.txt.gz", gzip.compress(b"aa bb\n" * 99)[:-9], "cut short"),
+        ("a.txt.gz", gzip.compress(b"aa bb\n" * 99, mtime=0)[:-9], "cut short"),
     ],
 )
 def test_bad_text_is_refused_with_its_file_and_place(tmp_path, name, content, complaint):
