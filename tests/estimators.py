@@ -94,7 +94,9 @@ SUBJECTS = [
     Subject("OrthogonalNMF", OrthogonalNMF, UNPENALISED, FOREVER | {"tol": 0}),
     Subject("TriFactorization", TriFactorization, UNPENALISED, FOREVER | {"tol": 0}),
     Subject("TopicModel", TopicModel),
-    Subject("TopicModel refined", TopicModel, {"refine": True}, FOREVER | {"tol": 0}),
+    Subject(
+        "TopicModel refined", TopicModel, {"refine": True, "max_iter": 5000}, FOREVER | {"tol": 0}
+    ),
     Subject("SPA", SPA),
     Subject("SeparableLP", SeparableLP, scales=False),
     Subject("AGKM", AGKM, scales=False),
