@@ -12,6 +12,8 @@ from sklearn.utils import check_array
 
 from hottopixx.metrics import inf_one_norm, robustness
 
+from ._shared.arrays import unit_rows
+
 __all__ = [
     "affine_error",
     "congruence",
@@ -111,9 +113,7 @@ def ssim(truth: ArrayLike, estimate: ArrayLike, peak: float | None = None) -> fl
 
 
 def _unit_rows(rows: ArrayLike) -> Any:
-    array = check_array(rows, dtype=np.float64)
-    lengths = np.linalg.norm(array, axis=1, keepdims=True)
-    return array / np.where(lengths > 0, lengths, 1)
+    return unit_rows(check_array(rows, dtype=np.float64))
 
 
 def matched_cosines(found: ArrayLike, reference: ArrayLike) -> NDArray[np.float64]:

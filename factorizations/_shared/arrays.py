@@ -1,4 +1,4 @@
-"""From what users pass for a tensor or an image to what the extension reads."""
+"""Helpers on arrays, most of which turn what users pass into what the extension reads."""
 
 from collections.abc import Sequence
 from typing import Any
@@ -57,3 +57,17 @@ def with_gaps(values: Any, mask: ArrayLike | None) -> Any:
     if np.shape(mask) != dense.shape:
         raise ValueError(f"mask has the shape {np.shape(mask)}, but the data has {dense.shape}")
     return np.where(np.asarray(mask, bool), dense, np.nan)
+
+
+def unit_rows(rows: ArrayLike) -> Dense:
+    """In double precision. Rows of zeros stay."""
+    array = np.asarray(rows, np.float64)
+    lengths = np.linalg.norm(array, axis=1, keepdims=True)
+    return array / np.where(lengths > 0, lengths, 1)
+
+
+def highest(scores: Dense, count: int) -> NDArray[np.int64]:
+    """The places of at most so many of the highest scores, best first. Ties go to the lower."""
+    count = min(count, len(scores))
+    contenders = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
+    return contenders[np.argsort(-scores[contenders], kind="stable")][:count]

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ._console import printable, progress_bar
-from ._input import Reading, in_terms_of
+from ._input import Reading, flag_of, in_terms_of
 from ._output import check_output, print_outcome, saving
 
 Rank = Annotated[int, typer.Option("--rank", "-r", min=1, help="The number of components.")]
@@ -39,7 +39,7 @@ def configured(estimator: Any, method: str, seed: int, options: dict[str, Any]) 
     """Sets the options that were given, which must be among those that the method has."""
     given = {name: value for name, value in options.items() if value is not None}
     for name in sorted(given.keys() - estimator.get_params().keys()):
-        raise ValueError(f"--{name.replace('_', '-')} does not apply to --method {method}")
+        raise ValueError(f"{flag_of(name)} does not apply to --method {method}")
     if "random_state" in estimator.get_params():
         given["random_state"] = seed
     return estimator.set_params(**given)

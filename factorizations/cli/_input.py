@@ -109,6 +109,10 @@ class Reading:
         return open_shards(files, memory=self.memory, **self.options(callback))
 
 
+def flag_of(name: str) -> str:
+    return f"--{name.replace('_', '-')}"
+
+
 def with_reading(command: Callable[..., None]) -> Callable[..., None]:
     """Spreads each parameter that is a dataclass, such as `Reading`, into its fields' options."""
     signature = inspect.signature(command)

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from ._input import Reading
+from ._input import Reading, flag_of
 
 _TEXT_ONLY_FORMATS = ("files", "lines", "jsonl")
 _SHARED_OPTIONS = ("format", "encoding", "memory", "threads", "scratch")
@@ -81,10 +81,6 @@ class Words:
     stop_words: Annotated[
         str | None, typer.Option(help="A file of words to leave out, or english.")
     ] = None
-
-
-def flag_of(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
 
 
 def open_counts(

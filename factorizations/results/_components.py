@@ -3,9 +3,9 @@
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from hottopixx.base import known_names
+
+from .._shared.arrays import highest
 
 
 class Component(NamedTuple):
@@ -43,6 +43,5 @@ def _heaviest_others(model: Any, count: int) -> Iterator[Any]:
         weights = component.copy()
         if hasattr(model, "anchors_"):
             weights[model.anchors_[k]] = 0
-        least = np.partition(weights, -min(count, len(weights)))[-min(count, len(weights))]
-        heavy = np.flatnonzero((weights >= least) & (weights > 0))
-        yield heavy[np.argsort(-weights[heavy], kind="stable")][:count]
+        heavy = highest(weights, count)
+        yield heavy[weights[heavy] > 0]

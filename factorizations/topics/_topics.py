@@ -30,9 +30,8 @@ from hottopixx.base import (
 )
 from hottopixx.io import TextMatrix, count_words
 
+from .._shared.arrays import Dense, highest
 from .._shared.doubts import UnreliableFitWarning
-
-Dense = NDArray[np.floating[Any]]
 
 DEFAULT_RANK = 10
 # With 0.5 the features are ranked by Pearson residuals. More lists rarer ones and fewer stop words.
@@ -200,11 +199,11 @@ class TopicModel(TransformerMixin, BaseEstimator):
         weight in it exceeds that in all topics, in units that are smaller for rare features.
         """
         check_is_fitted(self)
-        count = min(check_integer("n", n, least=1), self.components_.shape[1])
+        count = check_integer("n", n, least=1)
         overall = np.maximum(self.shares_ @ self.components_, np.finfo(float).tiny)
         usual, units = _USUAL_SHARE * overall, overall**_RARITY_POWER
         scores = (np.where(h > 0, (h - usual) / units, -np.inf) for h in self.components_)
-        return np.array([_highest(score, count) for score in scores])
+        return np.array([highest(score, count) for score in scores])
 
     def get_feature_names_out(self, input_features: Any = None) -> NDArray[np.object_]:
         """The anchors' names, which name the topics."""
@@ -255,9 +254,3 @@ def _are_documents(X: Any) -> bool:
         return True
     is_flat = isinstance(X, list | tuple) or (hasattr(X, "tolist") and X.ndim == 1)
     return is_flat and any(isinstance(item, str) for item in X)
-
-
-def _highest(scores: Dense, count: int) -> NDArray[np.int64]:
-    """Best first. Ties go to the lower index."""
-    contenders = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
-    return contenders[np.argsort(-scores[contenders], kind="stable")][:count]

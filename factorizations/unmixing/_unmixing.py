@@ -23,7 +23,7 @@ from hottopixx.base import (
     seed_from,
 )
 
-from .._shared.arrays import Dense
+from .._shared.arrays import Dense, unit_rows
 from .._shared.doubts import UnreliableFitWarning
 from ._pixels import Pixels
 from ._smoothing import smoothed_anchors
@@ -188,13 +188,14 @@ class Unmixing(BaseEstimator):
         self.spike_limits_ = core.spike_limits(spectra)
         if given is not None:
             self.summary_ = Summary("converged", 0, 0.0, 1, np.empty(0))
-            return given, (_unit(given) @ _unit(spectra).T).argmax(axis=1)
+            return given, _most_alike(given, spectra)
         is_auto = self.n_components == "auto"
         rank = 0 if is_auto else check_integer("n_components", self.n_components, 1, len(spectra))
         with running(self, spectra) as run:
             found, summary = core.endmembers(spectra, rank, self.method, run)
         self.summary_ = Summary.from_fields(summary)
-        if np.tril(_unit(found) @ _unit(found).T, -1).max() > np.cos(np.radians(_LEAST_ANGLE)):
+        directions = unit_rows(found)
+        if np.tril(directions @ directions.T, -1).max() > np.cos(np.radians(_LEAST_ANGLE)):
             message = f"two of the {len(found)} endmembers are the same; ask for fewer"
             warnings.warn(message, UnreliableFitWarning, stacklevel=4)
         elif len(found) >= spectra.shape[1]:
@@ -203,7 +204,7 @@ class Unmixing(BaseEstimator):
                 " from mixing, so they are the most extreme pixels; ask for fewer, or set smoothing"
             )
             warnings.warn(message, UnreliableFitWarning, stacklevel=4)
-        return found, (_unit(found) @ _unit(spectra).T).argmax(axis=1)
+        return found, _most_alike(found, spectra)
 
     def _unmixed_strips(self, pixels: Pixels) -> Iterator[tuple[Dense, float, float]]:
         """Each strip's abundances, with the norms of its data and of its residual."""
@@ -240,6 +241,5 @@ class Unmixing(BaseEstimator):
         return self.abundances_ @ self.endmembers_
 
 
-def _unit(spectra: Dense) -> Dense:
-    lengths = np.linalg.norm(wide := spectra.astype(np.float64), axis=1, keepdims=True)
-    return wide / np.where(lengths > 0, lengths, 1)
+def _most_alike(endmembers: Dense, spectra: Dense) -> Any:
+    return (unit_rows(endmembers) @ unit_rows(spectra).T).argmax(axis=1)
