@@ -164,7 +164,6 @@ def test_convert_then_inspect_and_fit(factorize):
         ("separable a.csv -r 2 --memory lots", "memory is 'lots'"),
         ("separable a.csv -r 2 --candidates few", "candidates is 'few'"),
         ("separable a.csv -r 2 --noise 0.1", "--noise does not apply to --method hottopixx"),
-        ("separable a.csv -r 2 --method lp --noise 0", "--noise 0.0 or --rank 2 is too small"),
         ("separable bad.csv -r 1 --log", "bad.csv: the entry in row 2 ('y'), column 1 ('a') is -3"),
         (
             "separable bad.csv -r 1 --transpose",
@@ -237,10 +236,17 @@ def test_a_full_disk_harms_nothing(factorize, options, message):
     assert contents(".") == before
 
 
+def test_a_fit_that_fails_once_begun_has_said_how_it_read(factorize, capsys):
+    assert cli.run(["separable", "a.csv", "-r", "2", "--method", "lp", "--noise", "0"]) == 2
+    reading, error = capsys.readouterr().err.splitlines()
+    assert "read a.csv as a table" in reading and "--noise 0.0 or --rank 2 is too small" in error
+
+
 def test_a_terminal_gets_a_bar_and_a_pipe_gets_none(factorize):
     line = [*COMMAND, "separable", "-", "-r", "3"]
     piped = subprocess.run(line, input=Path("a.csv").read_bytes(), capture_output=True, check=True)
-    assert not piped.stderr and b"rank 3" in piped.stdout
+    assert piped.stderr.startswith(b"factorize: read standard input as a table, 50 x 12")
+    assert piped.stderr.count(b"\n") == 1 and b"rank 3" in piped.stdout
     ours, theirs = pty.openpty()
     environment = os.environ | {"TERM": "xterm", "TTY_INTERACTIVE": "1"}
     with Path("a.csv").open() as file:

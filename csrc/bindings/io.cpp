@@ -41,7 +41,11 @@ TextOptions text_options_from(const py::dict& text) {
           .named_cols = text["named_cols"].cast<bool>(),
           .text_cells = text["text_cells"].cast<std::vector<Index>>(),
           .cols = text["cols"].cast<Index>(),
-          .keeps_text = text["keeps_text"].cast<bool>()};
+          .kept_cells = text["kept_cells"].cast<std::vector<Index>>(),
+          .passed_rows = text["passed_rows"].cast<std::vector<std::string>>(),
+          .id_cells = text["id_cells"].cast<std::vector<Index>>(),
+          .value_cell = text["value_cell"].cast<std::optional<Index>>(),
+          .rows = text["rows"].cast<Index>()};
 }
 
 LoadOptions load_options_from(const py::dict& load) {
@@ -62,7 +66,7 @@ py::list to_bytes(const std::vector<std::string>& names) {
 py::dict info_dict(const MatrixInfo& info) {
   return py::dict("shape"_a = py::make_tuple(info.rows, info.cols), "is_dense"_a = info.is_dense,
                   "index_base"_a = info.index_base, "repeats"_a = info.repeats,
-                  "row_names"_a = to_bytes(info.row_names),
+                  "passed_rows"_a = info.passed_rows, "row_names"_a = to_bytes(info.row_names),
                   "column_names"_a = to_bytes(info.col_names));
 }
 
@@ -110,8 +114,11 @@ py::tuple read_tns(py::handle readinto, const py::dict& text, const py::dict& lo
   const Index entries = std::ssize(tensor.values), order = std::ssize(tensor.shape);
   const double* const values = tensor.values.data();
   const Index* const indices = tensor.indices.data();
+  py::list labels;
+  for (const auto& mode : tensor.labels) labels.append(to_bytes(mode));
   return py::make_tuple(adopt(std::move(tensor.values), values, {entries}),
-                        adopt(std::move(tensor.indices), indices, {entries, order}), tensor.shape);
+                        adopt(std::move(tensor.indices), indices, {entries, order}), tensor.shape,
+                        labels);
 }
 
 /// `parts` yields (source, first row, first column).

@@ -1,10 +1,50 @@
 #include "io/chunks.hpp"
 
+#include <algorithm>
 #include <cstring>
+#include <span>
 
 #include "runtime/memory.hpp"
 
 namespace hottopixx {
+namespace {
+
+constexpr Index longest_broken_cell = Index{1} << 20;
+
+bool is_break(char c) { return c == '\n' || c == '\r'; }
+
+/// Hides the line breaks in the quoted cells of text that starts a line. A quote that is not closed
+/// as RFC 4180 has it is a stray one, and takes no rows with it. Returns where a cell starts whose
+/// end is yet to be read, or else `end`.
+char* hide_inner_breaks(char* const begin, char* const end, char delimiter, bool is_all) {
+  const auto next_quote = [&](char* from, char* to) {
+    void* const found = from < to ? std::memchr(from, '"', to - from) : nullptr;
+    return found ? static_cast<char*>(found) : to;
+  };
+  for (char* open = begin; (open = next_quote(open, end)) != end; ++open) {
+    const char* before = open;
+    while (before != begin && before[-1] == ' ') --before;
+    if (before != begin && before[-1] != delimiter && !is_break(before[-1])) continue;
+
+    char* const limit = open + std::min<Index>(longest_broken_cell, end - open);
+    char* close = next_quote(open + 1, limit);
+    while (limit - close > 1 && close[1] == '"') close = next_quote(close + 2, limit);
+    if (limit - close <= 1) {
+      if (limit == end && !is_all) return open;
+      continue;
+    }
+    const std::span cell(open, close);
+    const bool spans_cells = delimiter == '\t' && std::ranges::count(cell, '\t') > 0;
+    if (spans_cells || (close[1] != delimiter && !is_break(close[1]))) continue;
+    for (char& c : cell) {
+      if (is_break(c)) c = c == '\r' && (&c)[1] == '\n' ? inner_return : inner_break;
+    }
+    open = close;
+  }
+  return end;
+}
+
+}  // namespace
 
 std::string_view Chunk::lines() {
   char* const end = bytes_.data() + size_;
@@ -32,9 +72,11 @@ bool ChunkReader::next(Chunk& chunk) {
     }
     if (has_ended_ && damage_.empty() && size > 0 && text[size - 1] != '\n') text[size++] = '\n';
 
+    Index cut =
+        delimiter_ ? hide_inner_breaks(text, text + size, delimiter_, has_ended_) - text : size;
     // A carriage return at the very end may yet be followed by its line feed.
-    Index cut = size - (size > 0 && text[size - 1] == '\r');
-    while (cut > 0 && text[cut - 1] != '\n' && text[cut - 1] != '\r') --cut;
+    if (cut == size && size > 0 && text[size - 1] == '\r') --cut;
+    while (cut > 0 && !is_break(text[cut - 1])) --cut;
     if (cut == 0 && size > longest_line_bytes) {
       has_ended_ = true;
       damage_ = "the line is longer than the limit of " + format_bytes(longest_line_bytes);

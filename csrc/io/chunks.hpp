@@ -9,11 +9,17 @@ namespace hottopixx {
 
 inline constexpr Index longest_line_bytes = Index{1} << 26;
 
+/// These stand for a line break in a quoted cell, and for the carriage return before one, so that a
+/// line feed always ends a record.
+inline constexpr char inner_break = '\x1e', inner_return = '\x1d';
+
 /// Whole lines, the last of which has its line end too.
 class Chunk {
  public:
   /// Its text, with each lone carriage return turned into a line feed.
   std::string_view lines();
+
+  Index size() const { return size_; }
 
  private:
   friend class ChunkReader;
@@ -23,7 +29,11 @@ class Chunk {
 
 class ChunkReader {
  public:
-  ChunkReader(ByteStream& bytes, Index chunk_bytes) : bytes_(bytes), chunk_bytes_(chunk_bytes) {}
+  /// With a `delimiter`, a quoted cell may span lines.
+  ChunkReader(ByteStream& bytes, Index chunk_bytes, std::string_view delimiter = {})
+      : bytes_(bytes),
+        chunk_bytes_(chunk_bytes),
+        delimiter_(delimiter.empty() ? '\0' : delimiter[0]) {}
 
   /// False at the end. The cuts depend on the text alone, and not on how the stream delivers it.
   bool next(Chunk& chunk);
@@ -35,6 +45,7 @@ class ChunkReader {
  private:
   Utf8Stream bytes_;
   Index chunk_bytes_;
+  char delimiter_;
   std::string carried_;  // The start of a line that the last chunk could not finish.
   bool has_ended_ = false;
   std::string damage_;

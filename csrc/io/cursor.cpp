@@ -1,5 +1,6 @@
 #include "io/cursor.hpp"
 
+#include <charconv>
 #include <cmath>
 
 #include "io/numbers.hpp"
@@ -29,9 +30,10 @@ std::string_view Cursor::field() {
   after_delimiter_ = nullptr;
   if (*at_ == '"') {
     unquoted_.clear();
-    for (++at_; *at_ != '"' || *++at_ == '"'; unquoted_ += *at_++) {
-      if (at_line_end())
-        fail("the quote before ", in_quotes(unquoted_), " is not closed on its line");
+    for (++at_; *at_ != '"' || *++at_ == '"'; ++at_) {
+      if (at_line_end()) fail("the quote before ", in_quotes(unquoted_), " is not closed");
+      lines_passed_ += *at_ == inner_break;
+      if (*at_ != inner_return) unquoted_ += *at_ == inner_break ? '\n' : *at_;
     }
     if (!ends_field(at_)) fail("text follows the closing quote of ", in_quotes(unquoted_));
     return unquoted_;
@@ -43,6 +45,18 @@ std::string_view Cursor::field() {
   ends_field(stop);
   while (stop != start && kind(stop[-1]) == blank) --stop;
   return {start, stop};
+}
+
+bool Cursor::at_spreadsheet_error() const {
+  const char* stop = at_;
+  while (kind(*stop) == other) ++stop;
+  return is_spreadsheet_error({at_, stop});
+}
+
+void Cursor::pass_rest_of_line() {
+  const auto* const end = static_cast<const char*>(std::memchr(at_, '\n', end_ - at_));
+  lines_passed_ += std::count(at_, end, inner_break);
+  at_ = end;
 }
 
 Index Cursor::slow_index(const char* what) {
@@ -58,6 +72,11 @@ Index Cursor::slow_index(const char* what) {
 }
 
 double Cursor::slow_number(bool may_be_missing) {
+  if (options_.decimal == '.') {
+    double value = 0;
+    const auto parsed = std::from_chars(at_, end_, value);
+    if (parsed.ec == std::errc() && ends_field(parsed.ptr)) return value;
+  }
   const std::string_view text = field();
   if (const auto value = parse_number(text, options_.decimal, options_.digit_groups)) return *value;
   if (may_be_missing && is_missing(text)) return NAN;

@@ -1,13 +1,15 @@
 // Reading the fields of lines. The common cases are inline, and the rest out of line.
 #pragma once
 
+#include <algorithm>
 #include <array>
-#include <charconv>
+#include <bit>
 #include <climits>
 #include <cstring>
 #include <string_view>
 
 #include "hottopixx/io.hpp"
+#include "io/chunks.hpp"
 #include "runtime/text.hpp"
 
 namespace hottopixx {
@@ -37,7 +39,7 @@ class Cursor {
 
   /// Moves to the start of the next line, whatever is left of this one.
   void skip_line() {
-    if (!at_line_end()) at_ = static_cast<const char*>(std::memchr(at_, '\n', end_ - at_));
+    if (!at_line_end()) pass_rest_of_line();
     ++at_;
     ++lines_passed_;
   }
@@ -62,11 +64,27 @@ class Cursor {
   /// The next field, without quotes or blanks around it. It is valid until the next call.
   std::string_view field();
 
+  /// Whether the line, which starts here, is a remark where a number should be.
+  bool at_comment() const { return (*at_ == '#' || *at_ == '%') && !at_spreadsheet_error(); }
+
   /// A whole number that is not negative. `what` names it in errors.
   Index index(const char* what) {
     const char* stop = at_;
     const Index value = read_digits(stop);
     return stop != at_ && ends_field(stop) ? value : slow_index(what);
+  }
+
+  /// Takes "row column " at once, if both are short runs of digits with one space after each.
+  /// Otherwise it gives false, and the cursor stays.
+  bool plain_indices(Index& row, Index& col) {
+    if (end_ - at_ < 20 || std::endian::native != std::endian::little) return false;
+    const char* stop = at_;
+    row = read_short_digits(stop);
+    if (row < 0 || *stop++ != ' ') return false;
+    col = read_short_digits(stop);
+    if (col < 0 || *stop++ != ' ' || kind(*stop) != other) return false;
+    at_ = stop;
+    return true;
   }
 
   /// Digits that end in a colon, as in svmlight's 7:0.5. Without them, -1, and the cursor stays.
@@ -83,11 +101,6 @@ class Cursor {
     const char* stop = at_;
     const Index whole = read_digits(stop);
     if (stop != at_ && ends_field(stop)) return static_cast<double>(whole);
-    if (options_.decimal == '.') {
-      double value = 0;
-      const auto parsed = std::from_chars(at_, end_, value);
-      if (parsed.ec == std::errc() && ends_field(parsed.ptr)) return value;
-    }
     return slow_number(may_be_missing);
   }
 
@@ -110,8 +123,24 @@ class Cursor {
     return value;
   }
 
+  /// Up to eight digits, with no branch on their number, or -1. Eight bytes must be there to read.
+  static Index read_short_digits(const char*& at) {
+    constexpr std::uint64_t each = 0x0101010101010101;
+    std::uint64_t word;
+    std::memcpy(&word, at, sizeof word);
+    word ^= '0' * each;
+    const int count = std::countr_zero((word | (word + 0x76 * each)) & 0x80 * each) / 8;
+    if (count == 0) return -1;
+    at += count;
+    word <<= 64 - 8 * count;
+    word = (word * 10 + (word >> 8)) & 0x00ff00ff00ff00ff;
+    word = (word * 100 + (word >> 16)) & 0x0000ffff0000ffff;
+    return static_cast<Index>((word * 10000 + (word >> 32)) & 0xffffffff);
+  }
+
   /// If a field may end at `stop`, moves on from there to the next field.
   bool ends_field(const char* stop) {
+    if (*stop == '\n') return at_ = stop, true;
     if (kind(*stop) == other) return false;
     while (kind(*stop) == blank) ++stop;
     if (kind(*stop) == delimiter) {
@@ -126,6 +155,8 @@ class Cursor {
     return true;
   }
 
+  bool at_spreadsheet_error() const;
+  void pass_rest_of_line();
   Index slow_index(const char* what);
   double slow_number(bool may_be_missing);
 

@@ -12,25 +12,27 @@ namespace {
 constexpr Index signpost_spacing = 128;
 constexpr Index entry_bytes = sizeof(Entry);
 
-/// A stable radix sort. Returns where the result is: in `entries` or in the thread's scratch room.
-const Entry* sorted_by_row(std::span<Entry> entries) {
-  if (std::ranges::is_sorted(entries, {}, &Entry::row)) return entries.data();
+/// A stable radix sort. Returns where the result is: in `items` or in the thread's scratch room.
+template <class Item, class Form>
+const Item* sorted_by_row(std::span<Item> items, const Form form) {
+  const auto row_of = [&](const Item& item) { return form.row(item); };
+  if (std::ranges::is_sorted(items, {}, row_of)) return items.data();
   Extent rows;
-  for (const Entry& entry : entries) rows.add(entry.row);
+  for (const Item& item : items) rows.add(row_of(item));
   constexpr int most_bits = 11;
   const auto bits =
       static_cast<int>(std::bit_width(static_cast<std::uint64_t>(rows.greatest - rows.least)));
   const auto digit_bits = static_cast<int>(ceil_div(bits, ceil_div(bits, most_bits)));
 
-  Entry *from = entries.data(), *to = scratch<Entry, struct Sorted>(std::ssize(entries));
+  Item *from = items.data(), *to = scratch<Item, struct Sorted>(std::ssize(items));
   for (int shift = 0; shift < bits; shift += digit_bits, std::swap(from, to)) {
-    const auto digit = [&](const Entry& entry) {
-      return (entry.row - rows.least) >> shift & ((1 << digit_bits) - 1);
+    const auto digit = [&](const Item& item) {
+      return (row_of(item) - rows.least) >> shift & ((1 << digit_bits) - 1);
     };
     std::array<std::uint32_t, 1 << most_bits> starts = {};
-    for (const Entry& entry : std::span(from, entries.size())) ++starts[digit(entry)];
+    for (const Item& item : std::span(from, items.size())) ++starts[digit(item)];
     std::exclusive_scan(starts.begin(), starts.end(), starts.begin(), 0u);
-    for (const Entry& entry : std::span(from, entries.size())) to[starts[digit(entry)]++] = entry;
+    for (const Item& item : std::span(from, items.size())) to[starts[digit(item)]++] = item;
   }
   return from;
 }
@@ -43,10 +45,24 @@ void EntrySorter::add(Index number, std::vector<Entry>& entries) {
     for (Entry& entry : entries) std::swap(entry.row, entry.col);
   }
   const Index size = std::ssize(entries);
-  const Entry* const sorted = sorted_by_row(entries);
-  SortedRun run = {spool_.add({{bytes_of(sorted, size)}}), size, {}, sorted[size - 1].row};
-  run.signposts.reserve(ceil_div(size, signpost_spacing));
-  for (Index e = 0; e < size; e += signpost_spacing) run.signposts.push_back(sorted[e].row);
+  SortedRun run;
+  const auto store = [&](auto items, const auto& form) {
+    const auto* const sorted = sorted_by_row(items, form);
+    run.record = spool_.add({{bytes_of(sorted, size)}});
+    run.size = size;
+    run.last_row = form.row(sorted[size - 1]);
+    run.signposts.reserve(ceil_div(size, signpost_spacing));
+    for (Index e = 0; e < size; e += signpost_spacing) run.signposts.push_back(form.row(sorted[e]));
+  };
+  if ((run.packing = Packing::of(entries))) {
+    const std::span words(scratch<std::uint64_t, struct Words>(size), size);
+    std::ranges::transform(entries, words.begin(), [packing = *run.packing](const Entry& entry) {
+      return packing.pack(entry);
+    });
+    store(words, *run.packing);
+  } else {
+    store(std::span(entries), NoPacking{});
+  }
   const std::lock_guard lock(mutex_);
   runs_.emplace(number, std::move(run));
 }
@@ -137,40 +153,63 @@ class EntrySorter::Assembler {
 
     std::int32_t* const offsets = block_.offsets.reserve(rows.size() + 2);
     std::fill_n(offsets, rows.size() + 2, 0);
-    Entry* room = gathered_.reserve(most);
-    segments_.clear();
-    for (const auto& [number, run] : sorter.runs_) {
-      const Range near = run.around(rows);
-      const Entry* found = room;
-      if (run.record.memory.size() > 0) {
-        found = sorter.spool_.read(run.record, near.begin * entry_bytes, near.size(), gathered_);
-      } else {
-        sorter.spool_.copy(run.record, near.begin * entry_bytes, room, near.size() * entry_bytes);
-        room += near.size();
-      }
-      const auto at_row = [&](Index row) {
-        return std::ranges::lower_bound(found, found + near.size(), row, {}, &Entry::row);
-      };
-      for (const Entry& entry : segments_.emplace_back(at_row(rows.begin), at_row(rows.end)))
-        ++offsets[entry.row - rows.begin + 2];
-    }
+    gather(sorter, rows, gathered_.reserve(most * entry_bytes));
+    for_gathered([&](const Entry& entry) { ++offsets[entry.row - rows.begin + 2]; });
     std::partial_sum(offsets, offsets + rows.size() + 2, offsets);
 
     std::int32_t* const indices = block_.indices.reserve(most);
     double* const values = block_.values.reserve(most);
     const auto shift = static_cast<std::int32_t>(outline.col_shift);
-    for (const auto& segment : segments_) {
-      for (const Entry& entry : segment) {
-        const Index e = offsets[entry.row - rows.begin + 1]++;
-        indices[e] = entry.col - shift;
-        values[e] = entry.value;
-      }
-    }
+    for_gathered([=](const Entry& entry) {
+      const Index e = offsets[entry.row - rows.begin + 1]++;
+      indices[e] = entry.col - shift;
+      values[e] = entry.value;
+    });
     tidy(rows.size(), sorter.repeats_);
     return {offsets, indices, values, rows.size(), outline.info.cols};
   }
 
  private:
+  /// What one run has of the block.
+  template <class Item, class Form>
+  struct Segment {
+    std::span<const Item> items;
+    Form form;
+  };
+
+  void gather(const EntrySorter& sorter, Range rows, char* room) {
+    segments_.clear();
+    for (const auto& [number, run] : sorter.runs_) {
+      const Range near = run.around(rows);
+      const Index first_byte = near.begin * run.item_bytes(),
+                  bytes = near.size() * run.item_bytes();
+      const char* found = room;
+      if (run.record.memory.size() > 0) {
+        found = run.record.memory.data() + first_byte;
+      } else {
+        sorter.spool_.copy(run.record, first_byte, room, bytes);
+        room += bytes;
+      }
+      const auto keep = [&]<class Item, class Form>(const Item* items, const Form& form) {
+        const auto at_row = [&](Index row) {
+          return std::ranges::lower_bound(items, items + near.size(), row, {},
+                                          [&](const Item& item) { return form.row(item); });
+        };
+        segments_.push_back(Segment<Item, Form>{{at_row(rows.begin), at_row(rows.end)}, form});
+      };
+      run.packing ? keep(reinterpret_cast<const std::uint64_t*>(found), *run.packing)
+                  : keep(reinterpret_cast<const Entry*>(found), NoPacking{});
+    }
+  }
+
+  template <class Take>
+  void for_gathered(Take take) const {
+    const auto take_all = [&](const auto segment) {
+      for (const auto& item : segment.items) take(segment.form.unpack(item));
+    };
+    for (const auto& segment : segments_) std::visit(take_all, segment);
+  }
+
   /// Sorts each row, and merges its repeats.
   void tidy(Index rows, Repeats repeats) {
     std::int32_t *const offsets = block_.offsets.data(), *const indices = block_.indices.data();
@@ -205,8 +244,8 @@ class EntrySorter::Assembler {
     }
   }
 
-  Buffer<Entry> gathered_;
-  std::vector<std::span<const Entry>> segments_;
+  Buffer<char> gathered_;
+  std::vector<std::variant<Segment<std::uint64_t, Packing>, Segment<Entry, NoPacking>>> segments_;
   BlockBuffer<double> block_;
   std::vector<Index> keys_;
   std::vector<double> row_values_;
@@ -228,8 +267,8 @@ Index EntrySorter::drain(Run& run, const Outline& outline,
                                        budget.working_bytes());
     });
     for (auto& [number, sorted] : runs_) {
-      Spool::discard(sorted.record,
-                     sorted.around({starts[first + count], longest_side}).begin * entry_bytes);
+      Spool::discard(sorted.record, sorted.around({starts[first + count], longest_side}).begin *
+                                        sorted.item_bytes());
     }
     for (const SortedRows& block : std::span(done).first(count)) merged -= block.entries().size();
     take(starts[first] - outline.row_shift, std::span(done).first(count));

@@ -8,7 +8,7 @@
 #include <map>
 
 #include "io/budget.hpp"
-#include "io/grammar.hpp"
+#include "io/packed_entries.hpp"
 #include "io/spool.hpp"
 
 namespace hottopixx {
@@ -46,10 +46,13 @@ class EntrySorter {
     /// The entries that may lie in those rows.
     Range around(Range rows) const;
 
+    Index item_bytes() const { return packing ? sizeof(std::uint64_t) : sizeof(Entry); }
+
+    std::optional<Packing> packing;
     Spool::Record record;
-    Index size;
+    Index size = 0;
     std::vector<std::int32_t> signposts;
-    std::int32_t last_row;
+    std::int32_t last_row = 0;
   };
   class Assembler;
 

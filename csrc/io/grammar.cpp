@@ -33,10 +33,10 @@ void Grammar::fail_index(const Cursor& cursor, const char* what, Index index, In
               options_.format == TextFormat::triplets ? "; if ids are names, pass --ids text" : "");
 }
 
-Index Grammar::cols_given(Index appearing) const {
-  require(options_.cols == 0 || appearing <= options_.cols, "the file has ", appearing,
-          " columns, but ", options_.cols, " are expected");
-  return std::max(appearing, options_.cols);
+Index Grammar::side_given(Index appearing, Index expected, const char* what) {
+  require(expected == 0 || appearing <= expected, "the file has ", appearing, " ", what, ", but ",
+          expected, " are expected");
+  return std::max(appearing, expected);
 }
 
 }  // namespace hottopixx

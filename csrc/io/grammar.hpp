@@ -88,7 +88,11 @@ class Grammar {
 
   /// An index into a side of that size, less its base.
   std::int32_t read_index(Cursor& cursor, const char* what, Index size) const {
-    const Index base = options_.index_base.value_or(1), index = cursor.index(what);
+    return checked_index(cursor, what, cursor.index(what), size);
+  }
+  std::int32_t checked_index(const Cursor& cursor, const char* what, Index index,
+                             Index size) const {
+    const Index base = options_.index_base.value_or(1);
     if (index < base || index - base >= size) fail_index(cursor, what, index, size);
     return static_cast<std::int32_t>(index - base);
   }
@@ -105,8 +109,8 @@ class Grammar {
     return options_.index_base.value_or(least_index == 0 ? 0 : 1);
   }
 
-  /// The number of columns in such a format, given how many appear.
-  Index cols_given(Index appearing) const;
+  /// The size of a side in such a format, given how many appear, and how many are expected, or 0.
+  static Index side_given(Index appearing, Index expected, const char* what);
 
   const TextOptions& options_;
   Index most_records_ = std::numeric_limits<Index>::max();

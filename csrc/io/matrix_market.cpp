@@ -30,9 +30,15 @@ class DeclaredMatrix : public Grammar {
     }
     for_records(cursor, "%#", [&] {
       count_record(cursor, piece, most, "entries");
-      const std::int32_t row = read_index(cursor, "the row index", rows_);
-      const std::int32_t col = is_vector_ ? 0 : read_index(cursor, "the column index", cols_);
-      piece.entries.push_back({row, col, is_pattern_ ? 1 : cursor.number()});
+      Entry& entry = piece.entries.emplace_back();
+      if (Index row, col; !is_vector_ && cursor.plain_indices(row, col)) {
+        entry.row = checked_index(cursor, "the row index", row, rows_);
+        entry.col = checked_index(cursor, "the column index", col, cols_);
+      } else {
+        entry.row = read_index(cursor, "the row index", rows_);
+        entry.col = is_vector_ ? 0 : read_index(cursor, "the column index", cols_);
+      }
+      entry.value = is_pattern_ ? 1 : cursor.number();
       cursor.expect_line_end("the entry");
     });
   }

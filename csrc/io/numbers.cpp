@@ -75,7 +75,18 @@ std::optional<double> parse_number(std::string_view text, char decimal, bool dig
   return is_negative ? -value : value;
 }
 
+bool is_spreadsheet_error(std::string_view text) {
+  if (!skip(text, "#")) return false;
+  // Not available, in English, German, the Romance languages and Dutch.
+  constexpr std::string_view unmarked[] = {"N/A", "n/a", "NA", "NV", "N/D", "N/B"};
+  if (std::ranges::count(unmarked, text)) return true;
+  const auto is_prose = [](char c) { return c == ' ' || (c >= 'a' && c <= 'z'); };
+  return text.size() > 3 && (text.back() == '!' || text.back() == '?') &&
+         std::ranges::none_of(text, is_prose);
+}
+
 bool is_missing(std::string_view text) {
+  if (is_spreadsheet_error(text)) return true;
   constexpr std::string_view words[] = {"",     "na",   "n/a", "#n/a", "<na>",
                                         "null", "none", "?",   "\\n"};
   const auto lower = [](char c) { return c >= 'A' && c <= 'Z' ? static_cast<char>(c + 32) : c; };

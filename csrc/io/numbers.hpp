@@ -14,4 +14,7 @@ std::optional<double> parse_number(std::string_view text, char decimal, bool dig
 /// True for an empty cell, and for the usual words for a missing value, such as NA.
 bool is_missing(std::string_view text);
 
+/// What a spreadsheet puts in place of a value, such as #N/A or #DIV/0!, in any language.
+bool is_spreadsheet_error(std::string_view text);
+
 }  // namespace hottopixx

@@ -15,6 +15,8 @@ void check_options(const TextOptions& text, const LoadOptions& load) {
           "', but must be '.' or ','");
   require(text.cols >= 0 && text.cols <= longest_side, "cols is ", text.cols,
           ", but must be from 0 to ", longest_side);
+  require(text.rows >= 0 && text.rows <= longest_side, "rows is ", text.rows,
+          ", but must be from 0 to ", longest_side);
   const std::string& mark = text.delimiter;
   require(mark.empty() || (mark.find_first_not_of(mark[0]) == mark.npos &&
                            mark.find_first_of("\r\n\"0123456789") == mark.npos),
@@ -26,7 +28,11 @@ class Parser {
  public:
   Parser(Run& run, ByteStream& bytes, Grammar& grammar, const TextOptions& text,
          const LoadOptions& load)
-      : run_(run), reader_(bytes, load.chunk_bytes), grammar_(grammar), text_(text) {
+      : run_(run),
+        reader_(bytes, load.chunk_bytes, text.delimiter),
+        grammar_(grammar),
+        text_(text),
+        chunk_bytes_(load.chunk_bytes) {
     const Budget budget(run);
     grammar.limit_sides(budget.working_bytes());
     tasks_.resize(2 * budget.workers());
@@ -39,7 +45,11 @@ class Parser {
     while (count > 0) {
       Index next_count = 0;
       const auto read_ahead = [&] {
-        while (next_count < std::ssize(next_) && reader_.next(next_[next_count])) ++next_count;
+        // Very long lines make very large chunks, and fewer of those may be in the works.
+        for (Index room = 2 * std::ssize(next_) * chunk_bytes_;
+             room > 0 && next_count < std::ssize(next_) && reader_.next(next_[next_count]);) {
+          room -= next_[next_count++].size();
+        }
       };
       parallel_for_beside(
           run_.threads(), count, [&](Index t) { parse_task(tasks_[t]); }, read_ahead);
@@ -131,6 +141,7 @@ class Parser {
   ChunkReader reader_;
   Grammar& grammar_;
   const TextOptions& text_;
+  Index chunk_bytes_;
   std::vector<Task> tasks_;
   std::vector<Chunk> next_;
   Index lines_ = 0;

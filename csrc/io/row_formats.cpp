@@ -40,7 +40,8 @@ class RowPerLine : public Grammar {
   }
 };
 
-/// label [qid:n] column:value ... [# comment]. Labels are no part of the matrix.
+/// label[, label ...] [qid:n] [sid:n] [cost:c] column:value ... [# comment]. Labels are no part of
+/// the matrix.
 class Svmlight final : public RowPerLine {
  public:
   using RowPerLine::RowPerLine;
@@ -48,16 +49,20 @@ class Svmlight final : public RowPerLine {
   void parse(Cursor& cursor, Piece& piece, Index most) const override {
     for_records(cursor, "#", [&] {
       count_record(cursor, piece, most, "rows");
-      for (bool is_first = true; !cursor.at_line_end() && cursor.peek() != '#'; is_first = false) {
+      for (bool expects_label = true; !cursor.at_line_end() && cursor.peek() != '#';) {
         if (const Index key = cursor.key(); key >= 0) {
+          expects_label = false;
           const Index col = free_index(cursor, "the column index", key);
           add(piece, col, cursor.number());
           continue;
         }
         const std::string_view word = cursor.field();
-        const bool is_label = is_first && word.find(':') == word.npos;
-        if (!is_label && !word.starts_with("qid:"))
+        const bool is_label = expects_label && word.find(':') == word.npos;
+        const bool is_remark =
+            word.starts_with("qid:") || word.starts_with("sid:") || word.starts_with("cost:");
+        if (!is_label && !is_remark)
           cursor.fail(in_quotes(word), " is not of the form index:value");
+        expects_label = is_label && word.ends_with(',');
       }
     });
   }
@@ -69,7 +74,9 @@ class Svmlight final : public RowPerLine {
 
   Outline finish(Index records) override {
     const int base = base_given(cols_.least);
-    return {.info = {.rows = records, .cols = cols_given(cols_.size(base)), .index_base = base},
+    return {.info = {.rows = records,
+                     .cols = side_given(cols_.size(base), options_.cols, "columns"),
+                     .index_base = base},
             .col_shift = base};
   }
 
@@ -132,7 +139,13 @@ class Table final : public RowPerLine {
   explicit Table(const TextOptions& options)
       : RowPerLine(options),
         cols_(options.cols),
-        starts_with_name_(std::ranges::count(options.text_cells, 0)) {}
+        starts_with_name_(std::ranges::count(options.text_cells, 0)) {
+    for (const Index place : options.text_cells) {
+      is_kept_.push_back(options.kept_cells.empty()
+                             ? is_kept_.empty()
+                             : std::ranges::count(options.kept_cells, place) > 0);
+    }
+  }
 
   /// Counts the first row's values, and leaves the row to `parse`.
   bool read_header_line(Cursor& cursor) override {
@@ -146,15 +159,17 @@ class Table final : public RowPerLine {
   void parse(Cursor& cursor, Piece& piece, Index most) const override {
     for_records(cursor, "", [&] {
       if (is_comment(cursor)) return;
+      if (is_passed(cursor)) return piece.indices.push_back(0);
       count_record(cursor, piece, most, "rows");
-      Index col = 0, texts = 0;
+      Index col = 0, texts = 0, kept = 0;
       for (const Index place : options_.text_cells) {
         const Index end = std::clamp(place - texts, col, cols_);
         read_values(cursor, piece, {std::exchange(col, end), end}, cols_, true);
         const std::string_view text = cursor.field();
-        if (texts++ == 0) {
+        if (!is_kept_[texts++]) continue;
+        if (kept++ == 0) {
           piece.row_names.emplace_back(text);
-        } else if (options_.keeps_text) {
+        } else {
           (piece.row_names.back() += '\0') += text;
         }
       }
@@ -163,27 +178,43 @@ class Table final : public RowPerLine {
     });
   }
 
+  /// The piece has an index for each row that was passed over.
   void join(Piece& piece) override {
     RowPerLine::join(piece);
+    passed_ += std::ssize(piece.indices);
     std::ranges::move(piece.row_names, std::back_inserter(names_));
   }
 
   Outline finish(Index records) override {
-    return {{.rows = records, .cols = cols_, .is_dense = true, .row_names = std::move(names_)}};
+    return {{.rows = records,
+             .cols = cols_,
+             .is_dense = true,
+             .row_names = std::move(names_),
+             .passed_rows = passed_}};
   }
 
  private:
   /// A name may start with # too, but then more cells follow it.
   bool is_comment(const Cursor& cursor) const {
-    if (cursor.peek() != '#' && cursor.peek() != '%') return false;
+    if (!cursor.at_comment()) return false;
     if (!starts_with_name_) return true;
     Cursor ahead = cursor;
     const bool is_mark_alone = ahead.field().size() == 1;
     return options_.delimiter.empty() ? is_mark_alone : !ahead.has_field();
   }
 
+  bool is_passed(const Cursor& cursor) const {
+    std::string_view line = cursor.rest();
+    if (line.starts_with('"')) line.remove_prefix(1);
+    return std::ranges::any_of(options_.passed_rows, [&](const std::string& name) {
+      return line.starts_with(name) && Cursor(cursor).field() == name;
+    });
+  }
+
   Index cols_;
   bool starts_with_name_;
+  std::vector<bool> is_kept_;  // Of each cell of text.
+  Index passed_ = 0;
   std::vector<std::string> names_;
 };
 

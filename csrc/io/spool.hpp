@@ -33,6 +33,12 @@ class Spool {
   /// Reads the records that are already in a file.
   explicit Spool(File file) : file_(std::move(file)) {}
 
+  /// Whether a record of that size would stay in memory, if it were added now.
+  bool has_room(Index size) {
+    const std::lock_guard lock(mutex_);
+    return size <= room_;
+  }
+
   /// Stores the parts end to end. Threads may call it at once.
   Record add(std::span<const Bytes> parts);
 

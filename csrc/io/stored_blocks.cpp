@@ -1,9 +1,12 @@
 #include "io/stored_blocks.hpp"
 
 #include <climits>
+#include <cmath>
 
 #include "data/blocks.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/text.hpp"
+#include "runtime/threads.hpp"
 
 namespace hottopixx {
 namespace {
@@ -18,6 +21,33 @@ Bytes converted(const From* array, Index count, Buffer<To>& buffer) {
                    [](From x) { return static_cast<To>(x); });
     return bytes_of(buffer.data(), count);
   }
+}
+
+template <class Item>
+Index array_bytes(Index count, Index width) {
+  return width == sizeof(Item) ? count * width : ceil_div(count * width, 8) * 8;
+}
+
+/// Turns `part`, an array of items, into one of bytes or of pairs of them in `room`, if that loses
+/// nothing. Returns the size of an item. The part is padded, so that the next one is aligned.
+template <class Item>
+Index narrow(Bytes& part, Buffer<std::uint16_t>& room) {
+  const std::span items(static_cast<const Item*>(part.data), part.size / sizeof(Item));
+  std::uint16_t* const pairs = room.reserve(std::ssize(items) + 4);
+  unsigned bits = 0;
+  for (std::size_t e = 0; e < items.size(); ++e) {
+    if (!(items[e] <= UINT16_MAX) || std::signbit(items[e])) return sizeof(Item);
+    bits |= pairs[e] = static_cast<std::uint16_t>(items[e]);
+    if (pairs[e] != items[e]) return sizeof(Item);
+  }
+  std::fill_n(pairs + items.size(), 4, 0);
+  const Index width = bits > UINT8_MAX ? 2 : 1;
+  if (width == 1) {
+    std::transform(items.begin(), items.end(), reinterpret_cast<std::uint8_t*>(pairs),
+                   [](Item item) { return static_cast<std::uint8_t>(item); });
+  }
+  part = {pairs, array_bytes<Item>(std::ssize(items), width)};
+  return width;
 }
 
 /// Throws unless a solver could safely take the block at its word.
@@ -79,8 +109,14 @@ void StoredBlocks<T>::append(Run& run, std::span<const Block<U>> blocks, bool ma
   for (const Block<U>& block : blocks) add_stored({row_count(block), 0, false}, 0);
   run.for_each(std::ssize(blocks), [&](Index k) {
     BlockBuffer<T> buffer;
-    const EncodedBlock<T> encoded = encode_block(blocks[k], may_be_dense, buffer);
+    EncodedBlock<T> encoded = encode_block(blocks[k], may_be_dense, buffer);
     Stored& stored = blocks_[first + k];
+    Buffer<std::uint16_t> narrow_values, narrow_indices;
+    if (encoded.shape.entries > 0 && !spool_.has_room(encoded.shape.bytes(sizeof(T)))) {
+      stored.value_bytes = narrow<T>(encoded.parts[0], narrow_values);
+      if (!encoded.shape.is_dense)
+        stored.index_bytes = narrow<std::int32_t>(encoded.parts[1], narrow_indices);
+    }
     stored.shape = encoded.shape;
     stored.record = spool_.add(encoded.parts);
     stored.is_trusted = true;
@@ -88,9 +124,26 @@ void StoredBlocks<T>::append(Run& run, std::span<const Block<U>> blocks, bool ma
 }
 
 template <class T>
+template <class Item>
+const Item* StoredBlocks<T>::read_array(const Spool::Record& record, Index offset, Index count,
+                                        Index width, Buffer<Item>& buffer, int threads) const {
+  if (width == sizeof(Item)) return spool_.read(record, offset, count, buffer, threads);
+  Item* const items = buffer.reserve(count);
+  constexpr Index in_cache = Index{1} << 16;
+  parallel_ranges(threads, count, in_cache, [&](Range some) {
+    std::uint16_t* const room = scratch<std::uint16_t, struct Narrow>(some.size());
+    spool_.copy(record, offset + some.begin * width, room, some.size() * width);
+    if (width == 2) std::copy_n(room, some.size(), items + some.begin);
+    if (width == 1)
+      std::copy_n(reinterpret_cast<const std::uint8_t*>(room), some.size(), items + some.begin);
+  });
+  return items;
+}
+
+template <class T>
 Block<T> StoredBlocks<T>::read(Index block, BlockBuffer<T>& buffer, int threads) const {
-  const auto& [shape, record, is_trusted] = blocks_[block];
-  const T* const values = spool_.read(record, 0, shape.entries, buffer.values, threads);
+  const auto& [shape, record, value_bytes, index_bytes, is_trusted] = blocks_[block];
+  const T* const values = read_array(record, 0, shape.entries, value_bytes, buffer.values, threads);
   if (shape.is_dense) return MatrixView<const T>{values, shape.rows, features_};
 
   SparseView<T, std::int32_t> x = {nullptr, nullptr, values, shape.rows, features_};
@@ -99,9 +152,10 @@ Block<T> StoredBlocks<T>::read(Index block, BlockBuffer<T>& buffer, int threads)
     x.offsets = x.indices = buffer.offsets.data();
     return x;
   }
-  const Index indices_at = shape.entries * static_cast<Index>(sizeof(T));
-  x.indices = spool_.read(record, indices_at, shape.entries, buffer.indices, threads);
-  x.offsets = spool_.read(record, indices_at + 4 * shape.entries, shape.rows + 1, buffer.offsets);
+  const Index indices_at = array_bytes<T>(shape.entries, value_bytes);
+  const Index offsets_at = indices_at + array_bytes<std::int32_t>(shape.entries, index_bytes);
+  x.indices = read_array(record, indices_at, shape.entries, index_bytes, buffer.indices, threads);
+  x.offsets = spool_.read(record, offsets_at, shape.rows + 1, buffer.offsets);
   if (!is_trusted) check_block(x, shape.entries, block);
   is_trusted = true;
   return x;

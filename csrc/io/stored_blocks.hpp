@@ -1,7 +1,8 @@
 // Blocks as bytes: the one layout of scratch files and block files.
 //
 // A dense block is its values, row by row. A sparse one is its values, its 32-bit column indices,
-// and its rows + 1 32-bit offsets from 0; with no entries, it takes no bytes.
+// and its rows + 1 32-bit offsets from 0; with no entries, it takes no bytes. On its way to a
+// scratch file, an array of values or indices is narrowed if one or two bytes hold each exactly.
 #pragma once
 
 #include <atomic>
@@ -55,8 +56,14 @@ class StoredBlocks final : public BlockSource<T> {
   struct Stored {
     BlockShape shape;
     Spool::Record record;
+    Index value_bytes = sizeof(T), index_bytes = 4;
     mutable std::atomic<bool> is_trusted;
   };
+
+  /// `count` items that were stored in `width` bytes each.
+  template <class Item>
+  const Item* read_array(const Spool::Record& record, Index offset, Index count, Index width,
+                         Buffer<Item>& buffer, int threads) const;
 
   Index samples_ = 0;
   Index features_;

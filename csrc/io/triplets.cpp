@@ -1,38 +1,27 @@
 // Lines of row, column and value, with no sizes declared. Ids are indices or names.
-#include <unordered_map>
 
-#include "io/grammar.hpp"
+#include "io/long_rows.hpp"
 
 namespace hottopixx {
 namespace {
 
-/// Numbers names in the order in which they first appear.
-class Dictionary {
- public:
-  std::int32_t number_of(std::string_view name, std::vector<std::string>& names) {
-    if (const auto found = numbers_.find(name); found != numbers_.end()) return found->second;
-    require(std::ssize(names) < longest_side, "there are more ids than the limit of ",
-            longest_side);
-    names.emplace_back(name);
-    return numbers_.emplace(name, static_cast<std::int32_t>(names.size() - 1)).first->second;
-  }
-
- private:
-  struct Hash : std::hash<std::string_view> {
-    using is_transparent = void;
-  };
-  std::unordered_map<std::string, std::int32_t, Hash, std::equal_to<>> numbers_;
-};
-
 class Triplets final : public Grammar {
  public:
-  using Grammar::Grammar;
+  explicit Triplets(const TextOptions& options)
+      : Grammar(options), lines_(options, options.named_rows + 2 * options.named_cols) {
+    require(options.id_cells.empty() || options.id_cells.size() == 2, "a matrix has two ids, but ",
+            options.id_cells.size(), " are given");
+  }
 
   /// The first entry shows whether there are values. Without them, each entry is a one.
   bool read_header_line(Cursor& cursor) override {
-    if (cursor.is_empty_line() || cursor.peek() == '#' || cursor.peek() == '%') return true;
+    if (cursor.is_empty_line() || is_comment(cursor)) return true;
+    if (!options_.id_cells.empty()) return false;
     Cursor ahead = cursor;
-    for (; ahead.has_field() && (fields_ < 2 || ahead.peek() != '#'); ++fields_) ahead.field();
+    while (ahead.has_field() && (fields_ < 2 || ahead.peek() != '#' || !ahead.at_comment())) {
+      if (++fields_ > 3 && options_.format != TextFormat::tns) break;  // The rest is never read.
+      ahead.field();
+    }
     if (options_.format == TextFormat::tns && fields_ != 3) {
       cursor.fail("this is a tensor of order ", fields_ - 1, ", and not a matrix");
     }
@@ -41,20 +30,32 @@ class Triplets final : public Grammar {
 
   void parse(Cursor& cursor, Piece& piece, Index most) const override {
     Dictionary rows, cols;
-    const auto read_id = [&](bool is_name, const char* what, Dictionary& dictionary, auto& names) {
-      if (!is_name) return free_index(cursor, what, cursor.index(what));
+    Entry entry = {};
+    const auto read_id = [&](int mode) {
+      const char* const what = mode == 0 ? "the row id" : "the column id";
+      std::int32_t& id = mode == 0 ? entry.row : entry.col;
+      if (!(mode == 0 ? options_.named_rows : options_.named_cols)) {
+        id = free_index(cursor, what, cursor.index(what));
+        return;
+      }
       const std::string_view name = cursor.field();
       if (name.empty()) cursor.fail(what, " is missing");
-      return dictionary.number_of(name, names);
+      id =
+          mode == 0 ? rows.number_of(name, piece.row_names) : cols.number_of(name, piece.col_names);
     };
-    for_records(cursor, options_.named_rows ? "" : "#%", [&] {
-      if (options_.named_rows && cursor.rest().starts_with("# ")) return;  // A name may be a #tag.
+    for_records(cursor, "", [&] {
+      if (is_comment(cursor)) return;
       count_record(cursor, piece, most, "entries");
-      const std::int32_t row = read_id(options_.named_rows, "the row id", rows, piece.row_names);
-      const std::int32_t col = read_id(options_.named_cols, "the column id", cols, piece.col_names);
-      if (fields_ > 2 && !cursor.has_field()) cursor.fail("the value is missing");
-      piece.entries.push_back({row, col, fields_ > 2 ? cursor.number(true) : 1});
-      if (fields_ <= 3) cursor.expect_line_end("the entry");  // More may be times and the like.
+      if (!options_.id_cells.empty()) {
+        entry.value = lines_.read(cursor, read_id);
+      } else {
+        read_id(0);
+        read_id(1);
+        if (fields_ > 2 && !cursor.has_field()) cursor.fail("the value is missing");
+        entry.value = fields_ > 2 ? cursor.number(true) : 1;
+        if (fields_ <= 3) cursor.expect_line_end("the entry");  // More may be times and the like.
+      }
+      piece.entries.push_back(entry);
     });
   }
 
@@ -81,8 +82,10 @@ class Triplets final : public Grammar {
   Outline finish(Index) override {
     const int base = base_given(std::min(rows_.least, cols_.least));
     const bool named_rows = options_.named_rows, named_cols = options_.named_cols;
-    return {.info = {.rows = named_rows ? std::ssize(row_names_) : rows_.size(base),
-                     .cols = named_cols ? std::ssize(col_names_) : cols_given(cols_.size(base)),
+    return {.info = {.rows = named_rows ? std::ssize(row_names_)
+                                        : side_given(rows_.size(base), options_.rows, "rows"),
+                     .cols = named_cols ? std::ssize(col_names_)
+                                        : side_given(cols_.size(base), options_.cols, "columns"),
                      .index_base = named_rows && named_cols ? std::nullopt : std::optional(base),
                      .row_names = std::move(row_names_),
                      .col_names = std::move(col_names_)},
@@ -91,6 +94,12 @@ class Triplets final : public Grammar {
   }
 
  private:
+  bool is_comment(const Cursor& cursor) const {
+    if (!options_.id_cells.empty()) return lines_.at_comment(cursor);
+    return options_.named_rows ? cursor.rest().starts_with("# ") : cursor.at_comment();
+  }
+
+  LongRows lines_;
   Index fields_ = 0;
   Extent rows_, cols_;
   Dictionary row_numbers_, col_numbers_;

@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ._console import printable, progress_bar
-from ._input import Reading, flag_of, in_terms_of
+from ._input import Reading, fitting, flag_of
 from ._output import check_output, print_outcome, saving
 
 Rank = Annotated[int, typer.Option("--rank", "-r", min=1, help="The number of components.")]
@@ -86,10 +86,10 @@ def fit_and_save(
     cluster, file = cluster_for(scheduler, workers, reading), title_of(files)
 
     with cluster, progress_bar() as show, reading.open(files, show) as raw:
-        shared = {"n_threads": reading.threads, "callback": show}
         scaling = Scaling(log, tfidf, n_threads=reading.threads) if log or tfidf else None
         extra: dict[str, Any] = {}
-        with in_terms_of(file, raw):
+        with fitting(file, raw, show) as watch:
+            shared = {"n_threads": reading.threads, "callback": watch}
             X = scaling.fit_transform(raw) if scaling else raw
             weights = _fit(estimator.set_params(**shared), X)
             if refine:

@@ -17,6 +17,7 @@ from hottopixx.base import (
     float_type,
     has_frames,
     is_image,
+    is_stack,
     read_frames,
     read_image,
     write_png,
@@ -40,6 +41,10 @@ class Gappy:
     row_names: list[str] | None = None
     column_names: list[str] | None = None
     is_picture: bool = False
+
+    @property
+    def is_table(self) -> bool:
+        return "header" in self.reading
 
     def fit(self, model: Any) -> None:
         model.fit(self.matrix)
@@ -67,10 +72,10 @@ def read_gappy(
 
     With `as_frames`, it may be a video too, and an array of higher order is taken for one.
     """
+    if is_stack(Path(file)) or (as_frames and has_frames(Path(file))):
+        return _video(read_frames(Path(file)), mask)
     if is_image(Path(file)):
         return _picture(read_image(Path(file)), mask)
-    if as_frames and has_frames(Path(file)):
-        return _video(read_frames(Path(file)), mask)
     try:
         read = read_matrix(file, **options, repeats=repeats or "sum", keep_text=True)
     except NotAMatrixError:
@@ -85,10 +90,8 @@ def read_gappy(
     def write(stem: Path, full: Any) -> Path:
         names, how = [read.row_names, read.column_names], read.reading
         full, names = (full.T, names[::-1]) if how["transpose"] else (full, names)
-        suffix = (
-            ".npy" if how["format"] != "table" else ".tsv" if how["delimiter"] == "\t" else ".csv"
-        )
-        if [column.place for column in read.text_columns] not in ([], [0]):
+        suffix = ".npy" if "header" not in how else ".tsv" if how["delimiter"] == "\t" else ".csv"
+        if [column.place for column in read.text_columns] not in ([], [0] * ("names" in how)):
             with stem.with_suffix(suffix).open("wb") as table:
                 rows_of_cells = _with_text(full, names[1], read.text_columns)
                 write_table(table, rows_of_cells, "\t" if suffix == ".tsv" else ",")
@@ -140,7 +143,7 @@ def masked(values: Any, mask: Path, is_transposed: bool = False) -> Any:
 def _picture(image: Any, mask: Path | None) -> Gappy:
     """The channels of a colour picture lie side by side. Transparent pixels are gaps too."""
     layers = np.atleast_3d(image)
-    has_alpha = layers.shape[2] in (2, 4)
+    has_alpha = layers.shape[2] in (2, 4) and layers.dtype.kind == "u"
     colours = layers[..., : layers.shape[2] - has_alpha].astype(np.float32)
     if has_alpha:
         colours[layers[..., -1] == 0] = np.nan

@@ -10,7 +10,13 @@ from ._text import Text, Words
 
 _RUNNING = {"threads", "memory", "scratch", "scheduler", "workers", "seed", "help"}
 _WRITING = {"output", "force", "predict", "top", "as_json"}
-_READING = {field.name for field in fields(Reading)} | {"mask", "repeats", "no_data", "bad_bands"}
+_READING = {field.name for field in fields(Reading)} | {
+    "mask",
+    "absent",
+    "repeats",
+    "no_data",
+    "bad_bands",
+}
 _TEXT = {field.name for group in (Text, Words) for field in fields(group)}
 _ORDER = (
     "Arguments",

@@ -11,7 +11,10 @@ from typing import Annotated, Any
 
 import typer
 
+from ._console import say
 from ._output import label_of
+
+Callback = Callable[[Any], None]
 
 _FLAGS = {
     "n_components=": "--rank ",
@@ -37,7 +40,9 @@ Files = Annotated[
 Mask = Annotated[
     Path | None, typer.Option(help="A picture or array: white, or nonzero, where observed.")
 ]
-Variable = Annotated[str | None, typer.Option(help="The array to take, if there are several.")]
+Variable = Annotated[
+    str | None, typer.Option(help="The array or sheet to take, if there are several.")
+]
 Threads = Annotated[int | None, typer.Option(min=1, help="By default, all cores.")]
 
 
@@ -48,9 +53,7 @@ class Reading:
     )
     format: Annotated[
         str | None,
-        typer.Option(
-            help="mtx, svmlight, uci, cluto, triplets, tns, table, npy, npz, mat, h5, 10x, blocks"
-        ),
+        typer.Option(help="Such as table, triplets, mtx, svmlight or h5. By default, detected."),
     ] = None
     variable: Variable = None
     row_names: Annotated[Path | None, typer.Option(help="A file with a name per row of FILE.")] = (
@@ -62,6 +65,18 @@ class Reading:
     header: Annotated[bool | None, typer.Option(help="A table's first row holds names.")] = None
     index_column: Annotated[
         bool | None, typer.Option(help="A table's first column holds names.")
+    ] = None
+    id_columns: Annotated[
+        str | None,
+        typer.Option(
+            help="The ids of a long table, or what names the rows: as in user,item or 1,2."
+        ),
+    ] = None
+    value_column: Annotated[
+        str | None, typer.Option(help="The values of a long table, by heading or by number from 1.")
+    ] = None
+    drop_columns: Annotated[
+        str | None, typer.Option(help="A table's columns to leave out: as in Start,End or 2-5.")
     ] = None
     delimiter: Annotated[str | None, typer.Option(help="A character, tab or space.")] = None
     decimal: Annotated[str | None, typer.Option(help="The decimal mark: '.' or ','.")] = None
@@ -80,7 +95,7 @@ class Reading:
     threads: Threads = None
     scratch: Annotated[Path | None, typer.Option(help="The folder for scratch files.")] = None
 
-    def options(self, callback: Callable[[Any], None] | None) -> dict[str, Any]:
+    def options(self, callback: Callback | None) -> dict[str, Any]:
         """As the readers take them."""
         options = {
             name: value for name, value in vars(self).items() if name not in ("memory", "threads")
@@ -91,12 +106,12 @@ class Reading:
             "callback": callback,
         }
 
-    def in_memory(self, callback: Callable[[Any], None] | None) -> dict[str, Any]:
+    def in_memory(self, callback: Callback | None) -> dict[str, Any]:
         if self.memory is not None:
             raise ValueError("--memory does not apply: the observed entries are held in memory")
         return self.options(callback)
 
-    def open(self, files: list[str], callback: Callable[[Any], None] | None) -> Any:
+    def open(self, files: list[str], callback: Callback | None) -> Any:
         """One matrix, from one file or from shards. On a cluster, its workers read them."""
         from hottopixx.base import active_client, shard_files
         from hottopixx.cluster import open_shards
@@ -133,6 +148,28 @@ def with_reading(command: Callable[..., None]) -> Callable[..., None]:
     spread.__signature__ = signature.replace(parameters=parameters)  # type: ignore[attr-defined]
     spread.__annotations__ = {p.name: p.annotation for p in parameters}
     return spread
+
+
+@contextmanager
+def fitting(file: str, X: Any, show: Callback | None, shape: Any = None) -> Iterator[Callback]:
+    """Yields a solver's callback, which says how the file was read once its values have passed.
+
+    Bad values thus get their one line of error alone. X has the file's `reading`.
+    """
+    from hottopixx.base import describe_reading
+
+    unsaid = [f"read {label_of(file)} as {describe_reading(X.reading, shape or X.shape)}"]
+
+    def watch(record: Any) -> None:
+        if unsaid and record.stage != "scan":
+            say(unsaid.pop())
+        if show:
+            show(record)
+
+    with in_terms_of(file, X if hasattr(X, "row_names") else None):
+        yield watch
+    if unsaid:
+        say(unsaid.pop())
 
 
 @contextmanager

@@ -15,6 +15,7 @@ from hottopixx.base import (
     are_id_headings,
     decode_text,
     find_delimiter,
+    from_text_cell,
     split_lines,
     split_rows,
     write_table,
@@ -86,7 +87,7 @@ def read_pairs(path: Path, data: Gappy) -> Pairs:
 
     def place(cell: str, axis: int) -> int | None:
         if known := numbering[axis]:
-            return known.get(cell, -1)
+            return known.get(from_text_cell(cell), -1)
         return (
             (int(cell) - base if base <= int(cell) < sizes[axis] + base else -1)
             if cell.isdecimal()
@@ -110,4 +111,6 @@ def read_pairs(path: Path, data: Gappy) -> Pairs:
         warnings.warn(
             f"{unknown} pairs have an id that the data lacks, and get a typical value", stacklevel=2
         )
-    return Pairs([row.cells[:2] for row in rows[len(rows) - len(places) :]], array)
+    return Pairs(
+        [list(map(from_text_cell, row.cells[:2])) for row in rows[len(rows) - len(places) :]], array
+    )

@@ -99,13 +99,15 @@ def _is_text(model: Any, file: str, reading: Reading, text: Text) -> bool:
 
 
 def _fill(model: Any, file: str, reading: Reading, output: Path | None, force: bool) -> None:
-    from hottopixx.base import Rows, is_matrix_name, known_names, table_of, write_table
+    from hottopixx.base import Rows, is_matrix_name, table_of, write_table
     from hottopixx.io import read_matrix, write_matrix
+
+    from ..results._application import names_to_match
 
     if output is not None and not is_matrix_name(output):
         raise ValueError(f"{output}: filled samples go to a file, such as filled.csv")
     data = read_matrix(file, **reading.in_memory(None))
-    X, names, wanted = data.matrix, data.column_names, known_names(model)
+    X, names, wanted = data.matrix, data.column_names, names_to_match(model, data.column_names)
     with in_terms_of(file, data):
         if names and wanted and names != wanted:
             if sorted(names) != sorted(wanted) or len(set(names)) < len(names):

@@ -8,7 +8,7 @@ import typer
 
 from ._console import progress_bar, say
 from ._fitting import Clip, MaxIter, Repeats, ScaleColumns, Seed, Tol, configured
-from ._input import File, Mask, Reading, in_terms_of, with_reading
+from ._input import File, Mask, Reading, fitting, with_reading
 from ._output import Force, Output, check_output, label_of, print_outcome, saving, sides
 
 _ESTIMATORS = {
@@ -89,12 +89,12 @@ def complete(
         if data.is_picture and mask is None and not np.isnan(data.matrix).any():
             raise ValueError("a picture needs --mask, or transparent pixels, to show its gaps")
         pairs = None if predict is None else read_pairs(predict, data)
-        if output is None and pairs is None and top is None and data.reading["format"] != "table":
+        if output is None and pairs is None and top is None and not data.is_table:
             raise ValueError(
                 f"{label_of(file)}: only a table can be printed; pass --output, --predict or --top"
             )
-        with in_terms_of(file, data):
-            data.fit(model.set_params(n_threads=reading.threads, callback=show))
+        with fitting(file, data, show, data.matrix.shape) as watch:
+            data.fit(model.set_params(n_threads=reading.threads, callback=watch))
 
     tables: dict[str, Callable[[Any], None]] = {}
     if pairs is not None:

@@ -14,9 +14,15 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with all names.")] = False,
 ) -> None:
     """Show a file's shape, nonzeros and range, and how it was read."""
+    from hottopixx.base import describe_reading
+
+    from .._shared.observed import warn_of_repeats
+
     with progress_bar() as show, reading.open([file], show) as X:
         facts = {"shape": X.shape, "dtype": X.dtype.name} | _measure(X)
         facts |= {"row_names": X.row_names, "column_names": X.column_names, "reading": X.reading}
+    if facts["reading"].get("layout") == "long" and "repeats" in facts["reading"]:
+        warn_of_repeats(facts["reading"]["repeats"], "--repeats mean or last to complete or robust")
     if as_json:
         print(json.dumps(facts))
         return
@@ -34,13 +40,15 @@ def inspect(
         if names := facts[key]:
             lines[key.replace("_", " ")] = ", ".join(names[:5]) + (", ..." if names[5:] else "")
     how = facts["reading"] | {"dtype": facts["dtype"]}
-    lines["read as"] = ", ".join(
-        [how.pop("format"), *(f"{key}={value!r}" for key, value in how.items())]
+    lines["read as"] = describe_reading(facts["reading"], facts["shape"])
+    lines["options"] = ", ".join(
+        [how.pop("format"), *(f"{key}={how[key]!r}" for key in how if key not in _DESCRIBED)]
     )
     for key, line in lines.items():
         print(f"{key:<14}{printable(line)}")
 
 
+_DESCRIBED = ("layout", "names", "ids", "value", "left_out")
 _COUNTS = ("negative", "missing", "infinite", "empty_rows", "empty_columns")
 
 

@@ -8,7 +8,7 @@ import typer
 
 from ._console import printable, progress_bar
 from ._fitting import Log, MaxIter, Seed, Tfidf, Tol, configured
-from ._input import File, Reading, Threads, Variable, in_terms_of, with_reading
+from ._input import File, Reading, Threads, Variable, fitting, with_reading
 from ._output import Force, Output, check_output, print_outcome, saving, sides
 
 OptionalRank = Annotated[
@@ -47,7 +47,7 @@ def multilevel(
     import scipy.sparse as sp
 
     from hottopixx.base import is_image, read_image, without_alpha, write_png
-    from hottopixx.io import read_tensor
+    from hottopixx.io import NamedTensor, read_named_tensor
 
     from ..trifactor._multilevel import MultilevelAnalysis
 
@@ -55,14 +55,14 @@ def multilevel(
     model = configured(MultilevelAnalysis(rank, n_levels=n_levels, ratio=ratio), "", seed, options)
     check_output(output, force, file)
     is_picture = is_image(Path(file))
-    image = (
-        without_alpha(read_image(Path(file)))
+    read = (
+        NamedTensor(without_alpha(read_image(Path(file))), reading={"format": "image"})
         if is_picture
-        else read_tensor(file, variable=variable)
+        else read_named_tensor(file, variable=variable)
     )
-    image = image.toarray() if sp.issparse(image) else image
-    with progress_bar() as show, in_terms_of(file):
-        model.set_params(n_threads=threads, callback=show).fit(image)
+    image = read.tensor.toarray() if sp.issparse(read.tensor) else read.tensor
+    with progress_bar() as show, fitting(file, read, show, image.shape) as watch:
+        model.set_params(n_threads=threads, callback=watch).fit(image)
     if output is not None:
         with saving(model, output, force, file, image.shape, {}) as (draft, _):
             for level in range(len(model.levels_) if is_picture else 0):
@@ -119,8 +119,8 @@ def trifactor(
         else:
             X = reading.open([file], show)
         scaling = Scaling(log, tfidf, n_threads=reading.threads) if log or tfidf else None
-        with in_terms_of(file, X):
-            model.set_params(n_threads=reading.threads, callback=show)
+        with fitting(file, X, show) as watch:
+            model.set_params(n_threads=reading.threads, callback=watch)
             model.fit(scaling.fit_transform(X) if scaling else X)
     if output is not None:
         whole = make_pipeline(scaling, model) if scaling else model

@@ -5,7 +5,7 @@ import typer
 
 from ._console import progress_bar
 from ._fitting import Clip, MaxIter, Repeats, ScaleColumns, Seed, Tol, configured
-from ._input import Mask, Reading, in_terms_of, with_reading
+from ._input import Mask, Reading, fitting, with_reading
 from ._output import Force, Output, check_output, label_of, print_outcome, saving, sides
 
 
@@ -64,13 +64,13 @@ def robust(
     check_output(output, force, file, mask)
     with progress_bar() as show:
         data = read_gappy(file, mask, reading.in_memory(show), as_frames=True, repeats=repeats)
-        if output is None and data.reading["format"] != "table":
+        if output is None and not data.is_table:
             raise ValueError(f"{label_of(file)}: only a table can be printed; pass --output")
         is_video = data.reading["format"] == "frames"
         if is_video and method == "completion" and rank is None and penalty is None:
             model.set_params(n_components=1)
-        with in_terms_of(file, data):
-            data.fit(model.set_params(n_threads=reading.threads, callback=show))
+        with fitting(file, data, show, data.matrix.shape) as watch:
+            data.fit(model.set_params(n_threads=reading.threads, callback=watch))
 
     if output is None:
         data.print(model.reconstruct())

@@ -5,7 +5,7 @@ import typer
 
 from ._console import printable, progress_bar
 from ._fitting import MaxIter, Scheduler, Seed, Tol, Workers, cluster_for, configured, title_of
-from ._input import Reading, in_terms_of, with_reading
+from ._input import Reading, fitting, with_reading
 from ._output import Force, Output, check_output, label_of, saving
 from ._text import Text, Words, open_counts
 
@@ -65,8 +65,8 @@ def topics(
         open_counts(files, reading, text, words, show) as X,
     ):
         anchors = [_feature(name, X) for name in anchor or ()] or None
-        with in_terms_of(file, X):
-            model.set_params(anchors=anchors, callback=show).fit(X)
+        with fitting(file, X, show) as watch:
+            model.set_params(anchors=anchors, callback=watch).fit(X)
         if output is not None:
             if show:
                 show(Progress("transform", 0, 0, 0, 0))

@@ -9,7 +9,7 @@ import typer
 
 from ._console import progress_bar
 from ._fitting import Seed
-from ._input import Mask, Threads, Variable, in_terms_of
+from ._input import Mask, Threads, Variable, fitting
 from ._output import Force, Output, check_output, print_outcome, sides
 
 _KEPT_SHARE = 16
@@ -78,8 +78,8 @@ def unmix(
     )
     seen = None if mask is None else read_mask(mask)
     with progress_bar() as show:
-        with in_terms_of(file):
-            pixels = model.set_params(callback=show)._fit_endmembers(cube, seen)
+        with fitting(file, cube, show) as watch:
+            pixels = model.set_params(callback=watch)._fit_endmembers(cube, seen)
         strips = _keeping_abundances(model, pixels, budget_of(memory), show)
         if output is None:
             deque(strips, maxlen=0)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from hottopixx.base import StreamedMatrix, core, engine_run, known_names, portable
+from hottopixx.base import StreamedMatrix, core, engine_run, from_text_cell, known_names, portable
 
 from .._shared.scaling import Scaling
 from ._components import has_topics
@@ -63,9 +63,15 @@ class _Weigher:
         return weights, (block != 0).sum(axis=1), size, missed
 
 
+def names_to_match(model: Any, found: list[str] | None) -> list[str] | None:
+    """A model of the first release may have kept the apostrophe that guards a name such as -dox."""
+    names, present = known_names(model), set(found or ())
+    return names and [name if name in present else from_text_cell(name) for name in names]
+
+
 def _placement(model: Any, X: StreamedMatrix, fitted_to: dict[str, Any]) -> Any:
     """The matrix that moves X's columns to the model's places, or None if they are there."""
-    names, found, wanted = known_names(model), X.shape[1], model.n_features_in_
+    names, found, wanted = names_to_match(model, X.column_names), X.shape[1], model.n_features_in_
     if names is not None and X.column_names is not None and names != X.column_names:
         places = _places_by_name(names, X.column_names, X.is_dense)
     elif X.reading["format"] in _UNDECLARED_SIZE and X.column_names is None:

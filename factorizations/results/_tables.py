@@ -7,6 +7,7 @@ from typing import Any
 
 from hottopixx.base import Rows, known_names, write_rows, write_table
 
+from .._shared.labels import labels_along, mode_name
 from ._components import component_labels, describe_components, feature_names, has_topics
 from ._samples import SampleDigest
 
@@ -69,8 +70,8 @@ def write_mode_factors(folder: Path, model: Any) -> None:
         if factor.size <= MOST_CELLS:
             _write(
                 folder / f"factors_{mode}.csv",
-                ["", *labels],
-                ([i, *f] for i, f in enumerate(factor)),
+                [mode_name(model, mode) if hasattr(model, "mode_names_") else "", *labels],
+                ([name, *f] for name, f in zip(labels_along(model, mode), factor, strict=True)),
             )
 
 

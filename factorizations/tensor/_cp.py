@@ -33,6 +33,7 @@ from hottopixx.base import (
 
 from .._shared.arrays import Dense, real_array, real_matrices, tensor_view, with_gaps
 from .._shared.doubts import warn_of_one_sided_penalty
+from .._shared.labels import take_labels
 from ._products import cp_to_tensor, khatri_rao
 
 
@@ -166,7 +167,7 @@ class NonnegativeCP(BaseEstimator):
         `start` takes the place of a random one. It is a factor per mode, or ``(weights, factors)``
         as `to_cp` and TensorLy give them.
         """
-        X = self._validate(X, mask)
+        X = self._validate(take_labels(self, X), mask)
         if y is not None and np.asarray(y).shape == X.shape:
             raise ValueError("y has the shape of X, and is not used; pass a mask as mask=")
         options = self._options(X.ndim)

@@ -28,12 +28,12 @@ if TYPE_CHECKING:
     from ..cluster._open import shard_files as shard_files
     from ..io._atomic import check_writable as check_writable
     from ..io._atomic import staged as staged
-    from ..io._cells import find_delimiter as find_delimiter
-    from ..io._cells import split_rows as split_rows
     from ..io._cubes import write_maps as write_maps
+    from ..io._describe import describe_reading as describe_reading
     from ..io._images import Frames as Frames
     from ..io._images import has_frames as has_frames
     from ..io._images import is_image as is_image
+    from ..io._images import is_stack as is_stack
     from ..io._images import read_frames as read_frames
     from ..io._images import read_image as read_image
     from ..io._images import without_alpha as without_alpha
@@ -41,10 +41,14 @@ if TYPE_CHECKING:
     from ..io._input import Input as Input
     from ..io._input import decode_text as decode_text
     from ..io._input import split_lines as split_lines
-    from ..io._layout import are_id_headings as are_id_headings
+    from ..io._names import from_text_cell as from_text_cell
+    from ..io._options import LongTensorError as LongTensorError
     from ..io._options import NotAMatrixError as NotAMatrixError
     from ..io._options import StrPath as StrPath
     from ..io._read import budget_of as budget_of
+    from ..io._tables.cells import find_delimiter as find_delimiter
+    from ..io._tables.cells import split_rows as split_rows
+    from ..io._tables.headings import are_id_headings as are_id_headings
     from ..io._text import holds_text as holds_text
     from ..io._write import Rows as Rows
     from ..io._write import is_matrix_name as is_matrix_name
@@ -83,9 +87,10 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "..cluster._connect": ["active_client"],
         "..cluster._open": ["shard_files"],
         "..io._atomic": ["check_writable", "staged"],
-        "..io._cells": ["find_delimiter", "split_rows"],
+        "..io._tables.cells": ["find_delimiter", "split_rows"],
         "..io._cubes": ["write_maps"],
         "..io._images": [
+            "is_stack",
             "Frames",
             "has_frames",
             "is_image",
@@ -95,8 +100,8 @@ __all__, __getattr__, __dir__ = lazy_exports(
             "write_png",
         ],
         "..io._input": ["Input", "decode_text", "split_lines"],
-        "..io._layout": ["are_id_headings"],
-        "..io._options": ["NotAMatrixError", "StrPath"],
+        "..io._tables.headings": ["are_id_headings"],
+        "..io._options": ["LongTensorError", "NotAMatrixError", "StrPath"],
         "..io._read": ["budget_of"],
         "..io._text": ["holds_text"],
         "..io._write": [
@@ -107,6 +112,8 @@ __all__, __getattr__, __dir__ = lazy_exports(
             "write_rows",
             "write_table",
         ],
+        "..io._describe": ["describe_reading"],
+        "..io._names": ["from_text_cell"],
         "._running": ["Summary", "running", "seed_from", "warn_unless_converged"],
         "._validation": [
             "FLOATS",

@@ -15,6 +15,7 @@ from .._runtime.engine import engine_run
 from .._runtime.source import float_type
 from .._runtime.streamed import StreamedMatrix
 from ..io._blocks import build_blocks, open_block_file
+from ..io._formats import is_one_matrix
 from ..io._images import natural_order
 from ..io._options import StrPath
 from ..io._stored import Part, Stored
@@ -86,7 +87,7 @@ def shard_files(paths: Iterable[StrPath]) -> list[str]:
     """Folders and patterns give their files in the order of their names, with numbers by value."""
     files = []
     for path in map(str, paths):
-        if Path(path).is_dir() and not any(Path(path).glob("*matrix.mtx*")):
+        if Path(path).is_dir() and not is_one_matrix(Path(path)):
             found = [str(p) for p in Path(path).iterdir() if p.is_file() and p.name[0] not in "._"]
         elif glob.has_magic(path) and not Path(path).exists():
             found = glob.glob(path)  # noqa: PTH207

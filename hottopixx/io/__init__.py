@@ -12,8 +12,10 @@ if TYPE_CHECKING:
     from ._options import ReadError as ReadError
     from ._options import ReadOptions as ReadOptions
     from ._read import NamedMatrix as NamedMatrix
+    from ._read import NamedTensor as NamedTensor
     from ._read import open_matrix as open_matrix
     from ._read import read_matrix as read_matrix
+    from ._read import read_named_tensor as read_named_tensor
     from ._read import read_tensor as read_tensor
     from ._text import TextMatrix as TextMatrix
     from ._text import count_words as count_words
@@ -27,7 +29,14 @@ __all__, __getattr__, __dir__ = lazy_exports(
         "._cube": ["Cube"],
         "._cubes": ["open_cube"],
         "._options": ["FormatWarning", "ReadError", "ReadOptions"],
-        "._read": ["NamedMatrix", "open_matrix", "read_matrix", "read_tensor"],
+        "._read": [
+            "NamedMatrix",
+            "NamedTensor",
+            "open_matrix",
+            "read_matrix",
+            "read_named_tensor",
+            "read_tensor",
+        ],
         "._text": ["TextMatrix", "count_words", "open_text"],
         "._write": ["write_matrix"],
     },

@@ -51,6 +51,7 @@ def as_stored(matrix: StreamedMatrix) -> Stored:
         True,
         parts,
         *names,
+        blocks=matrix,
     )
 
 
@@ -76,6 +77,8 @@ def load_whole(stored: Stored, dtype: Any, budget: int) -> Any:
 
 def build_blocks(stored: Stored, dtype: Any, load: dict[str, Any]) -> _core.Source:
     dtype = float_type(dtype or stored.dtype)
+    if stored.blocks and not load["transpose"] and dtype == stored.dtype:
+        return stored.blocks.source
 
     def sources() -> Iterator[tuple[_core.Source, int, int]]:
         for part, row, column in stored.parts(_PART_ENTRIES):

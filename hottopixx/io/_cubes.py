@@ -29,8 +29,8 @@ def open_cube(path: StrPath, memory: int | str | None = None, **options: Any) ->
     if Path(path).suffix == ".npy":
         with naming_errors(path), suppress(ValueError, EOFError):  # The reader says what is wrong.
             return Cube(_raw_npy(Path(path)), {"format": "npy"})
-    values, reading = read_array(path, ReadOptions(**options), budget)
-    return Cube(values.toarray() if sp.issparse(values) else values, reading)
+    read = read_array(path, ReadOptions(**options), budget)
+    return Cube(read.tensor.toarray() if sp.issparse(read.tensor) else read.tensor, read.reading)
 
 
 def _raw_npy(path: Path) -> RawArray:

@@ -10,6 +10,7 @@ import shutil
 import sys
 import tempfile
 import zlib
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack
 from pathlib import Path
 from typing import Any
@@ -23,6 +24,8 @@ ARCHIVES: dict[str, tuple[bytes, Any]] = {
 }
 _DAMAGE = (EOFError, zlib.error, lzma.LZMAError, OSError)
 _STEP = 1 << 18  # Unpacking this much at a time stays in cache, and soon answers Ctrl-C.
+_LONGEST_LINE = 1 << 26  # The extension's limit.
+_AMPLE_HEAD = 1 << 24
 
 
 class _Peekable(io.RawIOBase):
@@ -42,7 +45,7 @@ class _Peekable(io.RawIOBase):
             self._ahead += step[:count]
         if self._damage and not self._ahead:
             raise self._damage
-        return bytes(self._ahead[:size])
+        return bytes(memoryview(self._ahead)[:size])
 
     def readinto(self, into: Any) -> int:
         into = memoryview(into).cast("B")
@@ -68,6 +71,24 @@ class _Peekable(io.RawIOBase):
             fault = "cut short" if isinstance(error, EOFError) else f"damaged ({error})"
             self._damage = ValueError(f"the compressed data is {fault}")
             return 0
+
+
+class _Parts:
+    def __init__(self, parts: Iterable[bytes | str]) -> None:
+        self._parts = iter(parts)
+        self._left = memoryview(b"")
+
+    def readinto(self, into: memoryview) -> int:
+        filled = 0
+        while filled < len(into):
+            if not self._left:
+                if (part := next(self._parts, None)) is None:
+                    break
+                self._left = memoryview(as_bytes(part) if isinstance(part, str) else part)
+            count = min(len(into) - filled, len(self._left))
+            into[filled : filled + count], self._left = self._left[:count], self._left[count:]
+            filled += count
+        return filled
 
 
 class Input:
@@ -112,30 +133,55 @@ class Input:
         copy.seek(0)
         return copy
 
-    def head_lines(self, skipped: int = 0) -> list[str]:
-        """Enough whole lines to tell the layout by."""
+    def head_lines(self, skipped: int = 0) -> tuple[list[str], bool]:
+        """Enough whole lines to tell the layout by, and whether they are all that there are."""
         size = 1 << 18
         while True:
             head = self.stream.head(size)
             lines = split_lines(decode_text(head))
+            for number, line in enumerate(lines if size > _LONGEST_LINE else (), 1):
+                _check_length(line, number)
             if len(head) < size:
-                return lines
-            if len(lines) > skipped + 4 or size > 1 << 26:
-                return lines[:-1][: skipped + 2000] or [lines[0][: 1 << 16]]
-            size *= 4
+                return lines, True
+            if len(lines) > skipped + (12 if size < _AMPLE_HEAD else 2):
+                return lines[:-1][: skipped + 2000], False
+            size += min(3 * size, _LONGEST_LINE // 2 + 1)
+
+    def lines(self) -> Iterator[str]:
+        """Uses the stream up. Each line ends in a line feed, but for the last."""
+        encoding, errors = _codec(self.stream.head(4))
+        text = io.TextIOWrapper(io.BufferedReader(self.stream), encoding, errors)
+
+        def read() -> Iterator[str]:
+            for number, line in enumerate(iter(lambda: text.readline(_LONGEST_LINE + 1), ""), 1):
+                _check_length(line, number)
+                yield line.removeprefix("\ufeff") if number == 1 else line
+
+        return read()
+
+    def rewrite(self, parts: Iterable[bytes | str]) -> None:
+        """From now on the content is these parts, which are made as they are read."""
+        self.stream = _Peekable(_Parts(parts))
+
+
+def _check_length(line: str, number: int) -> None:
+    if len(line) > _LONGEST_LINE:
+        raise ValueError(f"line {number}: the line is longer than the limit of 64 MiB")
+
+
+def _codec(start: bytes) -> tuple[str, str]:
+    if start.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
+        raise ValueError("the text is UTF-32; save it as UTF-8")
+    if re.match(rb"\xff\xfe|[^\0]\0", start):
+        return "utf-16-le", "replace"
+    if re.match(rb"\xfe\xff|\0[^\0]", start):
+        return "utf-16-be", "replace"
+    return "utf-8", "surrogateescape"
 
 
 def decode_text(data: bytes) -> str:
     """As the extension decodes. Bytes that are not UTF-8 are kept, for `as_bytes` to give back."""
-    if data.startswith((b"\xff\xfe\0\0", b"\0\0\xfe\xff")):
-        raise ValueError("the text is UTF-32; save it as UTF-8")
-    for pattern, encoding in (
-        (rb"\xff\xfe|[^\0]\0", "utf-16-le"),
-        (rb"\xfe\xff|\0[^\0]", "utf-16-be"),
-    ):
-        if re.match(pattern, data):
-            return data.decode(encoding, "replace").removeprefix("\ufeff")
-    return data.decode("utf-8-sig", "surrogateescape")
+    return data.decode(*_codec(data[:4])).removeprefix("\ufeff")
 
 
 def as_bytes(text: str) -> bytes:

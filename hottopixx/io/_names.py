@@ -1,5 +1,7 @@
 """Names of rows and columns: their encoding, and the files beside a matrix that hold them."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable
 from contextlib import ExitStack
 from pathlib import Path
@@ -8,6 +10,8 @@ from ._input import ARCHIVES, Input, as_bytes, decode_text, split_lines
 from ._options import ReadOptions, StrPath, warn_of_guess
 
 Names = list[str] | None
+
+_FORMULA = re.compile(r"[' ]*[=+\-@\t\r\n]")  # A name's own apostrophe is guarded too.
 
 
 def decode_names(names: Iterable[bytes | str], encoding: str | None) -> Names:
@@ -46,8 +50,28 @@ def read_names(path: StrPath, count: int, axis: str, encoding: str | None) -> Na
     if len(lines) != count:
         raise ValueError(f"{path} has {len(lines)} names, but the matrix has {count} {axis}")
     if source.bare_path.name.endswith(("features.tsv", "genes.tsv")):
-        lines = [line.split("\t")[:2][-1] for line in lines]
+        fields = [line.split("\t") for line in lines]
+        warn_of_kinds(row[2].strip() for row in fields if row[2:])
+        lines = [row[:2][-1] for row in fields]
+    elif source.suffix == ".bed":
+        lines = [re.sub(r"^(\S+)\s+(\d+)\s+(\d+).*", r"\1:\2-\3", line) for line in lines]
     return decode_names((line.strip() for line in lines), encoding)
+
+
+def warn_of_kinds(kinds: Iterable[str]) -> None:
+    """10x may put antibodies, guides or peaks under the genes, and their counts are far larger."""
+    if len(counts := Counter(kinds)) > 1:
+        listed = ", ".join(f"{count:,} {kind}" for kind, count in counts.most_common(5))
+        warn_of_guess(f"the features are of several kinds, and all were read: {listed}")
+
+
+def as_text_cell(name: str) -> str:
+    """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
+    return f"'{name}" if _FORMULA.match(name) else name
+
+
+def from_text_cell(cell: str) -> str:
+    return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
 def first_existing(folder: Path, *names: str) -> Path | None:
@@ -68,21 +92,9 @@ def name_files(source: Input, format: str, options: ReadOptions) -> list[StrPath
         columns += [f"{name}.clabel", f"{stem}.clabel"]
     elif name.endswith("matrix.mtx"):
         prefix = name.removesuffix("matrix.mtx")
-        rows += [f"{prefix}features.tsv", f"{prefix}genes.tsv"]
+        rows += [f"{prefix}features.tsv", f"{prefix}genes.tsv", f"{prefix}peaks.bed"]
         columns += [f"{prefix}barcodes.tsv"]
     return [
         given or first_existing(source.path.parent, *usual)
         for given, usual in ((options.row_names, rows), (options.column_names, columns))
     ]
-
-
-def matrix_in_folder(folder: Path) -> Path:
-    """The matrix of a 10x folder. Older ones keep it in a subfolder per genome."""
-    for pattern in ("*matrix.mtx*", "*/matrix.mtx*"):
-        found = sorted(folder.glob(pattern))
-        if len({path.parent / path.name.partition("matrix.mtx")[0] for path in found}) > 1:
-            listed = ", ".join(str(path.relative_to(folder)) for path in found[:5])
-            raise ValueError(f"the folder holds several matrices; name one of them: {listed}")
-        if found:
-            return found[0]
-    raise ValueError("this is a folder, and has no matrix.mtx in it as a 10x folder does")

@@ -6,7 +6,7 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from os import PathLike
@@ -15,11 +15,10 @@ from typing import Any
 from .._runtime.options import check_choice, check_integer
 
 StrPath = str | PathLike[str]
+Columns = str | int | Sequence[str | int] | None
 
-TEXT_FORMATS = ("mtx", "svmlight", "uci", "cluto", "triplets", "tns", "table")
-FORMATS = (*TEXT_FORMATS, "npy", "npz", "mat", "h5", "10x", "blocks")
 _ALIASES = {"matrix-market": "mtx", "libsvm": "svmlight", "csv": "table", "tsv": "table"}
-_ALIASES |= {"h5ad": "h5", "hdf5": "h5", "matlab": "mat"}
+_ALIASES |= {"h5ad": "h5", "hdf5": "h5", "matlab": "mat", "xlsx": "excel", "long": "triplets"}
 _DELIMITERS = {"tab": "\t", "\\t": "\t", "space": "", " ": ""}
 
 
@@ -31,6 +30,10 @@ class ReadError(ValueError):
 
 class NotAMatrixError(ReadError):
     """An array with other than two axes, which `read_tensor` reads."""
+
+
+class LongTensorError(ReadError):
+    """A long table with more than two ids, which `read_tensor` reads."""
 
 
 class FormatWarning(UserWarning):
@@ -66,11 +69,11 @@ class ReadOptions:
     Parameters
     ----------
     format : str
-        One of mtx, svmlight, uci, cluto, triplets, tns, table, npy, npz, mat, h5, 10x and blocks.
+        One of those that docs/formats.md lists, such as mtx, table, triplets, parquet or h5.
     transpose : bool
         Swap rows and columns. All other options speak of the file as it is stored.
     variable : str
-        The array to take from a file that holds several.
+        The array or sheet to take from a file that holds several.
     row_names, column_names : path
         Text files with a name on each line.
     header, index_column : bool
@@ -98,6 +101,9 @@ class ReadOptions:
         What becomes of entries that share a row and a column. `reading` counts them.
     keep_text : bool, default False
         Have `read_matrix` give all of a table's columns of text, as `text_columns`.
+    id_columns, value_column, drop_columns : str, int or list
+        A table's columns, by heading or by number from 1. Two or more ids and a value make a long
+        table; ids alone name the rows. A string may list several, such as "user,item" or "2-5".
     """
 
     format: str | None = None
@@ -120,10 +126,13 @@ class ReadOptions:
     callback: Callable[[Any], object] | None = None
     repeats: str = "sum"
     keep_text: bool = False
+    id_columns: Columns = None
+    value_column: str | int | None = None
+    drop_columns: Columns = None
 
     def __post_init__(self) -> None:
         if self.format is not None:
-            self.format = check_choice("format", _ALIASES.get(self.format, self.format), FORMATS)
+            self.format = _ALIASES.get(self.format, self.format)
         if self.delimiter is not None:
             self.delimiter = _DELIMITERS.get(self.delimiter, self.delimiter)
         if self.dtype is not None:

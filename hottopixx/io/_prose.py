@@ -8,9 +8,9 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from ._cells import is_text
 from ._input import ARCHIVES
 from ._options import warn_of_guess
+from ._tables.cells import is_text
 
 _SUFFIXES = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl", ".json": "jsonl"}
 _ID_HEADINGS = ("id", "_id", "doc_id", "name", "title", "")

@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._runtime.source import csr_from, float_type
+from .._runtime.streamed import StreamedMatrix
 
 Part = tuple[Any, int, int]
 """An array or CSR array, with its first row and column in the whole."""
@@ -29,6 +30,8 @@ class Stored:
     row_names: Iterable[Any] = ()
     column_names: Iterable[Any] = ()
     reading: dict[str, Any] = field(default_factory=dict)
+    blocks: StreamedMatrix | None = None
+    """The same matrix, if it can be streamed as it is."""
 
     def __post_init__(self) -> None:
         if self.dtype.kind == "c" or self.dtype.names in (("r", "i"), ("real", "imag")):
@@ -44,6 +47,9 @@ def dense(array: Any, *, is_transposed: bool = False) -> Stored:
 
     def parts(size: int) -> Iterator[Part]:
         step = max(1, size // max(width, 1))
+        # A chunk of HDF5 or Zarr is unpacked whole, however little of it is asked for.
+        if (chunks := getattr(array, "chunks", None)) and chunks[0] * width <= 16 * size:
+            step = max(step - step % chunks[0], chunks[0])
         for first in range(0, max(shape[0], 1), step):
             part = np.asarray(array[first : first + step])
             yield (part.T, 0, first) if is_transposed else (part, first, 0)
@@ -142,6 +148,23 @@ def choose_variable(
         "the file holds several arrays" if wanted is None else f"the file has no array {wanted!r}"
     )
     raise ValueError(f"{problem}; pass --variable with one of: {listed}")
+
+
+def take_names(
+    stored: Stored, lengths: Mapping[str, int], read: Callable[[str], list[Any]]
+) -> None:
+    """From the lists of text beside an array: one that is called so, or those of its length."""
+    axes = (("row_names", "row"), ("column_names", "col"))
+    for (axis, prefix), side in zip(axes, stored.shape, strict=False):
+        fitting = [key for key in lengths if lengths[key] == side]
+        called = [key for key in fitting if key.lower().rpartition(".")[2].startswith(prefix)]
+        lists = list(map(read, called or (fitting if stored.shape.count(side) == 1 else [])))
+        # Failing one that tells all apart, several may do so together.
+        joined = (
+            [[" ".join(map(str, parts)) for parts in zip(*lists, strict=True)]] if lists[1:] else []
+        )
+        distinct = (names for names in lists + joined if len(set(names)) == side)
+        setattr(stored, axis, next(distinct, lists[0] if len(lists) == 1 else ()))
 
 
 _SIDE_NAMES = (

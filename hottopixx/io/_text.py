@@ -18,9 +18,10 @@ from .. import _core
 from .._runtime.engine import Progress, engine_run
 from .._runtime.options import check_choice, check_integer
 from .._runtime.streamed import StreamedMatrix
-from . import _detect
+from . import _formats
 from ._alphabet import alphabet
 from ._documents import Corpus, encoded, files_under
+from ._formats.interface import Probe
 from ._input import Input, decode_text, split_lines
 from ._options import ReadOptions, StrPath, naming_errors
 from ._prose import format_by_name, is_prose
@@ -29,6 +30,7 @@ from ._read import budget_of, solver_bytes
 DOCUMENT_FORMATS = ("files", "lines", "csv", "jsonl")
 _BATCH_BYTES = 1 << 20
 _BEGINNING_BYTES = 256
+_JUDGED_CHARACTERS = 1 << 20
 _JUDGED_FILES = 20
 
 
@@ -210,18 +212,17 @@ def _first_lines(path: str) -> list[str] | None:
     if not Path(path).is_file():
         return None
     with naming_errors(path), ExitStack() as stack:
-        source = Input(path, stack)
-        if _detect.binary_format(source):
+        probe = Probe(Input(path, stack), ReadOptions(), stack)
+        if _formats.format_of(probe).name != "table":
             return None
-        lines = source.head_lines()
-        return None if _detect.text_format(source, lines) else lines
+        return [line[:_JUDGED_CHARACTERS] for line in probe.head[0]]
 
 
 def holds_text(paths: Sequence[str]) -> bool:
     """Whether these are documents, and not a matrix or its shards."""
     if not Path(paths[0]).is_dir():
         return _is_text_file(paths[0])
-    if any(Path(paths[0]).glob("*matrix.mtx*")):
+    if _formats.is_one_matrix(Path(paths[0])):
         return False
     files = _expanded([paths[0]])
     votes = []

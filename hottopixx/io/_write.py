@@ -22,7 +22,9 @@ from .._runtime.streamed import StreamedMatrix
 from ._atomic import staged
 from ._blocks import write_block_file
 from ._input import ARCHIVES
+from ._names import as_text_cell
 from ._options import StrPath
+from ._tables.cells import is_number
 
 
 @dataclass(frozen=True)
@@ -112,17 +114,19 @@ def write_rows(path: Path, rows: Rows) -> None:
         _WRITERS[output_format(path)](file, rows)
 
 
-def as_text_cell(name: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula. An apostrophe keeps it text."""
-    return f"'{name}" if name.lstrip(" ").startswith(tuple("=+-@\t\r\n")) else name
-
-
 def write_table(file: IO[bytes], rows: Iterable[Iterable[Any]], delimiter: str = ",") -> None:
     """Strings are names, and are kept as text."""
     text = io.TextIOWrapper(file, "utf-8", newline="")
     # Both line ends in the terminator have the writer quote a name that holds either.
-    writer = csv.writer(text, delimiter=delimiter, lineterminator="\r\n")
-    writer.writerows([as_text_cell(c) if isinstance(c, str) else c for c in row] for row in rows)
+    plain = csv.writer(text, delimiter=delimiter, lineterminator="\r\n")
+    quoting = csv.writer(
+        text, delimiter=delimiter, lineterminator="\r\n", quoting=csv.QUOTE_NONNUMERIC
+    )
+    for k, row in enumerate(rows):
+        cells = [as_text_cell(c) if isinstance(c, str) else c for c in row]
+        # Only quotes tell headings that are numbers from data.
+        is_header = k == 0 and all(isinstance(cell, str) for cell in cells)
+        (quoting if is_header and any(map(is_number, cells)) else plain).writerow(cells)
     text.detach()
 
 
@@ -130,6 +134,8 @@ def table_of(rows: Rows) -> Iterator[list[Any]]:
     names = None if rows.row_names is None else iter(rows.row_names)
     if rows.column_names is not None:
         yield [rows.index_heading] * (names is not None) + list(rows.column_names)
+    elif rows.row_names and any(map(is_number, rows.row_names[:50])):  # They would pass for data.
+        yield [rows.index_heading, *map(str, range(rows.shape[1]))]
     for block in rows.dense_blocks():
         for values in block.tolist() if rows.dtype == np.float64 else block:
             yield [next(names), *values] if names else list(values)

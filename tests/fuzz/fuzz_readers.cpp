@@ -25,8 +25,15 @@ TextOptions options_from(const std::uint8_t* choices) {
       .named_cols = (flags & 16) != 0};
   if (flags & 8) options.text_cells = {flags >> 4 & 1, 3};
   if (flags & 32) options.index_base = 0;
+  if (choices[2] & 64) {
+    options.id_cells = {2, flags >> 3 & 1};
+    if (flags & 1) options.value_cell = 3;
+    options.kept_cells = {3};
+    options.passed_rows = {"_"};
+  }
   constexpr const char* delimiters[] = {"", ",", "\t", "::"};
-  if (options.format == TextFormat::table || options.format == TextFormat::triplets)
+  if (options.format == TextFormat::table || options.format == TextFormat::triplets ||
+      choices[0] % (text_formats + 2) == text_formats)
     options.delimiter = delimiters[flags >> 6];
   return options;
 }

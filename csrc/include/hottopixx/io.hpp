@@ -52,8 +52,15 @@ struct TextOptions {
   std::vector<Index> text_cells = {};
   /// The number of columns, for a format that does not declare it; 0 is as many as appear.
   Index cols = 0;
-  bool keeps_text =
-      false;  ///< A table's other text cells follow each row's name, after a zero byte each.
+  /// Those of `text_cells` that make up a row's name, with a zero byte between each two. By
+  /// default, the first.
+  std::vector<Index> kept_cells = {};
+  std::vector<std::string> passed_rows = {};  ///< A table's rows of these names are no data.
+  /// The places of a long table's ids, if they are not its first cells: two for triplets, and for
+  /// `read_tensor` one per mode, all of them names.
+  std::vector<Index> id_cells = {};
+  std::optional<Index> value_cell = {};  ///< With `id_cells`. Without it, each entry is a one.
+  Index rows = 0;                        ///< As `cols`, for triplets.
 };
 
 /// What becomes of entries that share a row and a column.
@@ -75,7 +82,8 @@ struct MatrixInfo {
   bool is_dense = false;  ///< The file spells out its zeros, so an entry left out is no gap.
   std::optional<int> index_base = {};  ///< The one that was used, if the format has indices.
   std::vector<std::string> row_names = {}, col_names = {};  ///< Empty if the body has none.
-  Index repeats = 0;  ///< How many entries were merged into an earlier one.
+  Index repeats = 0;      ///< How many entries were merged into an earlier one.
+  Index passed_rows = 0;  ///< How many rows were left out for their names.
 };
 
 /// `dense` if `info.is_dense`. Otherwise compressed rows, sorted, with repeated entries merged and
@@ -99,6 +107,8 @@ struct SparseTensor {
   std::vector<Index> shape;
   std::vector<Index> indices;  ///< entries x order, from 0.
   std::vector<double> values;  ///< In the file's order, with repeats not yet summed.
+  /// With `id_cells`, each mode's names, in the order in which they first appear.
+  std::vector<std::vector<std::string>> labels = {};
 };
 
 /// Parses on all threads into memory. `T` is float or double.
@@ -112,7 +122,7 @@ template <class T>
 OpenedMatrix<T> open_matrix(ByteStream& bytes, const TextOptions& text,
                             const LoadOptions& load = {});
 
-/// FROSTT's .tns form, of any order.
+/// FROSTT's .tns form, of any order, or with `id_cells` a long table.
 SparseTensor read_tensor(ByteStream& bytes, const TextOptions& text, const LoadOptions& load = {});
 
 }  // namespace hottopixx

@@ -4,14 +4,16 @@ import csv
 import re
 from collections import Counter
 from collections.abc import Iterator
+from contextlib import suppress
 from functools import lru_cache
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
-from .. import _core
-from ._input import as_bytes
+from ... import _core
+from .._input import as_bytes
 
 _DELIMITERS = ("\t", ";", "::", ",", "|", "")
+_JUDGED_CHARACTERS = 1 << 16
 _WORD = re.compile(r'"((?:[^"]|"")*)"|([^ \t]+)')
 
 
@@ -20,6 +22,8 @@ class Row(NamedTuple):
     first_line: int
     """From 0."""
     end_line: int
+    quotes: int = 0
+    """How many quotation marks its first line has."""
 
     @property
     def filled(self) -> int:
@@ -28,8 +32,14 @@ class Row(NamedTuple):
 
 
 @lru_cache(maxsize=4096)
+def number_in(cell: str) -> float | None:
+    """With either decimal mark."""
+    value = _core.parse_number(as_bytes(cell), ".", True)
+    return _core.parse_number(as_bytes(cell), ",", True) if value is None else value
+
+
 def is_number(cell: str) -> bool:
-    return any(_core.parse_number(as_bytes(cell), mark, True) is not None for mark in ".,")
+    return number_in(cell) is not None
 
 
 def is_text(cell: str) -> bool:
@@ -38,26 +48,36 @@ def is_text(cell: str) -> bool:
 
 def split_rows(lines: list[str], delimiter: str, start: int) -> Iterator[Row]:
     """The rows from line `start` on that have anything in them."""
-    if len(delimiter) == 1:
-        reader = csv.reader(
-            (line + "\n" for line in lines[start:]), delimiter=delimiter, skipinitialspace=True
-        )
-        first = start
-        try:
-            for cells in reader:
-                row = Row([cell.strip() for cell in cells], first, first := start + reader.line_num)
-                if row.filled:
-                    yield row
-        except csv.Error:
-            return
-        return
-    for number, line in enumerate(lines[start:], start):
-        if delimiter:
-            cells = [cell.strip() for cell in line.split(delimiter)]
+    while start < len(lines):
+        line, count = lines[start], 1
+        if not delimiter:
+            cells = _words(line)
+        elif '"' in line and len(delimiter) == 1:
+            cells, count = _quoted_cells(lines, start, delimiter)
         else:
-            cells = [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
-        if any(cells):
-            yield Row(cells, number, number + 1)
+            cells = line.split(delimiter)
+        if any(cells := list(map(str.strip, cells))):
+            yield Row(cells, start, start + count, line.count('"'))
+        start += count
+
+
+def _words(line: str) -> list[str]:
+    if '"' not in line:
+        return list(filter(None, line.replace("\t", " ").split(" ")))
+    return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+
+
+def _quoted_cells(lines: list[str], start: int, delimiter: str) -> tuple[list[str], int]:
+    """A row, and its number of lines. As in the extension, a stray quote takes no lines with it."""
+    dialect: dict[str, Any] = {"delimiter": delimiter, "skipinitialspace": True}
+    reader = csv.reader((f"{lines[k]}\n" for k in range(start, len(lines))), strict=True, **dialect)
+    with suppress(csv.Error):
+        cells = next(reader)
+        if delimiter != "\t" or reader.line_num == 1 or "\t" not in "".join(cells):
+            return cells, reader.line_num
+    with suppress(csv.Error):
+        return next(csv.reader([lines[start]], **dialect)), 1
+    return lines[start].split(delimiter), 1
 
 
 def usual_width(rows: list[Row]) -> int:
@@ -68,15 +88,21 @@ def usual_width(rows: list[Row]) -> int:
 def find_delimiter(lines: list[str], start: int) -> str:
     """The one that makes the most numbers, in rows of one width."""
     sample = [line for line in lines[start:] if line.strip()[:1] not in ("", "#", "%")][:60]
+    is_cut = any(len(line) > _JUDGED_CHARACTERS for line in sample)
+    sample = [line[:_JUDGED_CHARACTERS] for line in sample]
 
     def merit(delimiter: str) -> tuple[bool, float]:
         rows = list(islice(split_rows(sample, delimiter, 0), 60))
+        rows = [row._replace(cells=row.cells[:50]) for row in rows] if is_cut else rows
         if not rows or (width := usual_width(rows)) == 1:
             return False, 0
         cells = [c for row in rows if len(row.cells) == width for c in row.cells[1:50]]
         return True, sum(not is_text(c) for c in cells) / sum(len(r.cells[1:50]) or 1 for r in rows)
 
     best = max(_DELIMITERS, key=merit)
+    if not best and merit("\t")[0]:  # Tabs that make the same columns keep the empty cells too.
+        by_tabs, by_blanks = (usual_width(list(split_rows(sample, d, 0))) for d in ("\t", ""))
+        best = "\t" if by_tabs == by_blanks else best
     return best if merit(best)[0] else ","
 
 

@@ -1,16 +1,15 @@
 """NumPy's .npy and .npz, and SciPy's sparse .npz, read a part at a time and never unpickled."""
 
 import math
-import zipfile
-from contextlib import ExitStack
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from numpy.lib import format as npy
 
-from . import _stored
-from ._stored import Stored
+from .. import _stored
+from .._stored import Stored
+from .interface import Format, Probe
 
 
 class NpyArray:
@@ -40,41 +39,36 @@ class NpyArray:
         return _stored.dense(self, is_transposed=self.is_fortran)
 
 
-def open_npz(file: Any, stack: ExitStack, variable: str | None, is_tensor: bool) -> Stored:
-    archive = stack.enter_context(zipfile.ZipFile(file))
+def _open_npz(probe: Probe) -> Stored:
+    archive, variable = probe.archive, probe.options.variable
     keys = [name.removesuffix(".npy") for name in archive.namelist() if name.endswith(".npy")]
     if not keys:
-        is_workbook = "xl/workbook.xml" in archive.namelist()
         raise ValueError(
-            "the file is an Excel workbook; save the sheet as CSV"
-            if is_workbook
-            else "the zip archive holds no NumPy arrays; unpack it, and name the matrix's file"
+            "the zip archive holds no NumPy arrays; unpack it, and name the matrix's file"
         )
 
     def member(key: str) -> NpyArray:
         if key not in keys:
             raise ValueError(f"the sparse matrix lacks its array {key!r}")
-        return NpyArray(stack.enter_context(archive.open(f"{key}.npy")))
+        return NpyArray(probe.stack.enter_context(archive.open(f"{key}.npy")))
 
     arrays = {key: member(key) for key in keys}
     if variable is None and {"format", "shape", "data"} <= arrays.keys():
-        stored = _sparse(member, keys, file)
+        stored = _sparse(member, keys, probe.file)
     else:
         shapes = {
             key: a.shape[:: -1 if a.is_fortran else 1]
             for key, a in arrays.items()
             if a.dtype.kind in "biufc"
         }
-        variable = _stored.choose_variable(shapes, variable, is_tensor)
+        variable = _stored.choose_variable(shapes, variable, probe.is_tensor)
         stored = member(variable).stored()
         stored.reading["variable"] = variable
 
-    # Names are the lists of text that are called so, or else the only one of the right length.
-    lists = {key: a for key, a in arrays.items() if a.dtype.kind in "SU" and len(a.shape) == 1}
-    for axis, side in zip(("row_names", "column_names"), stored.shape, strict=False):
-        fitting = [key for key in lists if lists[key].shape == (side,)]
-        if axis in fitting or (len(fitting) == 1 and stored.shape.count(side) == 1):
-            setattr(stored, axis, member(axis if axis in fitting else fitting[0])[:].tolist())
+    texts = {
+        key: a.shape[0] for key, a in arrays.items() if a.dtype.kind in "SU" and len(a.shape) == 1
+    }
+    _stored.take_names(stored, texts, lambda key: member(key)[:].tolist())
     return stored
 
 
@@ -88,3 +82,12 @@ def _sparse(member: Any, keys: list[str], file: Any) -> Stored:
         return _stored.coordinates(member("data"), axes, shape)
     file.seek(0)
     return _stored.in_memory(sp.load_npz(file))
+
+
+NPY = Format(
+    "npy",
+    "a NumPy array",
+    lambda probe: probe.starts_with(b"\x93NUMPY"),
+    lambda probe: NpyArray(probe.input.stream).stored(),
+)
+NPZ = Format("npz", "a NumPy archive", lambda probe: probe.is_zip, _open_npz)

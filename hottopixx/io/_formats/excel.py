@@ -1,0 +1,72 @@
+"""Workbooks of Excel and OpenDocument, through calamine. A sheet is read as its CSV would be."""
+
+import csv
+import io
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from ..._runtime.extras import require_extra
+from .._layout import Layout
+from .._options import warn_of_guess
+from .._tables.delimited import delimited_layout
+from .._tables.long import Setting
+from .interface import Format, Probe
+
+_MARKS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
+
+
+def _claims(probe: Probe) -> bool:
+    if probe.is_zip:
+        return not _MARKS.isdisjoint(probe.archive.namelist())
+    return probe.starts_with(b"\xd0\xcf\x11\xe0")
+
+
+def _open(probe: Probe) -> Layout:
+    calamine = require_extra("python_calamine", "reading a workbook", "excel")
+    try:
+        probe.file.seek(0)
+        name, sheet = _chosen_sheet(calamine.load_workbook(probe.file), probe.options.variable)
+    except calamine.CalamineError as error:
+        raise ValueError(f"the file is no workbook, or is damaged or locked ({error})") from error
+    probe.input.rewrite(_as_csv(sheet))
+    options = replace(probe.options, delimiter=",", decimal=probe.options.decimal or ".")
+    lines, is_whole = probe.input.head_lines(options.skip_lines or 0)
+    layout = delimited_layout(lines, options, Setting(None, probe.is_tensor, is_whole))
+    layout.reading["variable"] = name
+    return layout
+
+
+def _chosen_sheet(book: Any, wanted: str | None) -> tuple[str, Any]:
+    """By default, the largest."""
+    names = book.sheet_names
+    if wanted is not None and wanted not in names:
+        raise ValueError(
+            f"there is no sheet {wanted!r}; pass --variable with one of: {', '.join(names)}"
+        )
+    sheets = ((name, book.get_sheet_by_name(name)) for name in names if wanted in (None, name))
+    filled = {name: sheet for name, sheet in sheets if sheet.height}
+    if not filled:
+        raise ValueError("the sheet is empty")
+    best = max(filled, key=lambda name: filled[name].height * filled[name].width)
+    if others := [name for name in filled if name != best]:
+        warn_of_guess(f"the sheet {best!r} was read; --variable takes another: {', '.join(others)}")
+    return best, filled[best]
+
+
+def _as_csv(sheet: Any) -> Iterator[str]:
+    """From its first column that is in use. The lines keep the numbers of the rows."""
+    yield "\n" * sheet.start[0]
+    for row in sheet.to_python():
+        line = io.StringIO()
+        csv.writer(line).writerow(map(_as_text, row))
+        yield line.getvalue()
+
+
+def _as_text(cell: Any) -> Any:
+    """A sheet holds even ids as floats."""
+    is_whole = isinstance(cell, bool) or (isinstance(cell, float) and cell.is_integer())
+    return int(cell) if is_whole else " ".join(cell.splitlines()) if isinstance(cell, str) else cell
+
+
+EXCEL = Format("excel", "a workbook", _claims, _open)

@@ -1,0 +1,91 @@
+"""What a format supplies, and what it is given to look at."""
+
+import zipfile
+from collections.abc import Callable
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from ..._runtime.extras import require_extra
+from .._input import Input
+from .._layout import Layout
+from .._options import ReadOptions
+from .._stored import Stored
+
+_HDF5 = b"\x89HDF\r\n\x1a\n"
+_HDF5_PLACES = (0, *(512 << k for k in range(12)))  # A user block may come before it.
+_JUDGED_CHARACTERS = 1 << 16
+
+
+@dataclass
+class Probe:
+    """An open file, with the views of it that several formats share. Each is made on first use."""
+
+    input: Input
+    options: ReadOptions
+    stack: ExitStack
+    is_tensor: bool = False
+    """The caller takes an array of any order."""
+    budget: int = 2**62
+    folder: Path | None = None
+    """The store, if `input` is only the file that marks it."""
+
+    def starts_with(self, *marks: bytes) -> bool:
+        return self.input.stream.head(64).startswith(marks)
+
+    @cached_property
+    def file(self) -> Any:
+        return self.input.seekable()
+
+    @cached_property
+    def is_text(self) -> bool:
+        head = self.input.stream.head(512)
+        return b"\0\0" not in head or head.startswith((b"\xff\xfe", b"\0\0\xfe\xff"))
+
+    @cached_property
+    def head(self) -> tuple[list[str], bool]:
+        """The first lines, and whether there are no more."""
+        return self.input.head_lines(self.options.skip_lines or 0)
+
+    @cached_property
+    def beginnings(self) -> list[str]:
+        """Of the first lines that are not to be skipped."""
+        lines = self.head[0][self.options.skip_lines :][:2000]
+        return [line[:_JUDGED_CHARACTERS] for line in lines] or [""]
+
+    @cached_property
+    def content(self) -> list[str]:
+        """Those of them that are neither empty nor comments."""
+        lines = (line for line in self.beginnings if line.strip()[:1] not in ("", "#", "%"))
+        return [line.partition("#")[0] for line in lines]
+
+    @cached_property
+    def archive(self) -> zipfile.ZipFile:
+        return self.stack.enter_context(zipfile.ZipFile(self.file))
+
+    @cached_property
+    def is_zip(self) -> bool:
+        return self.starts_with(b"PK\x03\x04")
+
+    @cached_property
+    def is_hdf5(self) -> bool:
+        start = self.input.stream.head(_HDF5_PLACES[-1] + len(_HDF5))
+        return any(start.startswith(_HDF5, place) for place in _HDF5_PLACES)
+
+    @cached_property
+    def hdf5(self) -> Any:
+        h5py = require_extra("h5py", "reading HDF5", "hdf5")
+        return self.stack.enter_context(h5py.File(self.file, "r"))
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    """As `--format` has it."""
+    title: str
+    """As a sentence has it."""
+    claims: Callable[[Probe], bool]
+    open: Callable[[Probe], Layout | Stored]
+    """Text is laid out for the extension's parser, and anything else is read in parts."""

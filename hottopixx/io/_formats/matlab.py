@@ -1,0 +1,81 @@
+"""MATLAB's .mat up to version 7, through SciPy, which reads a variable only whole."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import scipy.io
+import scipy.sparse as sp
+
+from .. import _stored
+from .._stored import Stored
+from .interface import Format, Probe
+
+_NOT_NUMBERS = ("cell", "struct", "object", "char", "function", "opaque", "unknown")
+
+
+def _claims(probe: Probe) -> bool:
+    """Version 4 has no mark."""
+    return probe.starts_with(b"MATLAB 5") or (probe.input.suffix == ".mat" and not probe.is_text)
+
+
+def _open(probe: Probe) -> Stored:
+    try:
+        return _matrix_in(probe.file, probe.options.variable, probe.is_tensor)
+    except (scipy.io.matlab.MatReadError, TypeError, IndexError, KeyError) as error:
+        raise ValueError(f"the MATLAB file is damaged ({error})") from error
+
+
+def _matrix_in(file: Any, variable: str | None, is_tensor: bool) -> Stored:
+    fields: dict[str, Any] = {}
+
+    def read(name: str) -> Any:
+        if name in fields:
+            return fields[name]
+        file.seek(0)
+        return scipy.io.loadmat(file, variable_names=[name], spmatrix=False)[name]
+
+    listed = scipy.io.whosmat(file)
+    shapes = {name: shape for name, shape, kind in listed if kind not in _NOT_NUMBERS}
+    has_matrix = any(min(shape) > 1 for shape in shapes.values())
+    if variable not in shapes and (variable or not has_matrix):
+        for name in (name for name, _, kind in listed if kind in ("struct", "object")):
+            if variable is None or variable.partition(".")[0] == name:
+                fields |= _fields(name, read(name))
+        inner = {
+            n: a.shape for n, a in fields.items() if a.dtype.kind in "biufc" and 0 not in a.shape
+        }
+        shapes = inner if variable and inner else shapes | inner
+        variable = variable if variable and ("." in variable or not inner) else None
+    variable, sides = _stored.choose_pixels(shapes if is_tensor else {}, variable, read)
+    variable = _stored.choose_variable(shapes, variable, is_tensor)
+    stored = _stored.in_memory(read(variable))
+    stored.reading |= {"variable": variable} | sides
+
+    beside = [
+        n for n, shape, kind in listed if kind in ("cell", "char") and max(shape) in stored.shape
+    ]
+    texts = {name: names for name in (*beside, *fields) if (names := _names_in(read(name)))}
+    _stored.take_names(stored, {name: len(texts[name]) for name in texts}, texts.__getitem__)
+    return stored
+
+
+def _fields(name: str, value: Any) -> Iterator[tuple[str, Any]]:
+    """Those of a struct, and of the structs in it, by their dotted names."""
+    if sp.issparse(value) or value.dtype.names is None:
+        yield name, value
+    elif value.size == 1:
+        for field in value.dtype.names:
+            yield from _fields(f"{name}.{field}", value.flat[0][field])
+
+
+def _names_in(value: Any) -> list[str]:
+    """A cell array of strings, or a matrix of characters."""
+    if sp.issparse(value) or value.dtype.kind not in "OU" or value.size != max(value.shape):
+        return []
+    cells = list(map(np.asarray, value.flat))
+    are_names = all(cell.dtype.kind == "U" and cell.size <= 1 for cell in cells)
+    return ["".join(cell.flat).rstrip() for cell in cells] if are_names else []
+
+
+MATLAB = Format("mat", "MATLAB", _claims, _open)

@@ -1,0 +1,168 @@
+"""Parquet, and Arrow's own files (Feather), through pyarrow, a batch of rows at a time."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+from ..._runtime.extras import require_extra
+from .._layout import Layout, declared_layout
+from .._options import warn_of_guess
+from .._stored import Part, Stored
+from .._tables.columns import Column
+from .._tables.long import Setting, choose_long, lay_out_long
+from .._tables.wide import Wide, choose_wide, lay_out_wide
+from .interface import Format, Probe
+
+Batches = Callable[[list[str], int], Iterator[Any]]
+"""Gives those fields, in batches of at most that many rows."""
+
+_SAMPLE_ROWS, _SAMPLE_FIELDS = 2000, 64
+_TEXT_ROWS = 1 << 14
+
+
+def _arrow(part: str = "") -> Any:
+    return require_extra(f"pyarrow{part}", "reading Parquet or Arrow", "parquet")
+
+
+@contextmanager
+def _naming_damage() -> Iterator[None]:
+    try:
+        yield
+    except (_arrow().ArrowException, OSError) as error:
+        raise ValueError(f"the table cannot be read ({str(error).strip()})") from error
+
+
+def _open_parquet(probe: Probe) -> Layout | Stored:
+    with _naming_damage():
+        file = _arrow(".parquet").ParquetFile(probe.file, pre_buffer=False, buffer_size=1 << 16)
+
+    def batches(fields: list[str], rows: int) -> Iterator[Any]:
+        with _naming_damage():
+            yield from (batch.select(fields) for batch in file.iter_batches(rows, columns=fields))
+
+    return _open_table(probe, file.schema_arrow, file.metadata.num_rows, batches)
+
+
+def _open_arrow(probe: Probe) -> Layout | Stored:
+    with _naming_damage():
+        file = _arrow(".ipc").open_file(probe.file)
+        height = sum(file.get_batch(k).num_rows for k in range(file.num_record_batches))
+
+    def batches(fields: list[str], rows: int) -> Iterator[Any]:
+        for batch in map(file.get_batch, range(file.num_record_batches)):
+            yield from (batch.select(fields).slice(at, rows) for at in range(0, len(batch), rows))
+
+    return _open_table(probe, file.schema, height, batches)
+
+
+def _open_table(probe: Probe, schema: Any, height: int, batches: Batches) -> Layout | Stored:
+    types, options = _arrow().types, probe.options
+    # pandas stores its index last.
+    index = [
+        f for f in (schema.pandas_metadata or {}).get("index_columns", ()) if isinstance(f, str)
+    ]
+    if len(set(schema.names)) < len(schema.names):
+        raise ValueError("several of the table's columns have the same name")
+    kinds = dict(zip(schema.names, schema.types, strict=True))
+    if nested := [field for field in kinds if types.is_nested(kinds[field])]:
+        warn_of_guess(f"columns of lists or records were left out: {', '.join(nested[:6])}")
+    fields = [f for f in dict.fromkeys([*index, *kinds]) if f in kinds and f not in nested]
+    if not height or not fields:
+        raise ValueError("the table has no rows, or no column of numbers")
+
+    first = next(batches(fields[:_SAMPLE_FIELDS], _SAMPLE_ROWS))
+    sample = list(zip(*map(_as_text, first.columns), strict=True))
+    tests = (types.is_integer, types.is_floating, types.is_boolean, types.is_decimal, types.is_null)
+    columns = [
+        Column(
+            k,
+            "" if f.startswith("__index_level_") else f,
+            sample,
+            not any(test(kinds[f]) for test in tests),
+        )
+        for k, f in enumerate(fields)
+    ]
+    long = choose_long(columns, options, Setting(None, probe.is_tensor, len(sample) == height))
+    layout = declared_layout("triplets" if long else "table", options)
+    if long:
+        lay_out_long(layout, columns, long, options)
+        numbers = [long.value.place] if long.value else []
+        fields = fields[: 1 + max([*numbers, *(column.place for column in long.ids)])]
+    else:
+        wide = choose_wide(columns, options, columns[: len(index)] or None)
+        lay_out_wide(layout, columns, wide, options)
+        numbers = [k for k in range(len(fields)) if k not in layout.text_headings]
+    layout.is_single = bool(numbers) and all(
+        kinds[fields[k]] in ("float", "halffloat") for k in numbers
+    )
+    if not long and not options.keep_text:
+        return _dense(batches, height, fields, numbers, wide, layout)
+    probe.input.rewrite(map(_as_csv, batches(fields, _TEXT_ROWS)))
+    layout.delimiter, layout.skip_lines, layout.decimal = ",", 0, "."
+    return layout
+
+
+def _without_booleans(values: Any) -> Any:
+    return values.cast("int8") if values.type == "bool" else values
+
+
+def _as_text(values: Any) -> list[str]:
+    with _naming_damage():
+        return _without_booleans(values).cast("string").fill_null("").to_pylist()
+
+
+def _as_csv(batch: Any) -> bytes:
+    arrow, csv = _arrow(), _arrow(".csv")
+    sink = arrow.BufferOutputStream()
+    batch = arrow.record_batch(list(map(_without_booleans, batch.columns)), batch.schema.names)
+    with _naming_damage():
+        csv.write_csv(batch, sink, csv.WriteOptions(include_header=False))
+    return sink.getvalue().to_pybytes()
+
+
+def _dense(
+    batches: Batches, height: int, fields: list[str], numbers: list[int], wide: Wide, layout: Layout
+) -> Stored:
+    dtype = np.dtype(np.float32 if layout.is_single else np.float64)
+
+    def filled(batch: Any, part: Any) -> Any:
+        for j, values in enumerate(batch.columns):
+            part[:, j] = values.cast(dtype.name, safe=False).to_numpy(zero_copy_only=False)
+        return part
+
+    def parts(size: int) -> Iterator[Part]:
+        step, first = max(size // len(numbers), 256), 0
+        whole = np.empty((height, len(numbers)), dtype, "F") if step >= height else None
+        for batch in batches([fields[k] for k in numbers], min(step, 1 << 16)):
+            if whole is None:
+                yield filled(batch, np.empty((len(batch), len(numbers)), dtype, "F")), first, 0
+            else:
+                filled(batch, whole[first : first + len(batch)])
+            first += len(batch)
+        if whole is not None:
+            yield whole, 0, 0
+
+    name_batches = batches([fields[c.place] for c in wide.names], 1 << 16) if wide.names else ()
+    names = [
+        " ".join(cells)
+        for b in name_batches
+        for cells in zip(*map(_as_text, b.columns), strict=True)
+    ]
+    shape = height, len(numbers)
+    return Stored(
+        shape,
+        dtype,
+        height * len(numbers),
+        True,
+        True,
+        parts,
+        names,
+        layout.header or (),
+        layout.reading,
+    )
+
+
+PARQUET = Format("parquet", "Parquet", lambda probe: probe.starts_with(b"PAR1"), _open_parquet)
+ARROW = Format("arrow", "Arrow", lambda probe: probe.starts_with(b"ARROW1"), _open_arrow)

@@ -1,0 +1,282 @@
+"""Which columns of a table are ids, values and notes, on tables as each field writes them."""
+
+import gzip
+import itertools
+import warnings
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.sparse as sp
+from references import dense
+from sklearn import datasets
+
+from hottopixx.io import (
+    FormatWarning,
+    ReadError,
+    open_matrix,
+    read_matrix,
+    read_named_tensor,
+    write_matrix,
+)
+
+pytestmark = pytest.mark.filterwarnings("error::hottopixx.io.FormatWarning")
+
+RNG = np.random.default_rng(0)
+COUNTS = RNG.poisson(20, (30, 5))
+PLACES = RNG.choice(300 * 500, 30_000, replace=False)
+RATINGS = pd.DataFrame(
+    {
+        "user": PLACES // 500 + 1,
+        "item": PLACES % 500 + 1,
+        "rating": RNG.integers(1, 6, 30_000),
+        "timestamp": RNG.integers(870_000_000, 1_700_000_000, 30_000),
+    }
+).assign(
+    ms=lambda t: 1000 * t.timestamp,
+    date=lambda t: pd.to_datetime(t.timestamp, unit="s").dt.date,
+    helpful=lambda t: t.timestamp % 3,
+    review=lambda t: np.where(t.rating > 3, 'good,\r\n"very" good', "# bad"),
+    title=lambda t: "Film, " + t["item"].astype(str),
+)
+RATED = sp.coo_array((RATINGS.rating, (RATINGS.user - 1, RATINGS["item"] - 1))).toarray()
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(table, saving=None, reader=read_matrix, name="a.csv", **options):
+        text = (
+            table if isinstance(table, str) else table.to_csv(**{"index": False} | (saving or {}))
+        )
+        (tmp_path / name).write_bytes(text.encode())
+        return reader(tmp_path / name, **options)
+
+    return read
+
+
+@pytest.mark.parametrize("is_sorted", [False, True])
+@pytest.mark.parametrize(
+    ("columns", "saving"),
+    [
+        ("user item rating", {"header": False}),
+        ("user item rating timestamp", {"header": False, "sep": "\t"}),
+        ("user item rating ms", {"header": False, "sep": " "}),
+        ("user item rating date", {"header": False}),
+        ("user item timestamp rating", {"header": False}),
+        ("timestamp user item rating", {"header": False}),
+        ("user item rating timestamp", {"header": False, "index": True}),
+        ("user item rating timestamp", {"index": True}),
+        ("user item rating helpful review date", {}),
+        ("review title rating user item", {}),
+        ("rating user item", {"sep": ";"}),
+        ("user item rating ms", {"header": ["CustomerID", "ProductID", "Stars", "When"]}),
+        ("user item rating", {"header": ["doc", "word", "n"], "index": True}),
+    ],
+    ids=str,
+)
+def test_ratings_in_any_arrangement(read, columns, saving, is_sorted):
+    table = RATINGS.sort_values(["user", "item"], ignore_index=True) if is_sorted else RATINGS
+    assert np.array_equal(read(table[columns.split()], saving).matrix.toarray(), RATED)
+
+
+@pytest.mark.parametrize("columns", ["rating user item", "user item rating helpful"])
+def test_ratings_that_only_their_values_betray_are_guessed_aloud(read, columns):
+    with pytest.warns(FormatWarning, match="--id-columns"):
+        assert np.array_equal(
+            read(RATINGS[columns.split()], {"header": False}).matrix.toarray(), RATED
+        )
+
+
+@pytest.mark.parametrize("header", [True, False])
+def test_a_time_is_no_value(read, header):
+    warnings.simplefilter("ignore")
+    found = read(RATINGS[["user", "item", "timestamp"]], {"header": header})
+    assert np.array_equal(found.matrix.toarray(), RATED > 0)
+
+
+def test_columns_are_chosen_by_heading_or_number(read):
+    for options in (
+        {"id_columns": "item,user", "value_column": "helpful"},
+        {"id_columns": [2, 1], "value_column": 7},
+    ):
+        found = read(RATINGS, **options).matrix
+        assert found.shape == (500, 300) and found.sum() == RATINGS.helpful.sum()
+    found = read("a,b,c,d,e\n1,2,3,4,5\n6,7,8,9,0\n", id_columns="e", drop_columns="2-3")
+    assert (found.matrix.tolist(), found.row_names) == ([[1, 4], [6, 9]], ["5", "0"])
+    with pytest.raises(ReadError, match=r"--drop-columns names 'z', but .* 'a', 'b'"):
+        read("a,b\n1,2\n", drop_columns="z")
+    with pytest.raises(ReadError, match="only a table's columns"):
+        read("1 1:2\n", name="a.svm", drop_columns=1)
+
+
+@pytest.mark.parametrize("saving", [{}, {"index": True}, {"header": False}], ids=str)
+def test_a_long_table_of_several_ids_is_a_tensor(read, saving):
+    labels = [["ann", "bob", "cy"], ["1", "7", "14", "28"], ["gut", "skin"]]
+    tensor = RNG.random((3, 4, 2))
+    table = pd.DataFrame(itertools.product(*labels), columns=["who", "day", "where"])
+    table = table.assign(level=tensor.ravel()).sort_values("day", kind="stable")
+    found = read(table, saving, read_named_tensor)
+    assert found.labels == labels and np.array_equal(found.tensor, tensor)
+    if saving.get("header", True):
+        assert found.modes == ["who", "day", "where"]
+        with pytest.raises(ReadError, match="ids of a tensor"):
+            read(table, saving)
+
+
+def test_an_id_that_changes_late_in_a_sorted_file_is_still_a_mode(read):
+    table = pd.DataFrame(
+        itertools.product("ab", range(300), range(200)), columns=["sample", "em", "ex"]
+    )
+    assert read(table.assign(value=0.5), reader=read_named_tensor).tensor.shape == (2, 300, 200)
+
+
+@pytest.mark.parametrize(
+    ("heading", "ids"),
+    [
+        *(
+            (h, RNG.permutation(9000)[:30])
+            for h in ("GeneID", "Entrez_Gene_Id", "#OTU ID", "OTU", "Sample No.", "patient_id")
+        ),
+        *(
+            (h, 4000 - 1.93 * np.arange(30))
+            for h in ("Wavenumber (cm-1)", "ppm", "m/z", "Time [s]", "λ/nm")
+        ),
+        ("Year", 1990 + np.arange(30)),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_a_numeric_first_column_under_a_heading_that_means_ids(read, heading, ids):
+    table = pd.DataFrame(COUNTS, pd.Index(ids, name=heading), list("abcde"))
+    found = read(table, {"index": True})
+    assert np.array_equal(found.matrix, COUNTS) and float(found.row_names[1]) == ids[1]
+
+
+def test_the_values_alone_are_evidence_with_a_warning(read):
+    table = pd.DataFrame(COUNTS, columns=list("abcde"))
+    with pytest.warns(FormatWarning, match=r"even steps.*--no-index-column"):
+        assert read(table.set_index(400 + 2 * table.index.rename("x")), {"index": True}).row_names
+    with pytest.warns(FormatWarning, match=r"may be ids.*--index-column"):
+        assert not read(table.set_index(pd.Index(PLACES[:30], name="x")), {"index": True}).row_names
+
+
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize(
+    "name", ["iris", "wine", "diabetes", "digits", "breast_cancer", "linnerud"]
+)
+def test_a_table_of_measurements_keeps_all_its_columns(read, name, header):
+    table = getattr(datasets, f"load_{name}")(as_frame=True).frame
+    found = read(table, {"header": header, "float_format": "%g"})
+    assert found.matrix == pytest.approx(table.to_numpy(), rel=1e-5)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "acid lipid solid b c",
+        "sample1 sample2 sample3 s t",
+        "length width start end weight",
+        "frequency time count score n",
+        "gene_a gene_b item1 user2 value",
+    ],
+)
+def test_headings_that_only_resemble_ids(read, headings):
+    assert np.array_equal(read(pd.DataFrame(COUNTS, columns=headings.split())).matrix, COUNTS)
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_a_table_of_small_counts_is_data(read, seed):
+    rng = np.random.default_rng(seed)
+    counts = rng.poisson(
+        rng.choice([0.3, 3, 30, 300]), (rng.choice([12, 40, 3000]), rng.integers(4, 9))
+    )
+    assert np.array_equal(read(pd.DataFrame(counts), {"header": False}).matrix, counts)
+
+
+def test_several_columns_make_a_name_and_annotations_are_left_out(read):
+    panel = pd.DataFrame(
+        itertools.product("abcdef", range(2001, 2006)), columns=["country", "year"]
+    )
+    found = read(panel.join(pd.DataFrame(COUNTS, columns=list("vwxyz"))))
+    assert np.array_equal(found.matrix, COUNTS) and found.row_names[1] == "a 2002"
+    for header in ("Hugo_Symbol,Entrez_Gene_Id", "gene_id,length", "row ID,row m/z"):
+        with pytest.warns(FormatWarning, match="describe the rows"):
+            found = read(f"{header},a,b,c\nA,900,1,2,3\nB,800,4,5,6\n")
+        assert found.column_names == list("abc")
+
+
+@pytest.mark.parametrize(
+    ("header", "names"),
+    [
+        ("id,a,b,c\n,mg/L,°C,%\n", "a b c"),
+        ("id,a,b,c\nunit,mg,,kg\ntype,x,y,z\n", "a b c"),
+        (",A,,B\nid,x,y,x\n", "A_x A_y B_x"),
+        ("id,30,10,20\n", "30 10 20"),
+        (",3.5,1.5,2.5\n", "3.5 1.5 2.5"),
+        ("a,b,c\n", "a b c"),
+        ('"3","1","2"\n', "3 1 2"),
+    ],
+)
+def test_headers(read, header, names):
+    warnings.simplefilter("ignore")
+    found = read(header + "".join(f"g{k},{k},5,0.5\n" for k in range(4)))
+    assert [name.replace(" ", "_") for name in found.column_names] == names.split()
+    assert found.matrix[:, 0].tolist() == [0, 1, 2, 3]
+
+
+@pytest.mark.parametrize("delimiter", [",", "\t", " "])
+@pytest.mark.parametrize("error", ["#N/A", "#DIV/0!", "#VALUE!", "#NAME?", "#NV", "#¡NUM!"])
+@pytest.mark.parametrize("row", [0, 2])
+def test_a_row_that_starts_with_a_spreadsheets_error_is_kept(read, error, delimiter, row):
+    rows = [["1.5", "2", "3", "4"] for _ in range(4)]
+    rows[row][0] = error
+    found = read("# note\n" + "".join(delimiter.join(cells) + "\n" for cells in rows)).matrix
+    assert found.shape == (4, 4) and np.isnan(found[row, 0])
+
+
+def test_a_quoted_cell_may_span_lines_but_a_stray_quote_takes_no_rows(read):
+    names = [f"gene\n{k}" if k % 7 else f'"{k}",\n\n#' for k in range(400_000)]
+    table = pd.DataFrame({"id": names, "a": 1.5, "b": 2})
+    assert read(table, reader=open_matrix).row_names == names
+    with pytest.raises(ReadError, match="line 5: 'x' is not"):
+        read('id,a,b,c\n"p\r\nq",1,2,3\nr,1,2,3\ns,x,2,3\nt,1,2,3\n')
+    assert read('1\t1\t5\t"so\n2\t2\t4\tgood"\n', format="triplets").matrix.nnz == 2
+
+
+NAMES = [
+    ["-dox", "+dox", "=1"],
+    ["'-a", "'b", "@c"],
+    ["205", "101", "1.5"],
+    ["-1", "-2", "0"],
+    ["a\nb", "#N/A", 'c,"d"'],
+    None,
+]
+
+
+@pytest.mark.parametrize("suffix", [".csv", ".tsv"])
+@pytest.mark.parametrize(("rows", "columns"), list(itertools.product(NAMES, NAMES)), ids=str)
+def test_our_own_tables_read_back(tmp_path, rows, columns, suffix):
+    path, values = tmp_path / f"a{suffix}", COUNTS[:3, :3]
+    write_matrix(path, values, row_names=rows, column_names=columns)
+    found = read_matrix(path)
+    assert np.array_equal(found.matrix, values) and found.row_names == rows
+    assert columns is None or found.column_names == columns
+    cells = pd.read_csv(
+        path, sep="," if suffix == ".csv" else "\t", header=None, dtype=str, keep_default_na=False
+    )
+    assert not any(cell.startswith(tuple("=+-@")) for cell in cells.to_numpy().flat)
+
+
+def test_very_wide_tables_keep_their_names_and_their_last_column_of_text(read):
+    table = pd.DataFrame(RNG.poisson(3, (4, 9000)), list("pqrs"), [f"c{k}" for k in range(9000)])
+    for saving in ({"index": True}, {"index": True, "index_label": False}):
+        with warnings.catch_warnings(action="ignore"):
+            found = read(table.assign(kind="cat"), saving)
+        assert found.column_names == list(table) and np.array_equal(found.matrix, table)
+
+
+def test_a_line_beyond_the_limit_is_refused_and_long_ones_are_read(tmp_path):
+    (tmp_path / "a.gz").write_bytes(gzip.compress(b"1," * (40 << 20), 1))
+    with pytest.raises(ReadError, match=r"line 1: .* limit of 64 MiB"):
+        read_matrix(tmp_path / "a.gz")
+    (tmp_path / "a.csv").write_text(("0.5," * 1_000_000 + "2\n") * 3)
+    assert dense(read_matrix(tmp_path / "a.csv").matrix).sum(axis=1).tolist() == [500_002] * 3
