@@ -21,7 +21,7 @@ from references import dense, relative_error
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.pipeline import make_pipeline
 
-from factorizations import Scaling, load, save
+from factorizations import Scaling, cli, load, save
 from factorizations.cli import _input
 from hottopixx import Hottopixx
 from hottopixx.io import _atomic, read_matrix, write_matrix
