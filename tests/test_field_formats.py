@@ -289,3 +289,31 @@ def test_a_table_with_names_like_formulas_goes_through_apply(factorize):
     factorize("convert b.csv c.csv")
     factorize("separable b.csv -r 2 -o model")
     assert factorize("apply model c.csv") == factorize("apply model b.csv")
+
+
+def test_categories_that_are_numbers_are_data(tmp_path):
+    TABLE.reset_index(drop=True).astype({"GSM0": "category"}).to_feather(tmp_path / "a.feather")
+    assert np.array_equal(read_matrix(tmp_path / "a.feather").matrix, X)
+
+
+def test_a_numeric_id_names_the_rows_of_arff(tmp_path):
+    attributes = "".join(f"@attribute {name} numeric\n" for name in ("ID", "a", "b"))
+    (tmp_path / "a.arff").write_text(f"@relation r\n{attributes}@data\n7,1,2\n9,3,4\n")
+    found = read_matrix(tmp_path / "a.arff")
+    assert (found.matrix.tolist(), found.row_names) == ([[1, 2], [3, 4]], ["7", "9"])
+
+
+def test_loom_names_under_other_keys(tmp_path):
+    with h5py.File(tmp_path / "a.loom", "w") as file:
+        file["matrix"], file["row_attrs/GeneName"], file["col_attrs/Cell"] = X, ROWS, COLUMNS
+    found = read_matrix(tmp_path / "a.loom")
+    assert (found.row_names, found.column_names) == (ROWS, COLUMNS)
+
+
+@pytest.mark.parametrize(
+    ("line", "name"), [("1 0:1:1 1:5:0.5\n", "libffm"), ("1 |f 1:2 3:4\n", "Vowpal Wabbit")]
+)
+def test_svmlights_relatives_are_refused_by_name(tmp_path, line, name):
+    (tmp_path / "a.txt").write_text(line * 3)
+    with pytest.raises(ReadError, match=name):
+        read_matrix(tmp_path / "a.txt")

@@ -280,3 +280,150 @@ def test_a_line_beyond_the_limit_is_refused_and_long_ones_are_read(tmp_path):
         read_matrix(tmp_path / "a.gz")
     (tmp_path / "a.csv").write_text(("0.5," * 1_000_000 + "2\n") * 3)
     assert dense(read_matrix(tmp_path / "a.csv").matrix).sum(axis=1).tolist() == [500_002] * 3
+
+
+@pytest.mark.parametrize("scale", [1, 0.37])
+@pytest.mark.parametrize(
+    "headings",
+    [
+        "NO NO2 O3 CO SO2",
+        "S P K N C",
+        "Sr Ba Ca Mg Na",
+        "SL SW PL PW age",
+        "body_mass_index age bp chol n",
+        "case cell data id word",
+        "mass energy time band charge",
+        "site day band hour signal",
+    ],
+)
+def test_words_that_head_ids_elsewhere_may_head_measurements(read, headings, scale):
+    found = read(pd.DataFrame(COUNTS * scale, columns=headings.split()))
+    assert found.matrix == pytest.approx(COUNTS * scale)
+
+
+@pytest.mark.parametrize(
+    "headings",
+    ["user book game movie song n", "id RT accuracy age a b", "generation length width a b c"],
+)
+def test_named_rows_keep_measurements_that_sound_like_ids_or_annotations(read, headings):
+    corner, *names = headings.split()
+    table = pd.DataFrame(COUNTS, pd.Index([f"r{k}" for k in range(30)], name=corner), names)
+    assert np.array_equal(read(table, {"index": True}).matrix, COUNTS)
+
+
+def test_word_counts_are_no_ratings_and_a_dated_series_is_no_log(read):
+    counts = np.random.default_rng(1).poisson(1, (200, 6))
+    words = ["article", "great", "movie", "rating", "user", "watch"]
+    assert np.array_equal(read(pd.DataFrame(counts, columns=words)).matrix, counts)
+    series = pd.DataFrame(COUNTS[:, :3] // [1, 1, 5], pd.date_range("2020", periods=30))
+    assert np.array_equal(read(series, {"index": True, "header": False}).matrix, series)
+
+
+NAMED, CODES = [f"r{k}" for k in range(30)], PLACES[:30]
+
+
+@pytest.mark.parametrize(
+    ("notes", "header"),
+    [
+        ({"EntrezGeneID": CODES, "Length": CODES + 5}, True),
+        ({"SNP": NAMED, "CHR": 1, "POS": CODES}, True),
+        ({"#Chr": 1, "start": CODES, "end": CODES + 1, "phenotype_id": NAMED}, True),
+        ({"FID": CODES, "IID": CODES, "PAT": 0, "MAT": 0, "SEX": 1, "PHENOTYPE": -9}, True),
+        ({"": NAMED, "mzmed": CODES / 7, "rtmed": CODES / 9, "npeaks": 3}, True),
+        ({"": range(30), "Wavelength": range(400, 460, 2)}, True),
+        ({"Unnamed: 0": range(30), "X": range(1, 31)}, True),
+        ({"code": [f"{code:07}" for code in CODES]}, True),
+        ({"chr": "chr1", "start": CODES, "end": CODES + 500}, False),
+    ],
+    ids=lambda value: " ".join(value) if isinstance(value, dict) else "",
+)
+def test_each_fields_annotations_are_left_out_aloud(read, notes, header):
+    table = pd.DataFrame(notes).join(pd.DataFrame(COUNTS, columns=list("vwxyz")))
+    with pytest.warns(FormatWarning, match="--drop-columns|--no-index-column"):
+        assert np.array_equal(read(table, {"header": header}).matrix, COUNTS)
+
+
+def test_ids_in_the_last_column_or_in_an_unnamed_level_are_no_data(read):
+    table = pd.DataFrame(COUNTS, columns=list("vwxyz"))
+    with pytest.warns(FormatWarning, match="'id' describe"):
+        assert np.array_equal(read(table.assign(id=CODES)).matrix, COUNTS)
+    table.index = pd.MultiIndex.from_product([list("abc"), range(10)])
+    assert np.array_equal(read(table, {"index": True}).matrix, COUNTS)
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Species,0,6,12,24,48\n",
+        "Cultivar,101,102,103,104,105\n",
+        "Sample,a,b,c,d,e\nLabel,0,0,1,1,1\n",
+        ",v,v,v,v,v\nyear,2001,2002,2003,2004,2005\ncountry,,,,,\n",
+        ",A,,,B,\n,1,2,3,1,2\n",
+        "Price,a,b,c,d,e\nTicker,A,A,A,A,A\nDate,,,,,\n",
+    ],
+)
+def test_numbers_in_a_header_are_no_row(read, header):
+    with pytest.warns(FormatWarning, match="were taken for"):
+        found = read(header + pd.DataFrame(COUNTS, NAMED).to_csv(header=False))
+    assert np.array_equal(found.matrix, COUNTS)
+
+
+@pytest.mark.parametrize(
+    ("columns", "index"), [("user item rating timestamp", False), ("user item rating", True)]
+)
+def test_ratings_under_unknown_headings(read, columns, index):
+    table = RATINGS[columns.split()].rename(columns=lambda heading: heading[:2] + "_")
+    with pytest.warns(FormatWarning, match="--id-columns"):
+        assert np.array_equal(read(table, {"index": index}).matrix.toarray(), RATED)
+
+
+@pytest.mark.parametrize("time", [20050101, 1_600_000_000 * 10**6])
+def test_packed_dates_and_microseconds_are_times(read, time):
+    table = RATINGS[["user", "item", "rating"]][:8].assign(time=time + np.arange(8))
+    assert read(table, {"header": False}).matrix.sum() == table.rating.sum()
+
+
+def test_an_empty_column_is_not_the_value(read):
+    assert read(RATINGS[["user", "item"]].assign(transaction="")).matrix.sum() == len(RATINGS)
+
+
+def test_what_may_be_a_long_table_is_not_read_as_another_in_silence(read):
+    table = RATINGS[["user", "item", "ms", "helpful"]].assign(ms=RATINGS.ms % 97)
+    with pytest.warns(FormatWarning, match="look like ids.*--id-columns"):
+        read(table, {"header": list("abcd")})
+    table[["user", "item"]] = "x" + table[["user", "item"]].astype(str)
+    with pytest.warns(FormatWarning, match="--value-column"):
+        read(table, {"header": False})
+    with pytest.warns(FormatWarning, match="--format table"):
+        read(pd.DataFrame({"name": NAMED, "group": list("abc") * 10, "height": COUNTS[:, 0]}))
+
+
+def test_a_tensors_value_may_come_first_or_before_its_error(read):
+    table = pd.DataFrame(np.ndindex(3, 4, 5), columns=["subject", "dose", "gene"])
+    table = table.assign(value=np.arange(60) ** 2 % 61 / 7, sd=np.arange(60) % 7 / 9)
+    assert read(table, reader=read_named_tensor).tensor.shape == (3, 4, 5)
+    with pytest.warns(FormatWarning, match="--value-column"):
+        found = read(table.iloc[:, [3, 0, 1, 2]], {"header": False}, read_named_tensor)
+    assert found.tensor.shape == (3, 4, 5)
+
+
+@pytest.mark.parametrize("names", [["Country Name"], ["Country Name", "Country Code"]])
+def test_years_head_the_world_banks_tables(read, names):
+    table = pd.DataFrame(dict.fromkeys(names, NAMED))
+    table = table.join(pd.DataFrame(COUNTS, columns=range(1960, 1965)))
+    text = table.to_csv(index=False, quoting=1, lineterminator="\n").replace("\n", ",\n")
+    with pytest.warns(FormatWarning):
+        found = read('"Data Source","WDI",\n\n' + text)
+    assert np.array_equal(found.matrix, COUNTS) and found.column_names[0] == "1960"
+
+
+def test_blanks_within_dates_are_no_delimiter(read):
+    table = RATINGS[["title", "user", "item", "rating"]].assign(title="x", date="1 Jan 2020")
+    table[["user", "item"]] = "x" + table[["user", "item"]].astype(str)
+    assert read(table).matrix.sum() == RATED.sum()
+
+
+def test_levels_of_headings_may_end_in_a_delimiter(read):
+    with pytest.warns(FormatWarning, match="joined"):
+        found = read(",v,v,\nyear,2001,2002,\ncountry,,,\na,1,2,\nb,3,5,\nc,4,1,\nd,0,2,\n")
+    assert found.matrix.shape == (4, 2)

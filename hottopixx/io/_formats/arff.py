@@ -7,6 +7,7 @@ from itertools import chain
 from .._layout import Layout, declared_layout
 from .._tables.cells import is_number
 from .._tables.columns import Column
+from .._tables.headings import surely_means_key
 from .._tables.wide import choose_wide, lay_out_wide
 from .interface import Format, Probe
 
@@ -55,6 +56,8 @@ def _open(probe: Probe) -> Layout:
         for k, (name, _) in enumerate(attributes)
     ]
     names = [c for c in columns if attributes[c.place][1].startswith("string") and not is_sparse]
+    if not is_sparse and columns[1:] and surely_means_key(attributes[0][0]):
+        names = columns[:1]
     layout = declared_layout("svmlight" if is_sparse else "table", probe.options)
     lay_out_wide(layout, columns, choose_wide(columns, probe.options, names[:1]), probe.options)
     rows = chain([first], lines)

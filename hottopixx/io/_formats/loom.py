@@ -9,8 +9,8 @@ from . import trees
 from .interface import Format, Probe
 
 # The specification fixes no names. These are the customs of loompy, velocyto, Seurat and AnnData.
-_GENES = ("Gene", "gene_names", "gene_name", "var_names", "Accession", "ensembl_ids")
-_CELLS = ("CellID", "cell_names", "obs_names", "cell_id", "Barcode")
+_GENES = ("Gene", "gene_names", "gene_name", "GeneName", "var_names", "Accession", "ensembl_ids")
+_CELLS = ("CellID", "cell_names", "obs_names", "cell_id", "Cell", "Barcode")
 
 
 def _claims(probe: Probe) -> bool:

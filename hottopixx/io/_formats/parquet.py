@@ -65,7 +65,10 @@ def _open_table(probe: Probe, schema: Any, height: int, batches: Batches) -> Lay
     ]
     if len(set(schema.names)) < len(schema.names):
         raise ValueError("several of the table's columns have the same name")
-    kinds = dict(zip(schema.names, schema.types, strict=True))
+    kinds = {
+        field.name: field.type.value_type if types.is_dictionary(field.type) else field.type
+        for field in schema
+    }
     if nested := [field for field in kinds if types.is_nested(kinds[field])]:
         warn_of_guess(f"columns of lists or records were left out: {', '.join(nested[:6])}")
     fields = [f for f in dict.fromkeys([*index, *kinds]) if f in kinds and f not in nested]

@@ -99,7 +99,13 @@ def find_delimiter(lines: list[str], start: int) -> str:
         cells = [c for row in rows if len(row.cells) == width for c in row.cells[1:50]]
         return True, sum(not is_text(c) for c in cells) / sum(len(r.cells[1:50]) or 1 for r in rows)
 
+    def is_regular(delimiter: str) -> bool:
+        widths = {len(row.cells) for row in split_rows(sample, delimiter, 0)}
+        return len(widths) == 1 and min(widths) > 2 and merit(delimiter)[1] > 0
+
     best = max(_DELIMITERS, key=merit)
+    if not best and len({len(_words(line)) for line in sample}) > 1:  # As within 1 Jan 2020.
+        best = next(filter(is_regular, _DELIMITERS), best)
     if not best and merit("\t")[0]:  # Tabs that make the same columns keep the empty cells too.
         by_tabs, by_blanks = (usual_width(list(split_rows(sample, d, 0))) for d in ("\t", ""))
         best = "\t" if by_tabs == by_blanks else best

@@ -12,6 +12,7 @@ from .cells import Row, is_number, is_text, number_in
 
 _TYPED_ROWS = 50
 _DATE = re.compile(r"\d{4}-\d\d-\d\d([ T].*)?|\d\d?[/.]\d\d?[/.]\d{4}( .*)?")
+_PACKED_DATE = re.compile(r"(19|20)\d\d(0[1-9]|1[0-2])(0[1-9]|[12]\d|3[01])")
 _UNIX_SECONDS = (6e8, 2.3e9)  # From 1989 to 2042.
 _SURPRISING_PAIRS = 10
 """If chance would give this many pairs of equal rows, then none at all is no accident."""
@@ -87,6 +88,15 @@ class Column:
         return bool(self.steps) and (min(self.steps) > 0 or max(self.steps) < 0)
 
     @property
+    def is_sorted(self) -> bool:
+        """Rising, perhaps with repeats."""
+        return min(self.steps) >= 0 if self.steps else self.cells == sorted(self.cells)
+
+    @property
+    def could_be_ids(self) -> bool:
+        return self.is_text or self.is_digits
+
+    @property
     def is_even(self) -> bool:
         """In steps of one size, but for rounding."""
         return self.is_monotone and max(map(abs, self.steps)) <= 1.1 * min(map(abs, self.steps))
@@ -97,13 +107,15 @@ class Column:
 
     @property
     def is_time(self) -> bool:
-        """Dates, or seconds or milliseconds since 1970."""
+        """Dates, or the time since 1970 in any unit from seconds to nanoseconds."""
         if self.is_text:
             return all(_DATE.fullmatch(cell) for cell in self.cells[:_TYPED_ROWS] if cell)
+        if self.is_digits and all(map(_PACKED_DATE.fullmatch, self.cells)):
+            return True
         first, last = _UNIX_SECONDS
         return bool(self.numbers) and any(
             first * unit < min(self.numbers) and max(self.numbers) < last * unit
-            for unit in (1, 1e3)
+            for unit in (1, 1e3, 1e6, 1e9)
         )
 
     @property

@@ -10,6 +10,8 @@ from .columns import Column, columns_of
 
 _MOST_HEADER_ROWS = 6
 _JUDGED_COLUMNS = 200
+_CLASS_ROWS = ("Label", "Class", "Group", "Condition", "Batch")
+"""MetaboAnalyst and others put the samples' classes under their names."""
 
 
 def split_header(
@@ -98,11 +100,23 @@ def _header_rows(rows: list[Row], width: int) -> int:
     count = 0
     for k, row in enumerate(rows[: min(_MOST_HEADER_ROWS, len(rows) - 2)]):
         cells = [row.cells[place] for place in numeric if place < len(row.cells)]
-        if any(map(is_text, cells)) and not any(map(is_number, cells[1:] if k else ())):
+        has_words = any(map(is_text, cells)) and not any(map(is_number, cells[1:] if k else ()))
+        if has_words or (0 < k == count and columns[0].has_names and _is_level(rows, k)):
             count = k + 1
         elif k and (any(map(is_number, cells)) or row.cells[0]):
             break
     return count
+
+
+def _is_level(rows: list[Row], k: int) -> bool:
+    """Whether a row with no text over the numbers still belongs to the header above it."""
+    (corner, *cells), top = rows[k].cells[: rows[k].filled], rows[0].cells[1 : rows[k + 2].filled]
+    is_merged = len(set(top)) < len(top)
+    if not cells:  # pandas gives the name of its index a row.
+        return k > 1 and (is_merged or says.means_corner(corner) or says.means_axis(corner))
+    is_above_index = rows[k + 1].filled == 1 and rows[k + 2].filled > 1
+    is_level = not corner or (is_above_index and all(map(str.isdecimal, cells)))
+    return corner in _CLASS_ROWS or (is_merged and is_level)
 
 
 def _joined(rows: list[Row]) -> list[str]:
@@ -148,16 +162,18 @@ def _starts_with_header(rows: list[Row], width: int, name: str | None) -> bool:
         return 2 * len(unlike) > len(first)  # Else data with a slip, which the parser will report.
     if unlike == [0] and len(first) > 2 and all(map(is_number, first[1:])):
         is_ordered = len(first) > 3 and _is_ordered(first[1:])
-        return is_ordered or says.means_key(first[0]) or says.means_axis(first[0])
+        return is_ordered or says.means_corner(first[0]) or says.means_axis(first[0])
     if unlike:
         return True
     if name == "triplets" or not below:
         return False
     if not any(map(is_number, first)):
         return all(map(is_text, filter(None, first)))
-    return _are_numeric_headings(
-        first[:_JUDGED_COLUMNS], columns_of(None, below, min(width, _JUDGED_COLUMNS))
-    )
+    # Further columns of names, and a delimiter at the end of each line, head no numbers.
+    end = min(width, _JUDGED_COLUMNS, max(row.filled for row in rows[:50]))
+    start = next((k for k in range(1, end) if not (is_text_below(k) and is_text(first[0]))), 1)
+    columns = columns_of(None, below, end)
+    return _are_numeric_headings([first[0], *first[start:end]], [columns[0], *columns[start:]])
 
 
 def _are_numeric_headings(first: list[str], columns: list[Column]) -> bool:
@@ -178,13 +194,14 @@ def _are_numeric_headings(first: list[str], columns: list[Column]) -> bool:
     is_digits = all(map(str.isdecimal, headings))
     stands_out = is_ordered and len(headings) >= 3 and not all(map(_is_ordered, others))
     has_id_corner = corner is not None and (
-        (is_text(corner) and says.means_key(corner))
+        (is_text(corner) and says.means_corner(corner))
         or (corner == "" and ids.is_digits and not ids.repeats)
     )
     is_header = (
         (len(headings) > 1 and are_years(headings) and not any(map(are_years, others)))
         or (has_id_corner and (is_digits or stands_out) and ids.cells.count(corner or "") == 0)
         or (stands_out and headings == [str(k) for k in range(len(headings))])
+        or (stands_out and bool(corner) and _are_serial(headings))
         or (
             len(headings) >= 4
             and (is_digits or stands_out)
@@ -196,6 +213,15 @@ def _are_numeric_headings(first: list[str], columns: list[Column]) -> bool:
     elif stands_out and len(headings) >= 6:
         warn_of_guess("the first row's numbers were taken for data; --header makes them names")
     return is_header
+
+
+def _are_serial(cells: list[str]) -> bool:
+    """Samples 1, 2, 3, 4 or 101, 102, 103, which counts seldom are."""
+    if not all(map(str.isdecimal, cells)):
+        return False
+    first = int(cells[0])
+    is_telling = len(cells) > 4 or (first == 1 and len(cells) == 4) or first % 100 == 1 < first
+    return is_telling and list(map(int, cells)) == list(range(first, first + len(cells)))
 
 
 def _is_foreign(cells: list[str], columns: list[Column], is_ordered: bool) -> bool:

@@ -1,6 +1,7 @@
 """What a column's heading says that it holds."""
 
 import re
+import unicodedata
 
 _USERS = "user|customer|reviewer|member|visitor|client|listener|rater|uid"
 _ITEMS = (
@@ -11,14 +12,18 @@ _ID = re.compile(
     rf".*(row|col(umn)?|doc(ument)?|word|term|gene|cell|sample|feature|source|target|from|to|id"
     rf"|index|{_USERS}|{_ITEMS})s?|[ij]"
 )
-_KEY = re.compile(
-    r"(.* )?(ids?|idx|index|identifier|accession|barcode|entrez)( no| number)?"
+_SURE_KEY = re.compile(
+    r"(.* )?(ids?|idx|identifier|accession|barcode|entrez)( no| number)?"
     rf"|(gene|entrez|entrezgene|otu|asv|tax|probe|probeset|patient|subject|row|doc|cell|sample|peak"
-    rf"|feature|{_USERS}|{_ITEMS}) ?id"
-    r"|(entrez|entrez gene|entrezgene|gene|otu|asv|probe|sample|subject|patient|participant|row|doc"
-    r"|document|cell|spectrum|scan|specimen|taxon|feature|record|serial|case|sl|sr|s)"
-    r"( (no|nr|num|number|name|code))?|name|names|no|nr|unnamed 0|rownames?|row names"
+    rf"|feature|geo|pm|{_USERS}|{_ITEMS}) ?id"
+    r"|(entrez|ncbi) ?gene|otu|asv|fips|seqn|zip ?code|unnamed 0( \d)?|rownames?|row names"
 )
+_KEY = re.compile(
+    r"(gene|otu|asv|probe|sample|subject|patient|participant|row|doc|document|cell|spectrum|scan"
+    r"|specimen|taxon|feature|record|serial|case)( (no|nr|num|number|name|code|index))?"
+    r"|(s|sl|sr) no|index( no| number)?|names?|no|nr"
+)
+_CORNER = re.compile(r"species|taxa|country|region|state|site|station|compound|protein|variable")
 _MODE = re.compile(r"[ijkl]|(mode|dim|axis) ?\d|row|col|column|site|visit|trial|channel|replicate")
 _AXIS = re.compile(
     r"(wave ?(length|number)s?|lambda|λ|wl|nm|cm 1|1 cm|m z|mz|ppm|2 ?theta|2θ|energy|mass|channel"
@@ -33,15 +38,22 @@ _VALUE = re.compile(
     r"|qty|abundance|intensity|signal|expression|read|star)s?|data|tf|n|v|rate|overall"
 )
 _NOTE = re.compile(
-    r"description|annotation|(gene )?symbol|gene name|taxonomy|(row )?(m z|mz|rt|retention time)"
+    r"description|annotation|(gene )?symbol|gene name|taxonomy|row (m z|retention time)"
 )
-_INTERVAL = {"chr", "chrom", "chromosome", "seqnames", "start", "end", "stop", "strand"}
+_CHROMOSOME = "chr|chrom|chromosome|seqnames|strand"
+_MASS, _RETENTION = "m z|mz(med|min|max)?", "rt(med|min|max)?|retention time"
+# Headings that are annotations only in company: one of each of the first two kinds, and the rest.
+_COMPANIES = (
+    (_CHROMOSOME, "(chrom )?start|pos|position|bp", "(chrom )?end|stop|c m|cm|width|length|copies"),
+    (_MASS, _RETENTION, "npeaks"),
+    ("fid", "iid", "pat|mat|sex|phenotype"),  # PLINK's.
+)
 _LENGTH = re.compile(r"(gene |transcript |effective |eff )?length|width")
 
 
 def words_of(heading: str) -> str:
     """In lower case, with spaces between. RecBole puts a type after each heading."""
-    heading = re.sub(r":(token|float)(_seq)?$", "", heading[:100])
+    heading = re.sub(r":(token|float)(_seq)?$", "", unicodedata.normalize("NFKC", heading[:100]))
     heading = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", heading)
     return " ".join(re.findall(r"[^\W_]+", heading.lower()))
 
@@ -52,7 +64,17 @@ def are_id_headings(cells: list[str]) -> bool:
 
 
 def means_key(heading: str) -> bool:
-    return bool(_KEY.fullmatch(words_of(heading)))
+    return surely_means_key(heading) or bool(_KEY.fullmatch(words_of(heading)))
+
+
+def surely_means_key(heading: str) -> bool:
+    """Not so NO, case or cell, which may head a gas, or the counts of a word."""
+    return bool(_SURE_KEY.fullmatch(words_of(heading)))
+
+
+def means_corner(heading: str) -> bool:
+    """It would head the names of rows, and be none of them."""
+    return means_key(heading) or bool(_CORNER.fullmatch(words_of(heading)))
 
 
 def means_mode(heading: str) -> bool:
@@ -86,19 +108,22 @@ def means_rating(heading: str) -> bool:
     return bool(_RATING.fullmatch(words_of(heading)))
 
 
-def annotations(headings: list[str]) -> set[int]:
-    """The places, after the first, of the headings that describe a row and are no measurement.
+def annotations(headings: list[str], *, has_names: bool) -> set[int]:
+    """The places of the headings that describe a row and are no measurement.
 
-    Start, End and Length are measurements elsewhere, so they count only beside a gene or a strand.
+    Start, Length and RT are measurements elsewhere, so they count only in the right company.
     """
     words = list(map(words_of, headings))
-    has_interval = len(_INTERVAL.intersection(words)) >= 3
-    has_genes = bool(re.match(r"gene|transcript|target id", words[0]))
-    has_names = means_key(headings[0]) or not words[0]
-    return {
-        k
-        for k, word in enumerate(words[1:], 1)
-        if (has_interval and word in _INTERVAL)
-        or ((has_interval or has_genes) and _LENGTH.fullmatch(word))
-        or (has_names and _NOTE.fullmatch(word))
-    }
+
+    def places(pattern: str | re.Pattern[str]) -> set[int]:
+        return {k for k, word in enumerate(words) if re.fullmatch(pattern, word)}
+
+    found = set()
+    for first, second, rest in (map(places, company) for company in _COMPANIES):
+        if first and second and len(first | second | rest) < len(words) - 1:
+            found |= first | second | rest
+    if has_names and re.search(r"\b(gene|transcript|target id|entrez|ensembl)(s|id)?\b", words[0]):
+        found |= places(_LENGTH)
+    if has_names and (means_key(headings[0]) or not words[0]):
+        found |= places(_NOTE) - {0}
+    return found

@@ -46,7 +46,10 @@ def choose_long(columns: list[Column], options: ReadOptions, setting: Setting) -
     elif len(kept) > _MOST_COLUMNS or len(kept) < 2:
         long = None
     else:
-        long = (_unheaded if kept[0].heading is None else _headed)(kept, setting)
+        if kept[0].heading is None:
+            long = _unheaded(kept, setting)
+        else:
+            long = _borne_out(_headed(kept, setting), kept, setting) or _despite_headings(kept)
         if setting.format == "triplets" and (long is None or long.doubt or len(long.ids) > 2):
             long = None
         elif long is None and setting.delimiter != "::":
@@ -175,6 +178,7 @@ def _headed(columns: list[Column], setting: Setting) -> Long | None:
         for column, heading in zip(columns, headings, strict=True)
         if not (column.is_text or _is_time(column))
         and (says.means_value(heading) or not says.means_mode(heading))
+        and (says.means_value(heading) or 2 * len(column.numbers) > len(column.cells))
     ]
     value = _value_among(numbers) or (numbers[0] if len(numbers) == 1 else None)
     modes = _modes([column for column in columns if column not in numbers], setting)
@@ -183,16 +187,16 @@ def _headed(columns: list[Column], setting: Setting) -> Long | None:
 
     if setting.is_tensor and value:
         steps = [c for c in numbers if c is not value and c.repeats]
-        for ids in (modes, sorted(modes + steps, key=lambda column: column.place)):
+        # What follows the value is likelier its error than a mode.
+        for more in ([], [column for column in steps if column.place < value.place], steps):
+            ids = sorted(modes + more, key=lambda column: column.place)
             if len(ids) > 2 and (distinct_share(ids) >= _NEARLY_ALL or not steps):
                 return Long(ids, value, doubt)
     elif setting.is_tensor and len(columns) > 3 and is_surely_key(columns[:-1]):
         return Long(columns[:-1], columns[-1])
 
-    users = [column for column in columns if says.means_user(column.heading or "")]
-    items = [column for column in columns if says.means_item(column.heading or "")]
-    if users and items and (value or not numbers):
-        return Long(sorted((users[0], items[0]), key=lambda column: column.place), value, doubt)
+    if (pair := _user_and_item(columns)) and (value or not numbers):
+        return Long(pair, value, doubt)
     if (
         len(columns) in (3, 4)
         and says.are_id_headings(headings[:2])
@@ -204,11 +208,76 @@ def _headed(columns: list[Column], setting: Setting) -> Long | None:
     if len(numbers) > 1:
         are_ids = len(modes) == 2 and all(says.means_key(column.heading or "") for column in modes)
         return Long(modes, value, doubt) if are_ids and len(numbers) <= 3 else None
+    # Mass, energy and time are as often measured as they are set.
+    are_axes = all(says.means_axis(c.heading or "") and not c.is_text for c in modes)
+    if are_axes and not (is_surely_key(modes) or is_surely_key(modes[:2]) or modes[0].is_sorted):
+        return None
     if pair := _pair(modes, setting):
         return Long(pair, value)
     if len(modes) == 2:
         return Long(modes, value) if says.means_value(value.heading or "") else None
     return Long(modes, value) if distinct_share(modes) >= _NEARLY_ALL else None
+
+
+def _borne_out(long: Long | None, columns: list[Column], setting: Setting) -> Long | None:
+    """Numbers under `site` or `day` may be data, so the cells must agree before any are lost."""
+    if long is None or all(map(_is_plainly_id, long.ids)) or is_surely_key(long.ids):
+        return long
+    if len(long.ids) > 2 and setting.is_tensor:
+        return long
+    unread = [
+        column
+        for column in _without_index(columns)
+        if column not in (*long.ids, long.value) and not (column.is_text or column.is_time)
+    ]
+    is_plain = any(map(_is_plainly_id, long.ids))
+    if len(long.ids) > 2:
+        return long if is_plain else None
+    if not any(column.numbers for column in unread):
+        return long
+    are_whole = not any(x % 1 for column in long.ids for x in column.numbers)
+    if not (is_plain or (are_whole and _user_and_item(long.ids))):
+        return None
+    is_rated = long.value is not None and says.means_rating(long.value.heading or "")
+    return long if is_rated and len(unread) == 1 else _guess(long.ids, long.value)
+
+
+def _is_plainly_id(column: Column) -> bool:
+    return column.is_text or says.surely_means_key(column.heading or "")
+
+
+def _user_and_item(columns: list[Column]) -> list[Column] | None:
+    """Under `book` and `movie` there may be ids, or else counts of purchases or of words."""
+    users = [column for column in columns if says.means_user(column.heading or "")]
+    items = [column for column in columns if says.means_item(column.heading or "")]
+    if not users or not items:
+        return None
+    pair = sorted((users[0], items[0]), key=lambda column: column.place)
+    if not any(map(_is_plainly_id, items)):
+        if len(items) > 1 and not users[0].repeats:
+            return None
+        if not _is_plainly_id(users[0]) and len(columns) > 4 and distinct_share(pair) < 0.5:
+            return None
+    return pair
+
+
+def _guess(ids: list[Column], value: Column | None) -> Long:
+    values = value.label if value else "ones"
+    return Long(
+        ids, value, f"{listed(ids)} were taken for ids, and {values} for their values; {_FLAGS}"
+    )
+
+
+def _despite_headings(columns: list[Column]) -> Long | None:
+    """Triplets under unknown headings, beside the rows' numbers or a time."""
+    rest = [column for column in _without_index(columns) if not column.is_time]
+    if len(rest) != 3 or len(columns) == 3 or rest[2].is_text:
+        return None
+    ids = rest[:2]
+    if not all(column.could_be_ids and column.repeats for column in ids):
+        return None
+    is_stamped = columns[-1].is_time and not columns[-1].is_sorted and distinct_share(ids) == 1
+    return _guess(ids, rest[2]) if is_stamped or is_surely_key(ids) else None
 
 
 def _unheaded(columns: list[Column], setting: Setting) -> Long | None:
@@ -221,13 +290,7 @@ def _unheaded(columns: list[Column], setting: Setting) -> Long | None:
     is_trimmed = len(timeless) < len(columns)
 
     def could_be_ids(some: list[Column]) -> bool:
-        return all(column.is_text or column.is_digits for column in some)
-
-    def guess(ids: list[Column], value: Column | None) -> Long:
-        values = value.label if value else "ones"
-        return Long(
-            ids, value, f"{listed(ids)} were taken for ids, and {values} for their values; {_FLAGS}"
-        )
+        return all(column.could_be_ids for column in some)
 
     *modes, last = timeless
     if (
@@ -244,6 +307,10 @@ def _unheaded(columns: list[Column], setting: Setting) -> Long | None:
             " tensor` reads them as ids"
         )
         return None
+    first, *later = timeless
+    has_value_first = len(later) > 2 and could_be_ids(later) and not first.could_be_ids
+    if setting.is_tensor and has_value_first and is_surely_key(later):
+        return _guess(later, first)
     ids, others = timeless[:2], timeless[2:]
     if len(others) == 1 and not ids[0].is_text and could_be_ids(timeless[1:]):  # The value first?
         if ids[1].is_text and last.is_text:
@@ -251,13 +318,13 @@ def _unheaded(columns: list[Column], setting: Setting) -> Long | None:
         if is_surely_key(timeless[1:]) and not (
             ids[0].is_digits and distinct_share(ids) >= _NEARLY_ALL
         ):
-            return guess(timeless[1:], ids[0])
+            return _guess(timeless[1:], ids[0])
     if not could_be_ids(ids) or (others and others[0].is_text):
         return None
     is_sure = is_surely_key(ids)
     if not others:
         is_key = is_sure or all(column.is_text for column in ids)
-        return guess(ids, None) if is_trimmed and is_key else None
+        return _guess(ids, None) if is_trimmed and is_key else None
     are_ratings = (
         others[0].distinct <= 21
         and 0 <= min(others[0].numbers, default=-1) <= max(others[0].numbers, default=0) <= 10
@@ -268,15 +335,15 @@ def _unheaded(columns: list[Column], setting: Setting) -> Long | None:
     if len(others) == 1 and is_sure:
         return Long(ids, others[0])
     if len(rest) > len(timeless) and (is_sure or is_plausible):
-        return Long(ids, others[0]) if are_ratings else guess(ids, others[0])
+        if is_sure or not rest[0].is_time or ids[1].is_text:
+            return Long(ids, others[0]) if are_ratings else _guess(ids, others[0])
+        # A series of counts starts with a time too.
+        is_series = rest[0].is_sorted or not all(column.repeats for column in ids)
+        return None if is_series else _guess(ids, others[0])
     if (is_sure and are_ratings and not ids[1].is_text) or (
         is_trimmed and len(others) == 1 and ids[1].is_text
     ):
-        return guess(ids, others[0])
-    if is_sure and not ids[0].is_text:
-        warn_of_guess(
-            f"{listed(ids)} look like ids, and were taken for data; --id-columns makes them ids"
-        )
+        return _guess(ids, others[0])
     return None
 
 
@@ -290,11 +357,14 @@ def _of_three(columns: list[Column], setting: Setting) -> Long | None:
             first.has_names
             and not first.repeats
             and first.heading is not None
-            and says.annotations([first.heading, second.heading or ""])
+            and says.annotations([first.heading, second.heading or ""], has_names=True)
         )
         if third.is_text:
             return None if first.is_text else Long([second, third], first)
-        return None if is_named_table else Long([first, second], third)
+        if is_named_table:
+            return None
+        is_grouped = len(first.cells) >= 6 and second.repeats and not first.repeats
+        return _guess([first, second], third) if is_grouped else Long([first, second], third)
     has_ids = all(cell.isdecimal() or is_text(cell) for cell in first.cells)
     if third.has_names or not (has_ids and second.is_digits):
         return None
