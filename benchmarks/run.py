@@ -19,6 +19,7 @@ FAMILIES = (
     "unmixing",
     "topics",
     "nmf",
+    "counts",
     "completion",
     "ratings",
     "robust",

@@ -11,7 +11,10 @@ if TYPE_CHECKING:
     from .completion._completion import FPCA as FPCA
     from .completion._completion import LMaFit as LMaFit
     from .completion._completion import NonnegativeCompletion as NonnegativeCompletion
+    from .nmf._consensus import ConsensusNMF as ConsensusNMF
+    from .nmf._minibatch import MiniBatchNMF as MiniBatchNMF
     from .nmf._nmf import NMF as NMF
+    from .nmf._nmf import non_negative_factorization as non_negative_factorization
     from .nmf._ranks import RankComparison as RankComparison
     from .nmf._ranks import compare_ranks as compare_ranks
     from .results._folder import load as load
@@ -34,7 +37,9 @@ __all__, __getattr__, __dir__ = lazy_exports(
         ".completion._completion": ["FPCA", "LMaFit", "NonnegativeCompletion"],
         ".tensor._cp": ["NonnegativeCP"],
         ".trifactor._multilevel": ["MultilevelAnalysis", "rank_rule"],
-        ".nmf._nmf": ["NMF"],
+        ".nmf._consensus": ["ConsensusNMF"],
+        ".nmf._minibatch": ["MiniBatchNMF"],
+        ".nmf._nmf": ["NMF", "non_negative_factorization"],
         ".trifactor._orthogonal": ["OrthogonalNMF"],
         ".nmf._ranks": ["RankComparison", "compare_ranks"],
         ".results._folder": ["load", "save"],

@@ -109,21 +109,33 @@ def plot_factors(model: Any, count: int = 10) -> Any:
 
 
 def plot_ranks(comparison: Any) -> Any:
-    """The errors and the stability that `compare_ranks` found."""
-    figure = _figure(9, 3.4)
-    errors, stability = figure.subplots(1, 2, sharex=True)
-    errors.plot(comparison.ranks, comparison.errors, ".", color="0.7")
-    errors.plot(comparison.ranks, comparison.errors.min(axis=1), "o-")
+    """What `compare_ranks` found, with a line at the best rank."""
+    figure = _figure(12, 3.4)
+    ranks = comparison.ranks
+    held_out, errors, stability = panels = figure.subplots(1, 3, sharex=True)
+    if comparison.held_out is not None:
+        held_out.plot(ranks, comparison.held_out, "o-")
+    held_out.set(
+        title=f"Held out: the best rank is {comparison.best_rank}", ylabel="Loss per sample"
+    )
+    errors.plot(ranks, comparison.errors, ".", color="0.7")
+    errors.plot(ranks, comparison.errors.min(axis=1), "o-")
     errors.set(title="Error: each start, and the best", ylabel="Relative error")
-    stability.plot(comparison.ranks, comparison.stability, "o-")
+    stability.plot(ranks, comparison.stability, "o-")
     stability.set(
         title="Stability across starts", ylabel="Cosine of the worst match", ylim=(0, 1.05)
     )
-    for axes in (errors, stability):
+    _mark_ranks(panels, comparison.best_rank)
+    return figure
+
+
+def _mark_ranks(panels: Any, best: int | None) -> None:
+    for axes in panels:
+        if best is not None:
+            axes.axvline(best, color="0.4", linestyle=":", zorder=0)
         axes.set_xlabel("Rank")
         axes.locator_params("x", integer=True)
         axes.spines[["top", "right"]].set_visible(False)
-    return figure
 
 
 def plot_unmixing(model: Any, wavelengths: ArrayLike | None = None) -> Any:

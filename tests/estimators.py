@@ -9,7 +9,9 @@ from factorizations import (
     FPCA,
     NMF,
     BayesianCompletion,
+    ConsensusNMF,
     LMaFit,
+    MiniBatchNMF,
     NonnegativeCompletion,
     NonnegativeCP,
     OrthogonalNMF,
@@ -81,6 +83,11 @@ SUBJECTS = [
     Subject("Hottopixx l2", Hottopixx, {"loss": "l2"}, FOREVER),
     Subject("NMF", NMF, {"max_iter": 2000}, FOREVER | {"tol": 0}),
     Subject("NMF KL", NMF, {"beta_loss": 1, "max_iter": 5000}, FOREVER | {"tol": 0}),
+    Subject(
+        "NMF mu", NMF, {"beta_loss": 1, "solver": "mu", "max_iter": 5000}, FOREVER | {"tol": 0}
+    ),
+    Subject("MiniBatchNMF", MiniBatchNMF, {"max_iter": 5000}, FOREVER | {"tol": 0}),
+    Subject("ConsensusNMF", ConsensusNMF, {"n_starts": 3, "max_iter": 5000}),
     Subject("NonnegativeCompletion", NonnegativeCompletion, {}, FOREVER | {"tol": 0}),
     Subject("BayesianCompletion", BayesianCompletion, {}, FOREVER | {"tol": 0}),
     Subject("LMaFit", LMaFit, {}, FOREVER | {"tol": 0}),

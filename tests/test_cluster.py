@@ -84,8 +84,9 @@ def test_topics_on_a_cluster_are_those_of_one_process(cluster, refine):
         NMF(4, random_state=0),
         NMF(3, init="random", beta_loss=1, alpha_W=1e-4, **SHORT),
         NMF(3, init="anchors", solver="als", **SHORT),
+        NMF(3, beta_loss=1, solver="mu", **SHORT),
     ],
-    ids=["Hottopixx", "SPA", "NMF", "NMF converged", "NMF KL", "NMF anchors"],
+    ids=["Hottopixx", "SPA", "NMF", "NMF converged", "NMF KL", "NMF anchors", "NMF mu"],
 )
 def test_the_result_agrees_with_one_process_and_transform_stays_lazy(cluster, model, X):
     reference, array = clone(model).fit(X), chunked(X, (130, 25))

@@ -45,12 +45,20 @@ def test_a_pages_code_runs_and_its_links_lead_somewhere(page, factorize):
     assert [link for link in links if not (page.parent / link).exists()] == []
 
 
-@pytest.mark.parametrize("name", ["background", "restoration"])
-def test_an_example_draws_its_picture(name, tmp_path, monkeypatch, capsys):
+@pytest.mark.parametrize(
+    ("name", "least", "most"),
+    [
+        ("background", 0, 0.01),
+        ("restoration", 35, 999),
+        ("signatures", 0, 3),
+        ("single_cell", 0.95, 1),
+    ],
+)
+def test_an_example_draws_its_picture(name, least, most, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     runpy.run_path(ROOT / "examples" / f"{name}.py")
     figure = float(re.findall(r"[\d.]+", capsys.readouterr().out)[-1])
-    assert Path(f"{name}.png").exists() and (figure < 0.01 if name == "background" else figure > 35)
+    assert Path(f"{name}.png").exists() and least <= figure < most
 
 
 @pytest.mark.parametrize("package", [hottopixx, factorizations, factorizations.tensor])

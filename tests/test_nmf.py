@@ -159,7 +159,7 @@ def test_transform_agrees_with_fit_transform(options, form):
 
 
 def test_transform_takes_max_iter_steps_and_warns_if_they_are_too_few():
-    model = NMF(5, beta_loss=1, max_iter=2000, random_state=0).fit(data())
+    model = NMF(5, beta_loss=1, solver="mu", max_iter=2000, random_state=0).fit(data())
     X, H = data(seed=1), model.components_
     W = np.ones((len(X), 5))
     for _ in range(3):
@@ -225,4 +225,4 @@ def test_stability_and_error_point_to_the_planted_rank():
     too_few, right, too_many = comparison.errors.min(axis=1)
     assert too_few - right > right - too_many > 0
     assert comparison.stability[1] > 0.99 > comparison.stability[2]
-    assert len(comparison.plot().axes) == 2
+    assert len(comparison.plot().axes) == 3 and comparison.best_rank == 4

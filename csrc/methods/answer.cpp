@@ -42,8 +42,8 @@ Answer<T> answer(const Request& request, const BlockSource<T>& given, Index firs
   try {
     Reply reply = serve_one_of<T, MeasureFeatures, MeasureGramRows, CopyRows, NormalProduct,
                                MeasureAbsoluteLoss, AdoptW, ResetW, ProjectW, RectifyW, FillW,
-                               ImproveW, SolveW, MultiplyW, MeasureDivergence, SumReciprocals,
-                               EmbedFeatures, ExpectTopics>(request, part);
+                               ImproveW, SolveW, MultiplyW, NewtonW, MeasureDivergence,
+                               SumReciprocals, EmbedFeatures, ExpectTopics>(request, part);
     return {std::move(reply), std::move(part.w)};
   } catch (const InvalidEntry& error) {
     throw InvalidEntry(first_sample + error.sample, error.feature, error.value);

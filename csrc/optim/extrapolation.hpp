@@ -16,6 +16,7 @@ class Extrapolation {
   struct Growth {
     double of_weight = 1.1;
     double of_ceiling = 1.02;
+    double least_share = 0;  ///< An entry is not carried below this share of itself.
   };
 
   Extrapolation(Run& run, Factor<T>& factor, Growth growth = {})
@@ -27,10 +28,12 @@ class Extrapolation {
   void carry_on(Range rows) {
     T *const ahead = factor_.row(rows.begin), *const plain = plain_.row(rows.begin);
     run_.for_ranges(rows.size() * factor_.row_stride, task_entries / 4,
-                    [=, weight = static_cast<T>(weight_)](Range some) {
+                    [=, weight = static_cast<T>(weight_),
+                     least = static_cast<T>(growth_.least_share)](Range some) {
                       for (Index e = some.begin; e < some.end; ++e) {
                         const T reached = ahead[e];
-                        ahead[e] = std::max(T{0}, reached + weight * (reached - plain[e]));
+                        ahead[e] =
+                            std::max(least * reached, reached + weight * (reached - plain[e]));
                         plain[e] = reached;
                       }
                     });

@@ -23,7 +23,7 @@ class MultiplicativeUpdate {
     for (Index i = 0; i < x.rows; ++i) {
       const T *const up = above.row(i), *const down = below.data ? below.row(i) : zeros.data();
       T* const row = x.row(i);
-      for (Index k = 0; k < x.cols; ++k) {
+      for (Index k = held; k < x.cols; ++k) {
         const T gain = std::max(up[k] + added_above[k], T{0});
         const T cost = down[k] + added_below[k] + l2_ * row[k];
         // Where rounding has cancelled the positive part, the entry waits.
@@ -37,6 +37,7 @@ class MultiplicativeUpdate {
   std::vector<T> added_above, added_below;  ///< These terms are the same in every row.
   T exponent = 1;                           ///< The ratio is raised to this.
   T least = 0;                              ///< An entry that falls below this becomes zero.
+  Index held = 0;                           ///< So many first columns stay as they are.
 
  private:
   T l2_;

@@ -8,8 +8,9 @@ namespace hottopixx {
 
 template <class T>
 RowUpdate<T>::RowUpdate(RowRule rule, MatrixView<const T> gram, Penalty penalty, Index sweeps,
-                        std::span<const Index> order)
+                        std::span<const Index> order, Index held)
     : rule_(rule),
+      held_(held),
       matrix_(Factor<T>::width_for(gram.rows), gram.rows),
       scales_(matrix_.rows),
       places_(matrix_.rows) {
@@ -37,11 +38,11 @@ RowUpdate<T>::RowUpdate(RowRule rule, MatrixView<const T> gram, Penalty penalty,
     places_[k] = static_cast<std::int32_t>(place);
     // A component that the other factor has dropped stays as it is here, and may be taken up again.
     const bool is_dropped = !(penalised(k, k) > std::numeric_limits<T>::min());
-    const double scale = is_dropped ? 0 : 1 / penalised(k, k);
+    const double scale = is_dropped || k < held ? 0 : 1 / penalised(k, k);
     scales_[k] = static_cast<T>(scale);
     for (Index l = 0; l < rank; ++l)
       matrix_(place, l) = static_cast<T>(scale * penalised(k, order[l]));
-    matrix_(place, place) = is_dropped && penalty.l1 == 0 ? -1 : 0;
+    matrix_(place, place) = k < held || (is_dropped && penalty.l1 == 0) ? -1 : 0;
   }
 }
 
@@ -56,7 +57,9 @@ void RowUpdate<T>::apply_here(Input<T> b, MatrixView<T> x) const {
   const T shift = system_.shift;
   if (rule_ == RowRule::mu) {
     gemm(T{1}, x, square, T{0}, tile);
-    MultiplicativeUpdate<T>(x.cols, {.l1 = shift})(b, tile, x);
+    MultiplicativeUpdate<T> update(x.cols, {.l1 = shift});
+    update.held = held_;
+    update(b, tile, x);
   } else {
     for (Index i = 0; i < x.rows; ++i) {
       for (Index k = 0; k < x.cols; ++k) tile.row(i)[k] = b.row(i)[k] - shift;

@@ -26,9 +26,9 @@ inline Index affordable_sweeps(double entries, Index rows, Index rank) {
 template <class T>
 class RowUpdate {
  public:
-  /// `sweeps` and `order` are those of hals.
+  /// `sweeps` and `order` are those of hals. The first `held` coordinates stay, under hals and mu.
   RowUpdate(RowRule rule, MatrixView<const T> gram, Penalty penalty, Index sweeps,
-            std::span<const Index> order);
+            std::span<const Index> order, Index held = 0);
 
   /// Updates rows of a factor. Returns the sum of b'x.
   double apply(Run& run, Input<T> b, MatrixView<T> x) const;
@@ -37,6 +37,7 @@ class RowUpdate {
   void apply_here(Input<T> b, MatrixView<T> x) const;
 
   RowRule rule_;
+  Index held_;
   Factor<T> matrix_;  // hals: the couplings. mu: G with the l2 penalty. clipped: G⁺.
   std::vector<T> scales_;
   std::vector<std::int32_t> places_;

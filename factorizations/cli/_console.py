@@ -20,6 +20,8 @@ _ACTIVITIES = {
     "iterate": "Iterating",
     "transform": "Weighting the samples",
     "select": "Choosing rank and ridge",
+    "rank": "Trying ranks",
+    "starts": "Fitting from many starts",
     "polish": "Polishing",
     "fit": "Fitting",
 }

@@ -8,10 +8,11 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ._console import printable, progress_bar
-from ._input import Reading, fitting, flag_of
+from ._input import Callback, Reading, fitting, flag_of
 from ._output import check_output, print_outcome, saving
 
 Rank = Annotated[int, typer.Option("--rank", "-r", min=1, help="The number of components.")]
+RankOrAuto = Annotated[str, typer.Option("--rank", "-r", help="A number, or auto.")]
 Tol = Annotated[float | None, typer.Option(min=0, help="Smaller is more exact, and slower.")]
 MaxIter = Annotated[int | None, typer.Option(min=1, help="The most iterations.")]
 ScaleColumns = Annotated[
@@ -33,6 +34,13 @@ Workers = Annotated[int | None, typer.Option(min=1, help="Run on this many local
 Seed = Annotated[int, typer.Option(min=0, max=2**32 - 1, help="One seed gives one result.")]
 Log = Annotated[bool, typer.Option("--log", help="Replace each x with log(1 + x).")]
 Tfidf = Annotated[bool, typer.Option("--tfidf", help="Weight by TF-IDF, after any --log.")]
+
+
+def rank_in(text: str) -> int | None:
+    """None for auto."""
+    if text != "auto" and not (text.isdecimal() and int(text) > 0):
+        raise ValueError(f"--rank is {text!r}, but must be a number from 1 up, or auto")
+    return None if text == "auto" else int(text)
 
 
 def configured(estimator: Any, method: str, seed: int, options: dict[str, Any]) -> Any:
@@ -74,7 +82,9 @@ def fit_and_save(
     scheduler: str | None,
     workers: int | None,
     refine: bool = False,
+    prepare: Callable[[Any, Callback], dict[str, Any]] = lambda *_: {},
 ) -> None:
+    """`prepare` sees the data and the callback before the fit, and gives fields for the summary."""
     from sklearn.pipeline import make_pipeline
 
     from hottopixx import Progress
@@ -87,10 +97,10 @@ def fit_and_save(
 
     with cluster, progress_bar() as show, reading.open(files, show) as raw:
         scaling = Scaling(log, tfidf, n_threads=reading.threads) if log or tfidf else None
-        extra: dict[str, Any] = {}
         with fitting(file, raw, show) as watch:
             shared = {"n_threads": reading.threads, "callback": watch}
             X = scaling.fit_transform(raw) if scaling else raw
+            extra = prepare(X, watch)
             weights = _fit(estimator.set_params(**shared), X)
             if refine:
                 extra = {
@@ -113,9 +123,9 @@ def _fit(estimator: Any, X: Any, **start: Any) -> Callable[[], Iterable[Any]]:
     """Returns what gives the samples' weights, in blocks. Only NMF in one process keeps them."""
     from hottopixx.base import portable
 
-    from ..nmf._nmf import NMF
+    from ..nmf._base import Factorization
 
-    if not isinstance(estimator, NMF):
+    if not isinstance(estimator, Factorization):
         estimator.fit(X)
     elif len(W := estimator._fit(X, **start)):
         return lambda: [W]
@@ -143,8 +153,11 @@ def _print_components(model: Any, shape: tuple[int, int], output: Path | None) -
     components = list(describe_components(model, 7))
     labels = [printable(component.label) for component in components]
     width = min(24, max(map(len, labels)))
-    for label, component in zip(labels, components, strict=True):
+    marks = [f"stability {s:5.2f}  " for s in getattr(model, "stability_", ())] or [""] * len(
+        labels
+    )
+    for label, mark, component in zip(labels, marks, components, strict=True):
         followers = ", ".join(printable(name) for _, name, _ in component.features)
-        print(f"{label:<{width}}  {followers}".rstrip())
+        print(f"{label:<{width}}  {mark}{followers}".rstrip())
     subject = f"\n{shape[0]:,} samples x {shape[1]:,} features, rank {len(labels)}"
     print_outcome(subject, model, output)

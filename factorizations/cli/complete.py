@@ -7,7 +7,17 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ._console import progress_bar, say
-from ._fitting import Clip, MaxIter, Repeats, ScaleColumns, Seed, Tol, configured
+from ._fitting import (
+    Clip,
+    MaxIter,
+    RankOrAuto,
+    Repeats,
+    ScaleColumns,
+    Seed,
+    Tol,
+    configured,
+    rank_in,
+)
 from ._input import File, Mask, Reading, fitting, with_reading
 from ._output import Force, Output, check_output, label_of, print_outcome, saving, sides
 
@@ -24,7 +34,7 @@ _ESTIMATORS = {
 def complete(
     file: File,
     reading: Reading,
-    rank: Annotated[str, typer.Option("--rank", "-r", help="A number, or auto.")] = "auto",
+    rank: RankOrAuto = "auto",
     output: Output = None,
     force: Force = False,
     mask: Mask = None,
@@ -64,8 +74,6 @@ def complete(
     from ._gappy import read_gappy
     from ._pairs import read_pairs, write_recommendations
 
-    if rank != "auto" and not rank.isdecimal():
-        raise ValueError(f"--rank is {rank!r}, but must be a number or auto")
     options: dict[str, Any] = {
         "solver": solver,
         "ridge": ridge,
@@ -75,9 +83,7 @@ def complete(
         "tol": tol,
         "max_iter": max_iter,
     }
-    options["n_components"] = (
-        int(rank) if rank != "auto" else "auto" if method == "nonnegative" else None
-    )
+    options["n_components"] = rank_in(rank) or ("auto" if method == "nonnegative" else None)
     options["variant"] = "svt" if method == "svt" else None
     model = configured(getattr(factorizations, _ESTIMATORS[method])(), method, seed, options)
     if output is None and predict is not None and top is not None:

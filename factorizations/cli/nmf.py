@@ -1,27 +1,39 @@
-from typing import Annotated, Literal
+from pathlib import Path
+from typing import Annotated, Any, Literal
 
 import typer
 
-from ._fitting import Log, Rank, Scheduler, Seed, Tfidf, Workers, fit_and_save
-from ._input import Files, Reading, with_reading
-from ._output import Force, Output
+from ._fitting import Log, MaxIter, Scheduler, Seed, Tfidf, Workers, fit_and_save, rank_in
+from ._input import Callback, Files, Reading, with_reading
+from ._output import Force, Output, keep_input
 
 
 @with_reading
 def nmf(
     files: Files,
     reading: Reading,
-    rank: Rank,
+    rank: Annotated[
+        str | None,
+        typer.Option("--rank", "-r", help="A number, or auto to choose it on held-out entries."),
+    ] = None,
     output: Output = None,
     force: Force = False,
     log: Log = False,
     tfidf: Tfidf = False,
+    starts: Annotated[
+        int | None,
+        typer.Option(min=2, help="Take the consensus of so many starts, and report its stability."),
+    ] = None,
+    fixed: Annotated[
+        Path | None,
+        typer.Option(help="A table of known components, which count towards --rank and stay."),
+    ] = None,
     beta_loss: Annotated[
         str, typer.Option(help="frobenius, kullback-leibler, itakura-saito or a number.")
     ] = "frobenius",
     solver: Annotated[
-        Literal["auto", "hals", "cd", "mu", "als"],
-        typer.Option(help="auto is hals for frobenius, else mu."),
+        Literal["auto", "hals", "cd", "newton", "mu", "als"],
+        typer.Option(help="auto is hals for frobenius, newton for kullback-leibler, else mu."),
     ] = "auto",
     init: Annotated[
         Literal["nndsvd", "nndsvda", "nndsvdar", "random", "anchors"] | None,
@@ -33,31 +45,62 @@ def nmf(
     ] = None,
     l1_ratio: Annotated[float, typer.Option(min=0, max=1, help="The penalties' share of l1.")] = 0,
     tol: Annotated[float, typer.Option(min=0, help="End when the error falls more slowly.")] = 1e-4,
-    max_iter: Annotated[int, typer.Option(min=1)] = 200,
+    max_iter: MaxIter = None,
     seed: Seed = 0,
     scheduler: Scheduler = None,
     workers: Workers = None,
 ) -> None:
     """Factor a matrix into free nonnegative components. Prints each one's top features."""
-    from ..nmf._nmf import NMF
+    import numpy as np
 
+    from ..nmf._consensus import ConsensusNMF
+    from ..nmf._nmf import NMF
+    from ._nmf import chosen_rank, take_known
+
+    if rank is None and fixed is None:
+        raise ValueError("give --rank, or with --fixed the components themselves")
+    if starts and (fixed or init or alpha_w or alpha_h):
+        raise ValueError(
+            "--starts are random, free and unpenalised, so take no --fixed, --init or alpha"
+        )
+    count = rank_in(rank or "auto")
     try:
         beta: float | str = float(beta_loss)
     except ValueError:
         beta = beta_loss
-    estimator = NMF(
-        rank,
+    single = NMF(
+        count or "auto",
         init=init,
         solver=solver,
         beta_loss=beta,
         tol=tol,
-        max_iter=max_iter,
+        max_iter=max_iter or 200,
         random_state=seed,
         alpha_W=alpha_w,
         alpha_H="same" if alpha_h is None else alpha_h,
         l1_ratio=l1_ratio,
     )
-    estimator._engine_options(rank)  # A slip in an option should not wait for a long read.
+    single._engine_options(1)  # A slip in an option should not wait for a long read.
+    estimator: Any = single
+    if starts:
+        shared = {"solver": solver, "beta_loss": beta, "tol": tol, "random_state": seed}
+        estimator = ConsensusNMF(count or 1, n_starts=starts).set_params(**shared)
+        estimator.max_iter = max_iter or estimator.max_iter
+    if fixed is not None and output is not None:
+        keep_input(fixed, output)
+
+    def prepare(X: Any, watch: Callback) -> dict[str, Any]:
+        names = [] if fixed is None else take_known(single, fixed, X)
+        summary: dict[str, Any] = {}
+        if rank == "auto":
+            estimator.n_components, summary = chosen_rank(
+                single.set_params(n_threads=reading.threads), X, watch
+            )
+        if names:
+            free = range(len(names), estimator.n_components if rank else 0)
+            single.component_names_ = np.array([*names, *(f"nmf{k}" for k in free)], object)
+        return summary
+
     fit_and_save(
         estimator,
         files,
@@ -68,4 +111,5 @@ def nmf(
         tfidf=tfidf,
         scheduler=scheduler,
         workers=workers,
+        prepare=prepare,
     )

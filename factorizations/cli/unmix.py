@@ -8,7 +8,7 @@ from typing import Annotated, Any, Literal
 import typer
 
 from ._console import progress_bar
-from ._fitting import Seed
+from ._fitting import Seed, rank_in
 from ._input import Mask, Threads, Variable, fitting
 from ._output import Force, Output, check_output, print_outcome, sides
 
@@ -61,12 +61,11 @@ def unmix(
 
     if (rank is None) == (endmembers is None):
         raise ValueError("give either --rank or --endmembers")
-    if rank is not None and rank != "auto" and not rank.isdecimal():
-        raise ValueError(f"--rank is {rank!r}, but must be a number or auto")
+    count = rank_in(rank or "auto")
     check_output(output, force, file, mask, endmembers)
     cube = open_cube(file, memory, variable=variable, n_threads=threads)
     model = Unmixing(
-        int(rank) if rank and rank.isdecimal() else "auto",
+        count or "auto",
         smoothing=smoothing or "auto",
         sum_to_one=sum_to_one,
         endmembers=None if endmembers is None else _spectra_in(endmembers, cube.shape[-1]),

@@ -1,7 +1,7 @@
 """Choosing the rank of an NMF."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Any
 
@@ -9,9 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 from sklearn.utils import check_random_state
 
-from hottopixx.base import check_integer
+from hottopixx.base import check_integer, validate
 
+from .._shared.rank_choice import least_good_rank, warn_if_highest
+from .._shared.side_by_side import side_by_side
 from ..metrics import matched_cosines
+from ._held_out import HeldOut
 from ._nmf import NMF
 
 
@@ -23,9 +26,13 @@ class RankComparison:
     stability: NDArray[np.float64]
     """Per rank, how well the components of two starts match: the cosine of the pair that matches
     worst, averaged over all pairs of starts. It is near one if every start finds the same ones."""
+    held_out: NDArray[np.float64] | None = None
+    """Per rank, the mean loss of a sample whose entries were predicted without being seen."""
+    best_rank: int | None = None
+    """The lowest whose held-out loss no other rank's undercuts by two standard errors."""
 
     def plot(self) -> Any:
-        """A matplotlib figure of both against the rank."""
+        """A matplotlib figure of all three against the rank."""
         from ..plots import plot_ranks
 
         return plot_ranks(self)
@@ -34,24 +41,42 @@ class RankComparison:
 def compare_ranks(
     X: Any, ranks: Iterable[int], n_starts: int = 5, random_state: Any = None, **options: Any
 ) -> RankComparison:
-    """Fits `NMF(rank, **options)` from several random starts at each rank.
+    """Finds the rank at which `NMF(rank, **options)` best predicts entries that were held out.
 
-    A good rank is one where the error has stopped falling fast, and the stability is still high:
-    components beyond the data's own are fitted to noise, and differ from start to start.
+    Each rank is also fitted to all the data from several random starts. Components beyond the
+    data's own are fitted to noise, and differ from start to start.
     """
     ranks = [check_integer("a rank", rank, least=1) for rank in ranks]
     seeds = check_random_state(random_state).randint(
         2**31, size=check_integer("n_starts", n_starts, 2)
     )
-    options.setdefault("init", "random")
+    X, splits = validate(NMF(), X, reset=True), None
+    if min(X.shape) > 1 and ranks:
+        splits = HeldOut(X, seeds[0], options | {"init": None})
+
+    def fitted(job: tuple[int, int], running: dict[str, Any]) -> NMF:
+        rank, seed = job
+        own = {"callback": options["callback"]} if options.get("callback") else {}
+        return (
+            NMF(rank, init="random", random_state=seed).set_params(**options | running | own).fit(X)
+        )
+
     errors, stability = [], []
     for rank in ranks:
-        models = [NMF(rank, random_state=seed, **options).fit(X) for seed in seeds]
+        jobs = [(rank, seed) for seed in seeds]
+        models = list(side_by_side(fitted, jobs, sum(X.shape) * rank, options.get("n_threads")))
         errors.append([model.relative_error_ for model in models])
         matches = [
             matched_cosines(a.components_, b.components_) for a, b in combinations(models, 2)
         ]
         stability.append(np.min(matches, axis=1).mean())
-    return RankComparison(
+    found = RankComparison(
         np.array(ranks, np.int64), np.reshape(errors, (-1, n_starts)), np.array(stability)
+    )
+    if splits is None:
+        return found
+    losses = {rank: splits.losses(rank) for rank in ranks}
+    warn_if_highest(best := least_good_rank(losses), ranks, min(X.shape))
+    return replace(
+        found, held_out=np.array([losses[rank].mean() for rank in ranks]), best_rank=best
     )

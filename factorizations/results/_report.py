@@ -12,6 +12,10 @@ from ._components import Component, describe_components
 from ._page import page
 
 _RESTARTS = "<p><small>The objective starts afresh with each new set of candidates.</small></p>"
+_AGREEMENT = (
+    "<p><small>Stability is a silhouette, which is near 1 if every start found the component."
+    " Support is the share of the starts that went into it.</small></p>"
+)
 
 
 def report(model: Any, title: str) -> str:
@@ -26,31 +30,39 @@ def report(model: Any, title: str) -> str:
         "Stop reason": summary.stop_reason,
     }
     rows = "\n".join(
-        _row(k, component) for k, component in enumerate(describe_components(model, 10))
+        _row(k, component, model) for k, component in enumerate(describe_components(model, 10))
     )
     label = "Anchor" if hasattr(model, "anchors_") else "Component"
+    agreement = "<th>Stability</th><th>Support</th>" * hasattr(model, "stability_")
     body = f"""{_plots(model)}
 {_RESTARTS if getattr(getattr(summary, "lp", None), "rounds", 1) > 1 else ""}
 <h2>Components</h2>
 <table>
-<tr><th></th><th>{label}</th><th>Top features, with their weights</th></tr>
+<tr><th></th><th>{label}</th>{agreement}<th>Top features, with their weights</th></tr>
 {rows}
-</table>"""
+</table>
+{_AGREEMENT if agreement else ""}"""
     return page(heading, facts, body)
 
 
-def _row(number: int, component: Component) -> str:
+def _row(number: int, component: Component, model: Any) -> str:
     features = " ".join(
         f"<span>{escape(name)} <small>{weight:.2g}</small></span>"
         for _, name, weight in component.features
     )
-    return f"<tr><td>{number}</td><th>{escape(component.label)}</th><td>{features}</td></tr>"
+    cells = f"<td>{number}</td><th>{escape(component.label)}</th>"
+    if hasattr(model, "stability_"):
+        cells += f"<td>{model.stability_[number]:.2f}</td><td>{model.support_[number]:.0%}</td>"
+    return f"<tr>{cells}<td>{features}</td></tr>"
 
 
 def _plots(model: Any) -> str:
+    titles = ("Convergence", "Iteration")
+    if hasattr(model, "stability_"):
+        titles = ("Where the starts ended", "Start, the best first")
     curves = [
         ("Error against rank", "Rank", "Relative error", getattr(model, "rank_errors_", [])),
-        ("Convergence", "Iteration", "Objective", model.summary_.history),
+        (*titles, "Objective", model.summary_.history),
     ]
     curves = [curve for curve in curves if len(curve[-1])]
     figure = Figure(figsize=(10, 3.4), layout="constrained")

@@ -57,6 +57,7 @@ if TYPE_CHECKING:
     from ..io._write import write_rows as write_rows
     from ..io._write import write_table as write_table
     from ._running import Summary as Summary
+    from ._running import reporter as reporter
     from ._running import running as running
     from ._running import seed_from as seed_from
     from ._running import warn_unless_converged as warn_unless_converged
@@ -114,7 +115,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
         ],
         "..io._describe": ["describe_reading"],
         "..io._names": ["from_text_cell"],
-        "._running": ["Summary", "running", "seed_from", "warn_unless_converged"],
+        "._running": ["Summary", "reporter", "running", "seed_from", "warn_unless_converged"],
         "._validation": [
             "FLOATS",
             "is_dask_array",

@@ -8,10 +8,11 @@
 namespace hottopixx {
 
 enum class NmfSolver {
-  automatic,  ///< hals for the Frobenius loss, and mu for the others.
+  automatic,  ///< hals for the Frobenius loss, newton for Kullback-Leibler, and else mu.
   hals,       ///< Coordinate descent with repeated sweeps and extrapolation. Frobenius only.
   mu,         ///< Multiplicative updates.
   als,        ///< Unconstrained least squares, clipped at zero. Frobenius only.
+  newton,     ///< Newton steps on the nonzeros, with extrapolation. Kullback-Leibler only.
 };
 
 enum class NmfInit {
@@ -40,6 +41,9 @@ struct NmfOptions {
   double l1_ratio = 0;
   bool shuffle = false;  ///< hals takes the coordinates in a new random order each time.
   RunOptions run = {};
+  /// So many of the first components are known, and stay as the start gives them. A start with no W
+  /// may have these alone, and `init` then supplies the others.
+  Index n_fixed = 0;
 };
 
 template <class T>
@@ -78,5 +82,41 @@ Matrix<T> transform_nmf(const BlockSource<T>& data,
   Summary unused;
   return transform_nmf(data, components, options, unused);
 }
+
+struct MiniBatchOptions {
+  /// Its `max_iter` counts passes over the data, and its `solver` only finds the last W. The
+  /// automatic `init` takes the means of a few random samples.
+  NmfOptions nmf;
+  Index batch_size = 1024;
+  /// End when so many steps together lower the relative error e by less than tol * √e, or gain
+  /// less than the scatter among batches. With 0, a whole pass must. The first is always finished.
+  Index max_no_improvement = 10;
+  double forget_factor = 0.7;   ///< The weight that is left to a batch after a pass.
+  bool fresh_restarts = false;  ///< A batch's W does not start from that of the last pass.
+  Index fresh_restarts_max_iter = 30;
+};
+
+/// What the batches so far have left, beside the components. It starts empty.
+struct MiniBatchMemory {
+  Matrix<double>
+      sums;  ///< features x n_components: X'W, or for other losses the updates' divisors.
+  Matrix<double> gram;  ///< W'W
+  double samples = 0;   ///< Their total weight.
+  Index steps = 0;
+};
+
+/// Online NMF, which updates the components after each batch of samples. It reads the blocks in
+/// this process, so it does not run on workers.
+template <class T>
+NmfResult<T> fit_minibatch_nmf(const BlockSource<T>& data, const MiniBatchOptions& options,
+                               MiniBatchMemory& memory,
+                               const std::type_identity_t<NmfStart<T>>& start = {});
+
+/// One step with each block of `data` as a batch. Takes the components so far, which at first may
+/// be empty, and returns the new ones.
+template <class T>
+Matrix<T> step_minibatch_nmf(const BlockSource<T>& data, const MiniBatchOptions& options,
+                             MiniBatchMemory& memory,
+                             std::type_identity_t<MatrixView<const T>> components);
 
 }  // namespace hottopixx

@@ -69,7 +69,8 @@ class Alternation {
 
   /// It uses the sums of the last update of W.
   void update_h() {
-    RowUpdate<T>(rule_, sums_.gram, problem_.on_h, sweeps(h_.rows), order())
+    RowUpdate<T>(rule_, sums_.gram, problem_.on_h, sweeps(h_.rows), order(),
+                 problem_.options.n_fixed)
         .apply(problem_.run, sums_.products, h_);
   }
 

@@ -10,8 +10,10 @@ namespace {
 /// that fall below `least` become zero.
 template <class T>
 void multiply_rows(Run& run, BetaDivergence<T> loss, Penalty penalty, double least,
-                   UpdateSums<T> sums, std::span<const double> other_sums, MatrixView<T> x) {
+                   UpdateSums<T> sums, std::span<const double> other_sums, MatrixView<T> x,
+                   Index held = 0) {
   MultiplicativeUpdate<T> update(x.cols, penalty);
+  update.held = held;
   update.exponent = loss.update_exponent();
   update.least = static_cast<T>(least);
   for (Index k = 0; k < x.cols && loss.beta == 1; ++k)
@@ -44,7 +46,8 @@ class MultiplicativeSteps {
     problem_.passes(pass_, sums_);
     if (pass_.updates_h) {
       multiply_rows<T>(problem_.run, pass_.loss, problem_.on_h, pass_.loss.beta <= 1 ? least_ : 0,
-                       {sums_.above, sums_.below}, sums_.of_w, problem_.h);
+                       {sums_.above, sums_.below}, sums_.of_w, problem_.h,
+                       problem_.options.n_fixed);
     }
     return std::max(sums_.objective + penalty, 0.0);
   }

@@ -3,6 +3,7 @@
 // it.
 #pragma once
 
+#include "optim/poisson_rows.hpp"
 #include "optim/row_update.hpp"
 #include "passes/executor.hpp"
 
@@ -144,6 +145,34 @@ struct MultiplyW {
             std::vector<double>(h.cols)};
   }
   auto sums(Sums& s) const { return std::tie(s.above, s.below, s.of_w, s.objective); }
+};
+
+/// Takes a Newton step on W for the Kullback-Leibler loss. Its reply can be used again.
+template <class T>
+struct NewtonW {
+  static constexpr std::string_view name = "newton";
+  static constexpr bool has_state = true;
+
+  MatrixView<const T> h;
+  T floor;
+  double negligible;
+  Penalty penalty;
+  bool updates_h;  ///< Without it, the sums for the step of h are left out.
+
+  struct Sums {
+    Matrix<T> lines;  ///< Per feature, as `PoissonRows` has them.
+    std::vector<double> of_w;
+    /// It lacks the penalty on h. It is that after the step with `updates_h`, and else that before.
+    double objective = 0;
+  };
+
+  auto request() { return std::tie(h, floor, negligible, penalty.l1, penalty.l2, updates_h); }
+  void run(Part<T>& part, Sums& sums) const;
+  Sums blank(Index features) const {
+    return {{updates_h ? features : 0, PoissonRows<T>::sums_per_line(h.cols)},
+            std::vector<double>(h.cols)};
+  }
+  auto sums(Sums& s) const { return std::tie(s.lines, s.of_w, s.objective); }
 };
 
 /// Gives the sum of the reciprocals of the positive entries. The least entry is at least one over

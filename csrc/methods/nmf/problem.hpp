@@ -52,6 +52,12 @@ struct NmfProblem {
     return std::ranges::count_if(data.stats().energy, [](double sum) { return sum > 0; });
   }
 
+  /// The value that, in every entry of W, makes the fit's sum that of the data.
+  double matching_w() const {
+    const double sum = sum_of(column_sums<T>(h));
+    return sum > 0 ? mean * static_cast<double>(data.features()) / sum : 0;
+  }
+
   /// Gives W as many columns as h has, with that value in all.
   void reset_w(double value = 0) { passes(ResetW<T>{h.cols, value}); }
 
@@ -105,18 +111,28 @@ inline Index overcomplete_rank(Index rank) { return rank + std::max<Index>(8, ra
 template <class T>
 void start_factors(NmfProblem<T>& problem);
 
+/// The known components come first, and then those of the usual start that are least like them.
+template <class T>
+void start_around(NmfProblem<T>& problem, const Factor<T>& known);
+
 template <class T>
 bool iterate_least_squares(NmfProblem<T>& problem, const NmfOptions& options, bool records);
 
 template <class T>
 bool iterate_multiplicative(NmfProblem<T>& problem);
 
-/// These two make W the best for h. The first does so exactly, from the W that is there.
+template <class T>
+bool iterate_newton(NmfProblem<T>& problem);
+
+/// These three make W the best for h. The first does so exactly, from the W that is there.
 template <class T>
 void solve_least_squares_w(NmfProblem<T>& problem);
 
-/// The second is false if that many steps did not reach the tolerance.
+/// The others are false if that many steps did not reach the tolerance.
 template <class T>
 bool solve_multiplicative_w(NmfProblem<T>& problem, Index most_steps);
+
+template <class T>
+bool solve_newton_w(NmfProblem<T>& problem, Index most_steps);
 
 }  // namespace hottopixx

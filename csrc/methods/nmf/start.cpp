@@ -260,18 +260,49 @@ void start_factors(NmfProblem<T>& problem) {
     fill_zeros(problem, problem.mean, 0);
   } else if (init == NmfInit::nndsvdar) {
     fill_zeros(problem, 0, problem.mean / 100);
-  } else if (init != NmfInit::nndsvd && problem.options.solver == NmfSolver::mu) {
-    // No multiplication moves a zero. Unlike the mean, this filling scales as the factors do.
+  } else if (init != NmfInit::nndsvd && (problem.options.solver == NmfSolver::mu ||
+                                         problem.options.solver == NmfSolver::newton)) {
+    // No multiplication moves a zero, and a Newton step needs a fit above zero.
+    // Unlike the mean, this filling scales as the factors do.
     fill_zeros(problem, problem.typical_entry() / 2, 0);
   }
 }
 
-#define HOTTOPIXX_INSTANTIATE(T) \
-  template struct AdoptW<T>;     \
-  template struct ResetW<T>;     \
-  template struct ProjectW<T>;   \
-  template struct RectifyW<T>;   \
-  template struct FillW<T>;      \
+template <class T>
+void start_around(NmfProblem<T>& problem, const Factor<T>& known) {
+  const Index rank = problem.options.n_components;
+  Factor<T> h = copy_of(known, rank);
+  if (known.cols < rank) {
+    start_factors(problem);
+    const Matrix<T> overlaps = cross_gram<T>(problem.run, known, problem.h);
+    const Matrix<double> gram = exact_gram(problem.run, problem.h);
+    Indices others = indices_below(rank);
+    for (Index k = 0; k < known.cols; ++k) {
+      const auto likeness = [&](Index l) {
+        return gram(l, l) > 0 ? overlaps(k, l) / std::sqrt(gram(l, l)) : HUGE_VAL;
+      };
+      std::erase(others, std::ranges::max(others, {}, likeness));
+    }
+    // They get the size of the known ones, so that an even W gives all an even share.
+    const std::vector<double> sums = column_sums<T>(problem.h);
+    const double size = sum_of(column_sums<T>(known)) / static_cast<double>(known.cols);
+    for (Index k = known.cols; const Index l : others) {
+      const double scale = sums[l] > 0 && size > 0 ? size / sums[l] : 1;
+      for (Index j = 0; j < h.rows; ++j) h(j, k) = static_cast<T>(scale * problem.h(j, l));
+      ++k;
+    }
+  }
+  problem.h = std::move(h);
+  problem.reset_w(problem.matching_w());
+}
+
+#define HOTTOPIXX_INSTANTIATE(T)                                \
+  template struct AdoptW<T>;                                    \
+  template struct ResetW<T>;                                    \
+  template struct ProjectW<T>;                                  \
+  template struct RectifyW<T>;                                  \
+  template struct FillW<T>;                                     \
+  template void start_around(NmfProblem<T>&, const Factor<T>&); \
   template void start_factors(NmfProblem<T>&);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)

@@ -1,0 +1,56 @@
+"""What `factorize nmf` settles once it has the data: the known components, and the rank."""
+
+from pathlib import Path
+from typing import Any
+
+import scipy.sparse as sp
+
+from hottopixx import Progress
+from hottopixx.io import read_matrix
+
+from .._shared.rank_choice import climb_ranks, least_good_rank, warn_if_highest
+from ..nmf._held_out import HeldOut
+from ._console import say
+from ._input import Callback
+
+_HIGHEST_RANK = 100
+
+
+def take_known(model: Any, path: Path, X: Any) -> list[str]:
+    """Gives the model the components in a file's rows or columns, and returns their names."""
+    read = read_matrix(path)
+    H = read.matrix.toarray() if sp.issparse(read.matrix) else read.matrix
+    ways = [(H, read.row_names, read.column_names), (H.T, read.column_names, read.row_names)]
+    for H, names, features in ways if X.column_names else ():
+        if features and sorted(features) == sorted(X.column_names):
+            places = {name: j for j, name in enumerate(features)}
+            is_ordered = features == X.column_names
+            model.fixed_components = H if is_ordered else H[:, [places[n] for n in X.column_names]]
+            return names or []
+    for H, names, features in ways:
+        if H.shape[1] == X.shape[1] and not (features and X.column_names):
+            model.fixed_components = H
+            return names or []
+    raise ValueError(
+        f"{path} is {H.shape[1]} x {H.shape[0]}, and has the data's {X.shape[1]} features, by name"
+        " or by number, neither in its rows nor in its columns"
+    )
+
+
+def chosen_rank(model: Any, X: Any, watch: Callback) -> tuple[int, dict[str, Any]]:
+    """With the held-out losses, for the summary."""
+    options = model.get_params()
+    seed = options.pop("random_state")
+    del options["n_components"]
+    splits = HeldOut(X, seed, options | {"init": None})
+    least = 1 if model.fixed_components is None else len(model.fixed_components)
+
+    def losses_at(rank: int) -> Any:
+        watch(Progress("rank", rank, 0, 0, 0))
+        return splits.losses(rank)
+
+    losses = climb_ranks(losses_at, least, max(least, min(*X.shape, _HIGHEST_RANK)))
+    best = least_good_rank(losses)
+    warn_if_highest(best, list(losses), min(X.shape))
+    say(f"of the ranks {least} to {max(losses)}, {best} predicts held-out entries best")
+    return best, {"held_out": {str(rank): losses[rank].mean() for rank in losses}}

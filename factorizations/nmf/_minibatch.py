@@ -1,0 +1,174 @@
+"""Online NMF with scikit-learn's interface."""
+
+from typing import Any, Self
+
+import numpy as np
+from sklearn.utils import check_array
+
+from hottopixx.base import (
+    Callback,
+    check_flag,
+    check_integer,
+    check_real,
+    core,
+    running,
+    source_of,
+    validate,
+)
+
+from .._shared.arrays import Dense
+from ._base import Factorization, pointing_to_completion
+
+
+class MiniBatchNMF(Factorization):
+    """NMF that updates its components after each batch of samples, in place of scikit-learn's.
+
+    It gives a rough fit soon, and `partial_fit` takes samples as they arrive. For the best fit of
+    data larger than memory, stream it through `NMF`.
+
+    Parameters
+    ----------
+    init : str, optional
+        As for `NMF`. By default each component starts as the mean of a few random samples.
+    batch_size : int, default 1024
+        The most samples in a batch.
+    tol : float, default 1e-4
+    max_no_improvement : int or None, default 10
+        From the second pass on, end when so many steps together lower the relative error e by less
+        than ``tol * sqrt(e)``. If a pass has more steps than this, a gain below the scatter
+        among batches ends them too. With None, a whole pass must meet `tol`.
+    max_iter : int, default 200
+        The most passes over the data.
+    forget_factor : float, default 0.7
+        The weight that is left to a batch after a pass, or after the next `partial_fit`.
+    fresh_restarts : bool, default False
+        Find a batch's weights afresh on every pass, and not only on the first.
+    fresh_restarts_max_iter : int, default 30
+        The most steps for that.
+    transform_max_iter : int, optional
+        The most steps of `transform`, for a loss other than Frobenius's. By default `max_iter`.
+    n_components, beta_loss, alpha_W, alpha_H, l1_ratio
+        As for `NMF`.
+    random_state, verbose, max_seconds, n_threads, callback
+        As for `Hottopixx`.
+
+    Attributes
+    ----------
+    n_steps_ : int
+        The batches so far.
+    components_, n_components_, reconstruction_err_, relative_error_, n_iter_, summary_
+        As for `NMF`. `partial_fit` sets only the first two.
+
+    References
+    ----------
+    J. Mairal, F. Bach, J. Ponce and G. Sapiro, "Online learning for matrix factorization and sparse
+    coding" (2010). A. Lefèvre, F. Bach and C. Févotte, "Online algorithms for nonnegative matrix
+    factorization with the Itakura-Saito divergence" (2011).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from factorizations import MiniBatchNMF
+    >>> model = MiniBatchNMF(2, random_state=0)
+    >>> for batch in np.random.default_rng(0).random((3, 20, 5)):
+    ...     model = model.partial_fit(batch)
+    >>> model.components_.shape, model.n_steps_
+    ((2, 5), 3)
+    """
+
+    def __init__(
+        self,
+        n_components: int | str | None = "auto",
+        *,
+        init: str | None = None,
+        batch_size: int = 1024,
+        beta_loss: float | str = "frobenius",
+        tol: float = 1e-4,
+        max_no_improvement: int | None = 10,
+        max_iter: int = 200,
+        alpha_W: float = 0.0,
+        alpha_H: float | str = "same",
+        l1_ratio: float = 0.0,
+        forget_factor: float = 0.7,
+        fresh_restarts: bool = False,
+        fresh_restarts_max_iter: int = 30,
+        transform_max_iter: int | None = None,
+        random_state: Any = None,
+        verbose: int = 0,
+        max_seconds: float | None = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.init = init
+        self.batch_size = batch_size
+        self.beta_loss = beta_loss
+        self.tol = tol
+        self.max_no_improvement = max_no_improvement
+        self.max_iter = max_iter
+        self.alpha_W = alpha_W
+        self.alpha_H = alpha_H
+        self.l1_ratio = l1_ratio
+        self.forget_factor = forget_factor
+        self.fresh_restarts = fresh_restarts
+        self.fresh_restarts_max_iter = fresh_restarts_max_iter
+        self.transform_max_iter = transform_max_iter
+        self.random_state = random_state
+        self.verbose = verbose
+        self.max_seconds = max_seconds
+        self.n_threads = n_threads
+        self.callback = callback
+
+    def partial_fit(self, X: Any, y: object = None, W: Any = None, H: Any = None) -> Self:
+        """Takes one step, with X as its batch. `H` is the first start for ``init="custom"``."""
+        is_first = not hasattr(self, "components_")
+        X = validate(self, X, reset=is_first)
+        if not is_first:
+            H = np.asarray(self.components_, X.dtype)
+        elif self.init == "custom" and H is not None:
+            H = check_array(H, dtype=X.dtype)
+        else:
+            H = self._custom_start(X, W, H)[1]
+        options = self._engine_options(self._rank_for(X, H) if is_first else len(H))
+        memory = None
+        if hasattr(self, "n_steps_"):
+            memory = self.past_sums_, self.past_gram_, self.past_samples_, self.n_steps_
+        with running(self, X) as run, pointing_to_completion():
+            source = source_of(X, run["threads"])
+            self.components_, memory = core.minibatch_step(source, H, memory, options, run)
+        self.n_components_ = len(self.components_)
+        self._remember(memory)
+        return self
+
+    def _fit(self, X: Any, W: Any = None, H: Any = None) -> Dense:
+        X = validate(self, X, reset=True)
+        W, H = self._custom_start(X, W, H)
+        options = self._engine_options(self._rank_for(X, H))
+        with running(self, X) as run, pointing_to_completion():
+            fit, memory = core.minibatch_nmf(source_of(X, run["threads"]), W, H, options, run)
+        self._remember(memory)
+        return self._take(fit, options)
+
+    def _remember(self, memory: Any) -> None:
+        self.past_sums_: Dense = memory[0]
+        self.past_gram_: Dense = memory[1]
+        self.past_samples_: float = memory[2]
+        self.n_steps_: int = memory[3]
+
+    def _engine_options(self, rank: Any) -> dict[str, Any]:
+        optional = {
+            name: getattr(self, name) for name in ("max_no_improvement", "transform_max_iter")
+        }
+        return (
+            super()._engine_options(rank)
+            | {
+                name: 0 if value is None else check_integer(name, value, least=1)
+                for name, value in optional.items()
+            }
+            | {
+                name: check_integer(name, getattr(self, name), least=1)
+                for name in ("batch_size", "fresh_restarts_max_iter")
+            }
+            | {"forget_factor": check_real("forget_factor", self.forget_factor)}
+            | {"fresh_restarts": check_flag("fresh_restarts", self.fresh_restarts)}
+        )
