@@ -10,10 +10,10 @@ import numpy as np
 from harness import FIGURES, SHARED, best_times, dataset, main, mib, span, table, timed, workloads
 from scipy.ndimage import gaussian_filter, zoom
 
-from factorizations import NonnegativeCP
-from factorizations.metrics import psnr, relative_error, ssim
+from factorizations import NonnegativeCP, NonnegativeTucker, compare_cp_ranks
+from factorizations.metrics import factor_match_score, psnr, relative_error, ssim
 from factorizations.plots import plot_factors, plot_images
-from factorizations.tensor import cp_to_tensor
+from factorizations.tensor import cp_to_tensor, tucker_to_tensor
 from hottopixx.io import read_tensor
 
 W = workloads()
@@ -63,6 +63,8 @@ def solvers() -> None:
         )
     amino = NonnegativeCP(3, random_state=0).fit(dataset("tensor_amino", "X"))
     plot_factors(amino).savefig(FIGURES / "amino.png", dpi=85)
+    comparison = compare_cp_ranks(dataset("tensor_amino", "X"), random_state=0)
+    comparison.plot().savefig(FIGURES / "cp_ranks.png", dpi=75)
 
 
 def peers() -> None:
@@ -89,6 +91,7 @@ def peers() -> None:
     )
     for name, X, rank, count, peer_name, peer in (
         ("Indian Pines", pines, 20, 100, "TensorLy's HALS", tensorly_hals),
+        ("In float32", pines.astype(np.float32), 20, 100, "TensorLy's HALS", tensorly_hals),
         ("Indian Pines", pines, 20, 100, "pyttb's ALS, with signs", pyttb_als),
         ("Oslo bikes, sparse", trips, 10, 10, "pyttb's ALS, with signs", pyttb_als),
     ):
@@ -105,6 +108,72 @@ def peers() -> None:
             f"{model.relative_error_:.4f}",
             f"{error:.4f}",
         )
+
+
+def rate() -> None:
+    """An iteration makes one and a half passes, each a product of the tensor with one factor."""
+    X, square = dataset("hsi_indian_pines", "cube").astype(np.float64), np.ones((2000, 2000))
+    model = NonnegativeCP(20, "hals", tol=0, max_iter=100, random_state=0)
+    fit, gemm = best_times(4, lambda: model.fit(X), lambda: square @ square)
+    ours, theirs = 150 * 2 * X.size * 20 / fit / 1e9, 2 * 2000**3 / gemm / 1e9
+    table(
+        "Indian Pines, rank 20",
+        "The MTTKRP's operations over the whole fit's time",
+        "DGEMM",
+        "Share",
+    )("float64", f"{ours:.0f} GFLOP/s", f"{theirs:.0f} GFLOP/s", f"{ours / theirs:.0%}")
+
+
+def tucker() -> None:
+    from tensorly.decomposition import non_negative_tucker_hals
+
+    X, ranks = dataset("faces_orl", "images")[:200].astype(np.float64), (20, 12, 10)
+    runs = [timed(NonnegativeTucker(ranks, random_state=seed).fit, X) for seed in range(3)]
+    peer_seconds, found = timed(lambda: non_negative_tucker_hals(X, ranks, random_state=0))
+    table(
+        "200 ORL faces", "Ours, 3 seeds", "TensorLy's HALS", "Speed-up", "Our error", "Its error"
+    )(
+        str(ranks),
+        span((seconds for seconds, _ in runs), ".2f") + " s",
+        f"{peer_seconds:.1f} s",
+        span((peer_seconds / seconds for seconds, _ in runs), ".0f"),
+        span((model.relative_error_ for _, model in runs), ".4f"),
+        f"{relative_error(X, tucker_to_tensor(tuple(found))):.4f}",
+    )
+
+
+def poisson() -> None:
+    import pyttb
+
+    X = bikes()
+    constant = (X.data * np.log(X.data) - X.data).sum()
+    runs = [timed(NonnegativeCP(10, loss="poisson", random_state=s).fit, X) for s in range(3)]
+    seconds, likelihoods = [t for t, _ in runs], [constant - m.objective_ for _, m in runs]
+    data = pyttb.sptensor(np.transpose(X.coords), X.data[:, None], X.shape)
+    np.random.seed(0)  # noqa: NPY002
+    peer_seconds, found = timed(
+        lambda: pyttb.cp_apr(data, 10, stoptime=20 * max(seconds), printitn=0)
+    )
+    row = table("Oslo bikes, rank 10", "Time", "Log-likelihood")
+    row("Ours, 3 seeds", span(seconds, ".1f") + " s", span(likelihoods, ",.0f"))
+    row(
+        "pyttb's `cp_apr`, given 20 times as long",
+        f"{peer_seconds:.0f} s",
+        f"{found[2]['obj']:,.0f}",
+    )
+
+    row = table("100 x 80 x 60, rank 5, 5 seeds", "Match of Poisson's factors", "Of least squares'")
+    for mean in (0.1, 0.02, 0.005):
+        scores = []
+        for rng in map(np.random.default_rng, range(5)):
+            truth = None, [rng.gamma(0.5, 1, (side, 5)) for side in (100, 80, 60)]
+            rates = cp_to_tensor(truth)
+            counts = rng.poisson(mean * rates / rates.mean())
+            models = (
+                NonnegativeCP(5, loss=loss, random_state=0) for loss in ("poisson", "squared")
+            )
+            scores.append([factor_match_score(m.fit(counts).to_cp(), truth, False) for m in models])
+        row(f"{mean} counts an entry", *(span(column, ".3f") for column in np.transpose(scores)))
 
 
 _SPARSE_FIT = """
@@ -156,4 +225,4 @@ def inpainting() -> None:
 
 
 if __name__ == "__main__":
-    main(thesis, solvers, peers, scale, inpainting)
+    main(thesis, solvers, peers, rate, tucker, poisson, scale, inpainting)

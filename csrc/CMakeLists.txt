@@ -32,7 +32,8 @@ hottopixx_sources(methods/robust descent measurements policies pursuit readmissi
 hottopixx_sources(methods/separable
   absolute_loss anchor_fit checks final_fit greedy hottopixx lp multipliers other_methods polish
   problem projection rounding seed spa subproblem working_set)
-hottopixx_sources(methods/tensor all_at_once by_modes cp dense exchange problem products sparse)
+hottopixx_sources(methods/tensor all_at_once by_modes cp dense exchange fibres poisson problem
+  products projection slabs sparse starts tucker)
 hottopixx_sources(methods/topics anchors damping denoising proportions topics)
 hottopixx_sources(methods/trifactor clusters levels orthogonal)
 hottopixx_sources(methods/unmixing abundances endmembers scene spikes)

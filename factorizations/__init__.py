@@ -22,6 +22,9 @@ if TYPE_CHECKING:
     from .robust._robust import RobustCompletion as RobustCompletion
     from .robust._robust import RobustPCA as RobustPCA
     from .tensor._cp import NonnegativeCP as NonnegativeCP
+    from .tensor._ranks import CPRankComparison as CPRankComparison
+    from .tensor._ranks import compare_cp_ranks as compare_cp_ranks
+    from .tensor._tucker import NonnegativeTucker as NonnegativeTucker
     from .topics._anndata import add_topics as add_topics
     from .topics._topics import TopicModel as TopicModel
     from .trifactor._multilevel import MultilevelAnalysis as MultilevelAnalysis
@@ -46,6 +49,8 @@ __all__, __getattr__, __dir__ = lazy_exports(
         ".robust._robust": ["RobustCompletion", "RobustPCA"],
         "._shared.doubts": ["UnreliableFitWarning"],
         "._shared.scaling": ["Scaling"],
+        ".tensor._ranks": ["CPRankComparison", "compare_cp_ranks"],
+        ".tensor._tucker": ["NonnegativeTucker"],
         ".topics._anndata": ["add_topics"],
         ".topics._topics": ["TopicModel"],
         ".trifactor._trifactor": ["TriFactorization"],

@@ -2,12 +2,15 @@
 
 import math
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from hottopixx.base import require_extra
+
+from ._shared.labels import labels_along, mode_name
 
 __all__ = [
     "plot_components",
@@ -88,23 +91,66 @@ def plot_components(model: Any, count: int = 7, by_cluster: bool = False) -> Any
 
 
 def plot_factors(model: Any, count: int = 10) -> Any:
-    """Each mode's factor of a fitted `NonnegativeCP`, with a line per leading component."""
-    order, shown = len(model.factors_), min(count, model.n_components_)
+    """Each mode's factor of a fitted CP or Tucker model, with a line per leading column."""
+    order = len(model.factors_)
     across = math.ceil(order / math.ceil(order / 4))
     down = math.ceil(order / across)
     figure = _figure(3 * across + 1.5, 3 * down)
+    lines: list[Any] = []
     for mode, factor in enumerate(model.factors_):
-        axes = figure.add_subplot(down, across, mode + 1, title=f"Mode {mode}", xlabel="Index")
-        lines = axes.plot(
-            factor[:, :shown], marker="o" if len(factor) <= 15 else "", markersize=4, linewidth=1.2
+        axes = figure.add_subplot(down, across, mode + 1, title=_literal(mode_name(model, mode)))
+        places = _label_axis(axes, labels_along(model, mode))
+        drawn = axes.plot(
+            places,
+            factor[:, :count],
+            marker="o" if len(factor) <= 15 else "",
+            markersize=4,
+            linewidth=1.2,
         )
-        axes.locator_params("x", integer=True)
+        lines = max(lines, drawn, key=len)
         axes.spines[["top", "right"]].set_visible(False)
-    title = (
-        "Weight" if shown == model.n_components_ else f"Weight, {shown} of {model.n_components_}"
-    )
-    labels = [f"{k}: {weight:.3g}" for k, weight in enumerate(model.weights_[:shown])]
+    rank = max(factor.shape[1] for factor in model.factors_)
+    labels, title = [str(k) for k in range(len(lines))], "Column"
+    if hasattr(model, "weights_"):
+        labels, title = (
+            [f"{k}: {weight:.3g}" for k, weight in enumerate(model.weights_[:count])],
+            "Weight",
+        )
+    title += f", {count} of {rank}" * (rank > count)
     figure.legend(lines, labels, loc="outside right upper", frameon=False, title=title)
+    return figure
+
+
+def _literal(text: str) -> str:
+    """matplotlib takes dollars for mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _label_axis(axes: Any, labels: list[str]) -> Any:
+    """Numbers in order are their own places. Other labels are spread evenly, and some are shown."""
+    with suppress(ValueError):
+        numbers = np.array(labels, float)
+        if np.isfinite(numbers).all() and abs(np.sign(np.diff(numbers)).sum()) == len(labels) - 1:
+            axes.locator_params("x", integer=not (numbers % 1).any())
+            return numbers
+    shown = range(0, len(labels), math.ceil(len(labels) / 12))
+    axes.set_xticks(shown, [_literal(labels[i][:14]) for i in shown], rotation=60, ha="right")
+    return np.arange(len(labels))
+
+
+def plot_cp_ranks(comparison: Any) -> Any:
+    """What `compare_cp_ranks` found, with a line at the best rank."""
+    figure = _figure(13, 3.2)
+    errors, gains, consistency, agreement = panels = figure.subplots(1, 4, sharex=True)
+    errors.plot(comparison.ranks, comparison.errors, "o-")
+    errors.set(title="Relative error", ylim=0)
+    gains.plot(comparison.ranks, np.maximum(comparison.gains, 0.5), "o-")
+    gains.set(title=f"Gain over noise: the best rank is {comparison.best_rank}", yscale="log")
+    consistency.plot(comparison.ranks, np.maximum(comparison.core_consistency, 0), "o-")
+    consistency.set(title="Core consistency, % (at least 0)", ylim=(-5, 105))
+    agreement.plot(comparison.ranks, comparison.split_half, "o-")
+    agreement.set(title="Split-half agreement", ylim=(0, 1.05))
+    _mark_ranks(panels, comparison.best_rank)
     return figure
 
 

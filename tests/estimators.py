@@ -14,6 +14,7 @@ from factorizations import (
     MiniBatchNMF,
     NonnegativeCompletion,
     NonnegativeCP,
+    NonnegativeTucker,
     OrthogonalNMF,
     RobustCompletion,
     RobustPCA,
@@ -35,7 +36,7 @@ class Subject:
 
     @property
     def takes_gaps(self):
-        return self.imputes or self.kind is NonnegativeCP
+        return self.imputes or self.kind in (NonnegativeCP, NonnegativeTucker)
 
     @property
     def takes_signs(self):
@@ -98,6 +99,7 @@ SUBJECTS = [
     Subject(
         "NonnegativeCP at once", NonnegativeCP, {"solver": "all-at-once"}, FOREVER | {"tol": 0}
     ),
+    Subject("NonnegativeTucker", NonnegativeTucker, {}, FOREVER | {"tol": 0}),
     Subject("OrthogonalNMF", OrthogonalNMF, UNPENALISED, FOREVER | {"tol": 0}),
     Subject("TriFactorization", TriFactorization, UNPENALISED, FOREVER | {"tol": 0}),
     Subject("TopicModel", TopicModel),

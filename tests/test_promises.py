@@ -201,8 +201,9 @@ def test_a_bad_value_is_named_with_its_position(subject, X, form, value):
 )
 @EVERY
 def test_an_impossible_option_is_named_with_its_value(subject, X, option, value):
-    if option not in subject().get_params():
-        option, value = "n_components", -1
+    options = subject().get_params()
+    if option not in options:
+        option, value = ("ranks" if "ranks" in options else "n_components"), -1
     with pytest.raises(ValueError, match=f"{option} is {value!r}"):
         subject(**{option: value}).fit(X)
 

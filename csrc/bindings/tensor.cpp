@@ -1,5 +1,6 @@
 #include "bindings/conversion.hpp"
 #include "hottopixx/cp.hpp"
+#include "hottopixx/tucker.hpp"
 
 namespace hottopixx::bindings {
 namespace {
@@ -48,6 +49,35 @@ py::array in_precision_of(const py::array& array, const py::dict& run, Work work
   return with_type_of<float, double>(array, [&](auto zero) { return work(zero, options); });
 }
 
+/// From a list of (is_nonnegative, the fixed factor or None).
+std::vector<ModeRule> rules_from(const py::handle& given) {
+  std::vector<ModeRule> rules;
+  for (const auto& [is_nonnegative, fixed] : given.cast<std::vector<std::pair<bool, py::object>>>())
+    rules.push_back({is_nonnegative, factor_from<double>(fixed)});
+  return rules;
+}
+
+py::list to_arrays(std::vector<Matrix<double>> factors) {
+  py::list arrays;
+  for (Matrix<double>& factor : factors) arrays.append(to_array(std::move(factor)));
+  return arrays;
+}
+
+py::dict nonnegative_tucker(const py::object& given, const py::dict& chosen, const py::dict& run) {
+  const TuckerOptions options = {.ranks = chosen["ranks"].cast<Shape>(),
+                                 .modes = rules_from(chosen["modes"]),
+                                 .n_init = chosen["n_init"].cast<Index>(),
+                                 .tol = chosen["tol"].cast<double>(),
+                                 .max_iter = chosen["max_iter"].cast<Index>(),
+                                 .run = run_options_from(run)};
+  const Tensor tensor = tensor_from(given);
+  TuckerResult result = released([&] { return fit_nonnegative_tucker(tensor, options); });
+  return py::dict("core"_a = to_array(std::move(result.core)),
+                  "factors"_a = to_arrays(std::move(result.factors)),
+                  "relative_error"_a = result.relative_error, "missing"_a = result.missing,
+                  "summary"_a = to_dict(result.summary));
+}
+
 py::dict nonnegative_cp(const py::object& given, const py::list& start, const py::dict& chosen,
                         const py::dict& run) {
   const CpOptions options = {
@@ -60,15 +90,15 @@ py::dict nonnegative_cp(const py::object& given, const py::list& start, const py
       .memory = chosen["memory"].cast<Index>(),
       .tol = chosen["tol"].cast<double>(),
       .max_iter = chosen["max_iter"].cast<Index>(),
-      .run = run_options_from(run)};
+      .run = run_options_from(run),
+      .loss = choice<CpLoss>(chosen["loss"], {"squared", "poisson"}),
+      .modes = rules_from(chosen["modes"])};
   const Tensor tensor = tensor_from(given);
   const auto views = factors_from<double>(start);
   CpResult result = released([&] { return fit_nonnegative_cp(tensor, options, views); });
-  py::list factors;
-  for (Matrix<double>& factor : result.factors) factors.append(to_array(std::move(factor)));
   const CpSummary& summary = result.summary;
   return py::dict(
-      "weights"_a = to_array(result.weights), "factors"_a = factors,
+      "weights"_a = to_array(result.weights), "factors"_a = to_arrays(std::move(result.factors)),
       "relative_error"_a = result.relative_error, "objective"_a = result.objective,
       "summary"_a = py::dict(**to_dict(summary), "solver"_a = summary.solver,
                              "optimality"_a = summary.optimality, "missing"_a = summary.missing,
@@ -88,7 +118,27 @@ py::tuple lasso(const DoubleArray& atoms, const std::vector<double>& values,
 
 void bind_tensor(py::module_& module) {
   module.def("nonnegative_cp", nonnegative_cp);
+  module.def("nonnegative_tucker", nonnegative_tucker);
   module.def("lasso", lasso);
+  py::class_<ListedFibres>(module, "ListedFibres")
+      .def(py::init([](const py::object& given, const py::dict& run) {
+        return released([tensor = tensor_from(given), options = run_options_from(run)] {
+          return ListedFibres(tensor, options);
+        });
+      }))
+      .def("mttkrp", [](const ListedFibres& tensor, const py::list& factors, Index mode,
+                        const py::dict& run) {
+        const auto views = factors_from<double>(factors);
+        const RunOptions options = run_options_from(run);
+        return to_array(released([&] { return mttkrp(tensor, views, mode, options); }));
+      });
+  module.def("project_tensor",
+             [](const py::object& given, const py::list& factors, const py::dict& run) {
+               const Tensor tensor = tensor_from(given);
+               const auto views = factors_from<double>(factors);
+               const RunOptions options = run_options_from(run);
+               return to_array(released([&] { return project_tensor(tensor, views, options); }));
+             });
   module.def("mttkrp",
              [](const py::object& given, const py::list& factors, Index mode, const py::dict& run) {
                const Tensor tensor = tensor_from(given);

@@ -7,6 +7,7 @@
 #include "kernels/loss_kernels.hpp"
 #include "kernels/product_kernels.hpp"
 #include "kernels/simd.hpp"
+#include "kernels/strip_kernels.hpp"
 
 namespace hottopixx::HOTTOPIXX_LEVEL {
 namespace {
@@ -229,6 +230,7 @@ constexpr KernelsOf<T> table = {
     .beta_terms = beta_terms<T>,
     .robust_terms = robust_terms<T>,
     .multiply = multiply<T>,
+    .multiply_strips = multiply_strips<T>,
     .multiply_sparse32 = multiply_sparse<T, std::int32_t>,
     .multiply_sparse64 = multiply_sparse<T, std::int64_t>,
     .residual_signs = residual_signs<T>,

@@ -31,12 +31,14 @@ struct Fibres {
   const T* values;
   const T* const* factors;  ///< Of the middle modes and the last.
   Index width;              ///< Of the factors' rows, in whole cache lines.
+  Index row = 0;            ///< Their index in the first mode.
 };
 
 /// Heads and leaves must go on for this many more, with indices in range.
 inline constexpr Index fibre_lookahead = 8;
 
 inline constexpr Index most_pivoted = 64;
+inline constexpr Index most_strip_rows = 24;
 
 /// The least-squares problem that all rows of a factor share, as coordinate descent wants it. The
 /// best value at a place is its scaled b, less the couplings times the values at the other places.
@@ -122,6 +124,11 @@ struct KernelsOf {
   /// of b are padded to whole cache lines.
   void (*multiply)(const MatrixView<const T>& a, const MatrixView<const T>& b,
                    const MatrixView<T>& c);
+
+  /// The same for a large a, with a unit stride either way, and c = a * b unless it `adds`. The
+  /// workspace has `most_strip_rows` entries for each column of a.
+  void (*multiply_strips)(const MatrixView<const T>& a, const MatrixView<const T>& b,
+                          const MatrixView<T>& c, bool adds, T* workspace);
 
   /// c += x * b for sparse x, with either type of index. The rows of b and c are contiguous.
   template <class I>

@@ -183,6 +183,21 @@ void multiply_sparse(const SparseView<T, I>& x, const MatrixView<const T>& b,
 template <class T>
 void entrywise(Index n, Index count, const T* x, Index x_step, const T* y, Index y_step, T* z,
                Index z_step) {
+  if (z_step == 0) {  // The sums stay in registers, a cache line at a time.
+    constexpr int N = width<T>, vectors = 64 / vector_bytes;
+    for (Index left = 0; left < n; left += vectors * N) {
+      Vector<T, N> sums[vectors] = {};
+      for (Index k = 0; k < count; ++k) {
+#pragma GCC unroll 4
+        for (int v = 0; v < vectors; ++v)
+          sums[v] +=
+              Lanes<N>{left + v * N}(x + k * x_step) * Lanes<N>{left + v * N}(y + k * y_step);
+      }
+      for (int v = 0; v < vectors; ++v)
+        Lanes<N>{left + v * N}.store(z, Lanes<N>{left + v * N}(z) + sums[v]);
+    }
+    return;
+  }
   for (Index k = 0; k < count; ++k, x += x_step, y += y_step, z += z_step) {
     for (Lanes<width<T>> at = {0}; at.at < n; at.at += width<T>) at.store(z, at(z) + at(x) * at(y));
   }

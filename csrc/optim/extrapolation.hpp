@@ -25,15 +25,15 @@ class Extrapolation {
   bool is_ahead() const { return is_ahead_; }
 
   /// Moves some rows ahead.
-  void carry_on(Range rows) {
+  void carry_on(Range rows, bool is_nonnegative = true) {
     T *const ahead = factor_.row(rows.begin), *const plain = plain_.row(rows.begin);
     run_.for_ranges(rows.size() * factor_.row_stride, task_entries / 4,
                     [=, weight = static_cast<T>(weight_),
                      least = static_cast<T>(growth_.least_share)](Range some) {
                       for (Index e = some.begin; e < some.end; ++e) {
                         const T reached = ahead[e];
-                        ahead[e] =
-                            std::max(least * reached, reached + weight * (reached - plain[e]));
+                        const T carried = reached + weight * (reached - plain[e]);
+                        ahead[e] = is_nonnegative ? std::max(least * reached, carried) : carried;
                         plain[e] = reached;
                       }
                     });

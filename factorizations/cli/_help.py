@@ -13,6 +13,7 @@ _WRITING = {"output", "force", "predict", "top", "as_json"}
 _READING = {field.name for field in fields(Reading)} | {
     "mask",
     "absent",
+    "labels",
     "repeats",
     "no_data",
     "bad_bands",

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -9,8 +10,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from hottopixx.base import core, has_frames, is_stack, read_frames
-from hottopixx.io import NamedTensor, read_named_tensor
+from hottopixx.base import core, has_frames, is_stack, read_frames, read_names
+from hottopixx.io import NamedTensor, read_matrix, read_named_tensor
 
 from ._gappy import masked
 
@@ -40,6 +41,44 @@ def read_labelled(
     if mask is not None:
         X = masked(X.toarray() if sp.issparse(X) else X, mask)
     return replace(read, tensor=X, reading=reading)
+
+
+def with_labels(read: NamedTensor, pairs: list[str]) -> NamedTensor:
+    """Each pair is MODE=FILE."""
+    labels = list(read.labels)
+    for mode, path in _by_mode(read, pairs, "--labels"):
+        labels[mode] = read_names(path, read.tensor.shape[mode], f"indices in mode {mode}", None)
+    return replace(read, labels=labels)
+
+
+def mode_rules(read: NamedTensor, free: list[str], fixed: list[str]) -> dict[str, Any]:
+    """As the estimators take them. A fixed factor's rows are matched to any labels by name."""
+    factors = {}
+    for mode, path in _by_mode(read, fixed, "--fixed"):
+        table, labels = read_matrix(path), read.labels[mode]
+        factors[mode] = table.matrix.toarray() if sp.issparse(table.matrix) else table.matrix
+        if labels and table.row_names and table.row_names != labels:
+            places = {name: i for i, name in enumerate(table.row_names)}
+            if absent := [label for label in labels if label not in places]:
+                raise ValueError(f"{path} has no row for {absent[0]!r}")
+            factors[mode] = factors[mode][[places[label] for label in labels]]
+    signed = {_mode(read, name, "--free") for name in free}
+    nonnegative = [mode not in signed for mode in range(read.tensor.ndim)] if signed else True
+    return {"nonnegative": nonnegative, "fixed_factors": factors or None}
+
+
+def _by_mode(read: NamedTensor, pairs: list[str], flag: str) -> Iterator[tuple[int, Path]]:
+    for name, _, path in (pair.partition("=") for pair in pairs):
+        if not path:
+            raise ValueError(f"{flag} is {name!r}, but must be of the form MODE=FILE")
+        yield _mode(read, name, flag), Path(path)
+
+
+def _mode(read: NamedTensor, name: str, flag: str) -> int:
+    known = [*(read.modes or ()), *map(str, range(read.tensor.ndim))]
+    if name not in known:
+        raise ValueError(f"{flag} names the mode {name!r}, but the modes are {', '.join(known)}")
+    return known.index(name) % read.tensor.ndim
 
 
 def _meaning_of_absence(X: Any) -> str:

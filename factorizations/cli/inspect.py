@@ -1,4 +1,5 @@
 import json
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -14,13 +15,23 @@ def inspect(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON, with all names.")] = False,
 ) -> None:
     """Show a file's shape, nonzeros and range, and how it was read."""
-    from hottopixx.base import describe_reading
+    from hottopixx.base import LongTensorError, describe_reading
 
     from .._shared.observed import warn_of_repeats
 
-    with progress_bar() as show, reading.open([file], show) as X:
-        facts = {"shape": X.shape, "dtype": X.dtype.name} | _measure(X)
-        facts |= {"row_names": X.row_names, "column_names": X.column_names, "reading": X.reading}
+    try:
+        with progress_bar() as show, reading.open([file], show) as X:
+            facts = {"shape": X.shape, "dtype": X.dtype.name} | _measure(X)
+            facts |= {
+                "row_names": X.row_names,
+                "column_names": X.column_names,
+                "reading": X.reading,
+            }
+    except LongTensorError:
+        if not Path(file).is_file():  # A pipe has been used up.
+            raise
+        _inspect_tensor(file, reading, as_json)
+        return
     if facts["reading"].get("layout") == "long" and "repeats" in facts["reading"]:
         warn_of_repeats(facts["reading"]["repeats"], "--repeats mean or last to complete or robust")
     if as_json:
@@ -46,6 +57,20 @@ def inspect(
     )
     for key, line in lines.items():
         print(f"{key:<14}{printable(line)}")
+
+
+def _inspect_tensor(file: str, reading: Reading, as_json: bool) -> None:
+    from hottopixx.base import describe_reading
+    from hottopixx.io import read_named_tensor
+
+    read = read_named_tensor(file, **reading.options(None))
+    if as_json:
+        facts = {"modes": read.modes, "labels": read.labels, "reading": read.reading}
+        print(json.dumps({"shape": read.tensor.shape} | facts))
+        return
+    for mode, labels in zip(read.modes or (), filter(None, read.labels), strict=True):
+        print(printable(f"{mode:<13} {', '.join(labels[:5])}{', ...' * bool(labels[5:])}"))
+    print(printable(f"{'read as':<14}{describe_reading(read.reading, read.tensor.shape)}"))
 
 
 _DESCRIBED = ("layout", "names", "ids", "value", "left_out")

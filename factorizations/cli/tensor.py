@@ -1,9 +1,10 @@
-from typing import Annotated, Literal
+from importlib.util import find_spec
+from typing import Annotated, Any, Literal
 
 import typer
 
-from ._console import printable, progress_bar
-from ._fitting import MaxIter, Rank, Seed, Tol, configured
+from ._console import printable, progress_bar, say
+from ._fitting import MaxIter, Seed, Tol, configured, rank_in
 from ._input import Mask, Reading, fitting, with_reading
 from ._output import Force, Output, check_output, print_outcome, saving, sides
 
@@ -18,13 +19,41 @@ def tensor(
         ),
     ],
     reading: Reading,
-    rank: Rank,
+    rank: Annotated[
+        str,
+        typer.Option(
+            "--rank", "-r", help="A number or auto for CP, or one per mode for Tucker: 20,12,10."
+        ),
+    ],
     output: Output = None,
     force: Force = False,
     mask: Mask = None,
     absent: Annotated[
         Literal["zero", "missing"] | None,
         typer.Option(help="What the entries are that a long table or a sparse file lacks."),
+    ] = None,
+    method: Annotated[
+        Literal["cp", "tucker"] | None,
+        typer.Option(help="By default tucker if there are several ranks."),
+    ] = None,
+    loss: Annotated[
+        Literal["squared", "poisson"] | None, typer.Option(help="poisson is for counts.")
+    ] = None,
+    free: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MODE", help="A mode, by name or number from 0, that takes either sign."
+        ),
+    ] = None,
+    fixed: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="MODE=FILE", help="A known factor, with a row per index of that mode."
+        ),
+    ] = None,
+    labels: Annotated[
+        list[str] | None,
+        typer.Option(metavar="MODE=FILE", help="A file with a label for each index of that mode."),
     ] = None,
     solver: Literal["auto", "all-at-once", "hals", "als", "mu"] = "auto",
     l1: Annotated[
@@ -36,28 +65,73 @@ def tensor(
     max_iter: MaxIter = None,
     seed: Seed = 0,
 ) -> None:
-    """Factor a tensor into nonnegative components, each an outer product of a vector per mode.
+    """Factor a tensor into nonnegative parts: CP's outer products, or Tucker's core and factors.
 
     NaN is a gap. A folder of pictures becomes height x width x pictures.
     """
-    from .._shared.labels import labels_along
     from ..tensor._cp import NonnegativeCP
-    from ._tensors import read_labelled
+    from ..tensor._ranks import compare_cp_ranks
+    from ..tensor._tucker import NonnegativeTucker
+    from ._tensors import mode_rules, read_labelled, with_labels
 
-    options = {"l1": l1[0] if l1 and len(l1) == 1 else l1 or None, "tol": tol, "max_iter": max_iter}
-    model = configured(NonnegativeCP(rank, solver, n_init=n_init), solver, seed, options)
-    check_output(output, force, file, mask)
+    ranks = [rank_in(part.strip()) for part in rank.split(",")]
+    chosen = method or ("tucker" if ranks[1:] else "cp")
+    if (chosen == "cp" and ranks[1:]) or (chosen == "tucker" and None in ranks):
+        raise ValueError(
+            "--rank is one number or auto for cp, and one or several numbers for tucker"
+        )
+    options: dict[str, Any] = {
+        "l1": l1[0] if l1 and len(l1) == 1 else l1 or None,
+        "loss": loss,
+        "n_init": n_init,
+    }
+    options |= {"solver": None if solver == "auto" else solver, "tol": tol, "max_iter": max_iter}
+    options["ranks" if chosen == "tucker" else "n_components"] = ranks if ranks[1:] else ranks[0]
+    model = configured(
+        NonnegativeTucker() if chosen == "tucker" else NonnegativeCP(), chosen, seed, options
+    )
+    check_output(
+        output,
+        force,
+        file,
+        mask,
+        *(pair.partition("=")[2] for pair in (*(fixed or ()), *(labels or ()))),
+    )
+
+    comparison = None
     with progress_bar() as show:
-        read = read_labelled(file, reading.in_memory(show), mask, absent)
+        read = with_labels(read_labelled(file, reading.in_memory(show), mask, absent), labels or [])
         shape = read.tensor.shape
+        model.set_params(n_threads=reading.threads, **mode_rules(read, free or [], fixed or []))
         with fitting(file, read, show, shape) as watch:
-            model.set_params(n_threads=reading.threads, callback=watch).fit(read)
+            model.set_params(callback=watch)
+            if rank == "auto":
+                model.set_params(n_init=max(n_init, 3))
+                comparison = compare_cp_ranks(
+                    read, sample_mode=0 if output else None, **model.get_params()
+                )
+                model.set_params(n_components=comparison.best_rank)
+                highest, best = comparison.ranks[-1], comparison.best_rank
+                say(f"of the ranks 1 to {highest}, the gains fall off after {best}")
+            model.fit(read)
     if output is not None:
-        with saving(model, output, force, file, shape, read.reading):
-            pass
+        with saving(model, output, force, file, shape, read.reading) as (draft, summary):
+            if comparison is not None:
+                summary["rank_comparison"] = comparison
+            if comparison is not None and find_spec("matplotlib"):
+                comparison.plot().savefig(draft / "ranks.png", dpi=100)
 
-    labels = [labels_along(model, mode) for mode in range(len(shape))]
+    if chosen == "tucker":
+        print_outcome(f"{sides(shape)} tensor, core {sides(model.core_.shape)}", model, output)
+        return
+    _print_components(model)
+    print_outcome(f"\n{sides(shape)} tensor, rank {model.n_components_}", model, output)
+
+
+def _print_components(model: Any) -> None:
+    from .._shared.labels import labels_along
+
+    labels = [labels_along(model, mode) for mode in range(len(model.factors_))]
     for k, weight in enumerate(model.weights_):
         peak = ", ".join(labels[mode][F[:, k].argmax()] for mode, F in enumerate(model.factors_))
         print(printable(f"component {k}: weight {weight:.4g}, largest at ({peak})"))
-    print_outcome(f"\n{sides(shape)} tensor, rank {rank}", model, output)

@@ -50,6 +50,8 @@ def compare_ranks(
     seeds = check_random_state(random_state).randint(
         2**31, size=check_integer("n_starts", n_starts, 2)
     )
+    if len(getattr(X, "shape", ())) > 2:
+        raise ValueError("X is a tensor, whose ranks compare_cp_ranks compares")
     X, splits = validate(NMF(), X, reset=True), None
     if min(X.shape) > 1 and ranks:
         splits = HeldOut(X, seeds[0], options | {"init": None})

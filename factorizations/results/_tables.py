@@ -5,9 +5,12 @@ from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+
 from hottopixx.base import Rows, known_names, write_rows, write_table
 
 from .._shared.labels import labels_along, mode_name
+from ..tensor import leverage
 from ._components import component_labels, describe_components, feature_names, has_topics
 from ._samples import SampleDigest
 
@@ -64,14 +67,30 @@ def write_endmembers(folder: Path, model: Any) -> None:
 
 
 def write_mode_factors(folder: Path, model: Any) -> None:
-    labels = [f"component{k}" for k in range(model.n_components_)]
-    _write(folder / "weights.csv", ["", "weight"], zip(labels, model.weights_, strict=True))
+    modes = [
+        mode_name(model, n) if hasattr(model, "mode_names_") else ""
+        for n in range(len(model.factors_))
+    ]
+    if hasattr(model, "weights_"):
+        rows = ([f"component{k}", weight] for k, weight in enumerate(model.weights_))
+        _write(folder / "weights.csv", ["", "weight"], rows)
+    elif model.core_.size <= MOST_CELLS:
+        header = [*(name or f"mode{n}" for n, name in enumerate(modes)), "weight"]
+        places = np.argwhere(model.core_).tolist()
+        _write(folder / "core.csv", header, ([*at, model.core_[tuple(at)]] for at in places))
     for mode, factor in enumerate(model.factors_):
         if factor.size <= MOST_CELLS:
+            labels = labels_along(model, mode)
+            header = [modes[mode], *(f"component{k}" for k in range(factor.shape[1]))]
             _write(
                 folder / f"factors_{mode}.csv",
-                [mode_name(model, mode) if hasattr(model, "mode_names_") else "", *labels],
-                ([name, *f] for name, f in zip(labels_along(model, mode), factor, strict=True)),
+                header,
+                ([i, *f] for i, f in zip(labels, factor, strict=True)),
+            )
+            _write(
+                folder / f"leverage_{mode}.csv",
+                [modes[mode], "leverage"],
+                zip(labels, leverage(model, mode), strict=True),
             )
 
 

@@ -1,23 +1,18 @@
 """Nonnegative CP factorization, and images from its basis."""
 
-import math
 import warnings
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
 import numpy as np
-import scipy.sparse as sp
 from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
-from sklearn.base import BaseEstimator
 from sklearn.utils.validation import check_is_fitted
 
 from hottopixx.base import (
     Callback,
-    StreamedMatrix,
     Summary,
-    array_source,
     check_choice,
     check_flag,
     check_integer,
@@ -27,13 +22,12 @@ from hottopixx.base import (
     engine_run,
     running,
     seed_from,
-    validate,
     warn_unless_converged,
 )
 
 from .._shared.arrays import Dense, real_array, real_matrices, tensor_view, with_gaps
 from .._shared.doubts import warn_of_one_sided_penalty
-from .._shared.labels import take_labels
+from ._base import TensorModel, fill_unseen_slices
 from ._products import cp_to_tensor, khatri_rao
 
 
@@ -43,7 +37,8 @@ class CPSummary(Summary):
     """The one that ran."""
     optimality: float
     """The thesis's measure, for the tensor at unit norm: the largest entry of the projected
-    gradient, over the largest of the factors if that is above one."""
+    gradient, over the largest of the factors if that is above one. It is NaN for the Poisson loss,
+    and with a free or fixed mode."""
     missing: int
     spacer_steps: int
     """That were accepted."""
@@ -59,7 +54,7 @@ class Inpainting(NamedTuple):
     penalty: float
 
 
-class NonnegativeCP(BaseEstimator):
+class NonnegativeCP(TensorModel):
     """A tensor as a weighted sum of outer products of nonnegative vectors.
 
     The tensor may have any order from two up, gaps and negative noise. It may be an n-dimensional
@@ -91,13 +86,23 @@ class NonnegativeCP(BaseEstimator):
         For each start.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`.
+    loss : {"squared", "poisson"}, default "squared"
+        "poisson" is for counts. Its objective is the Kullback-Leibler divergence, which it lowers
+        by Newton steps on the nonzeros, from the best of a few short trials. For `tol`, e² is then
+        twice the divergence over the sum of X, and the iterations are five.
+    nonnegative : bool or one per mode, default True
+        A mode that is not may take either sign.
+    fixed_factors : dict, optional
+        From modes to their known factors. These stay as they are, and set the components' order.
 
     Attributes
     ----------
     weights_ : ndarray, shape (n_components,)
         Falling.
     factors_ : list of ndarray, shapes (side, n_components)
-        Their columns have unit length.
+        Their columns have unit length, but for a fixed one.
+    mode_names_, labels_ : ndarray of str, and a list of those
+        If the tensor had them, as a `NamedTensor` or an xarray `DataArray` does.
     relative_error_ : float
         On the observed entries.
     objective_ : float
@@ -120,6 +125,7 @@ class NonnegativeCP(BaseEstimator):
     """
 
     _summary_type = CPSummary
+    loss = "squared"  # For a model that was pickled before there was another.
 
     def __init__(
         self,
@@ -138,6 +144,9 @@ class NonnegativeCP(BaseEstimator):
         n_threads: int | None = None,
         callback: Callback | None = None,
         verbose: bool = False,
+        loss: str = "squared",
+        nonnegative: bool | Sequence[bool] = True,
+        fixed_factors: Mapping[int, ArrayLike] | None = None,
     ) -> None:
         self.n_components = n_components
         self.solver = solver
@@ -153,6 +162,9 @@ class NonnegativeCP(BaseEstimator):
         self.n_threads = n_threads
         self.callback = callback
         self.verbose = verbose
+        self.loss = loss
+        self.nonnegative = nonnegative
+        self.fixed_factors = fixed_factors
 
     def fit(
         self,
@@ -167,17 +179,18 @@ class NonnegativeCP(BaseEstimator):
         `start` takes the place of a random one. It is a factor per mode, or ``(weights, factors)``
         as `to_cp` and TensorLy give them.
         """
-        X = self._validate(take_labels(self, X), mask)
-        if y is not None and np.asarray(y).shape == X.shape:
-            raise ValueError("y has the shape of X, and is not used; pass a mask as mask=")
+        X = self._tensor(X, y, mask)
         options = self._options(X.ndim)
         given = [] if start is None else _factors_of(start)
         with running(self, X) as run:
             fit = core.nonnegative_cp(tensor_view(X), given, options, run)
-        if fit["summary"]["missing"] == math.prod(X.shape):
-            raise ValueError("the tensor has no observed entry")
-        if fit["summary"]["missing"] and not sp.issparse(X):
-            _fill_unseen_slices(np.isnan(X), fit["weights"], fit["factors"])
+        weights, factors, rules = fit["weights"], fit["factors"], options["modes"]
+        for _, gains in fill_unseen_slices(X, fit["summary"]["missing"], factors, rules):
+            weights *= gains
+        if not self.fixed_factors and (np.diff(weights) > 0).any():
+            order = np.argsort(-weights, kind="stable")
+            for array in (weights, *factors):
+                array[:] = array[..., order]
         if not fit["weights"].any() and fit["relative_error"] > 0:
             warnings.warn("the model is zero: the data is negative, or l1 too large", stacklevel=2)
         self.weights_: Dense = fit["weights"].astype(X.dtype)
@@ -187,7 +200,8 @@ class NonnegativeCP(BaseEstimator):
         self.objective_: float = fit["objective"]
         self.summary_ = CPSummary.from_fields(fit["summary"])
         self.n_iter_ = self.summary_.iterations
-        if max(options["l1"]) > 0 and min(options["l1"]) == 0:
+        fitted = [l1 for l1, (_, fixed) in zip(options["l1"], rules, strict=True) if fixed is None]
+        if max(fitted) > 0 and min(fitted) == 0:
             warn_of_one_sided_penalty("l1 is 0 for some modes", "give every mode an l1")
         else:
             warn_unless_converged(self, self.summary_)
@@ -239,25 +253,6 @@ class NonnegativeCP(BaseEstimator):
         estimate = np.tensordot(typical + change, basis, 1).astype(values.dtype)
         return Inpainting(np.where(known, values, estimate), typical + change, chosen)
 
-    def _validate(self, X: Any, mask: ArrayLike | None) -> Any:
-        if (
-            isinstance(X, StreamedMatrix)
-            or len(getattr(X, "shape", None) or np.asarray(X).shape) < 3
-        ):
-            X = validate(self, X, reset=True)  # A matrix, with scikit-learn's checks and names.
-            if isinstance(X, StreamedMatrix):
-                X = X.in_memory()
-            elif sp.issparse(X):
-                array_source(X)  # Checks its indices.
-        else:
-            for stale in ("n_features_in_", "feature_names_in_", "column_names_"):
-                self.__dict__.pop(stale, None)
-        if not sp.issparse(X):
-            return with_gaps(X, mask)
-        if mask is not None:
-            raise ValueError("a sparse tensor takes no mask; store NaN where an entry is missing")
-        return real_array(X)
-
     def _options(self, order: int) -> dict[str, Any]:
         l1 = list(self.l1) if isinstance(self.l1, Sequence | np.ndarray) else [self.l1] * order
         spacers = ("1m", "2m", "1c", "2c")
@@ -270,16 +265,13 @@ class NonnegativeCP(BaseEstimator):
             "spacer": "none"
             if self.spacer is None
             else check_choice("spacer", self.spacer, spacers),
+            "loss": check_choice("loss", self.loss, ("squared", "poisson")),
+            "modes": self._rules(order),
             "tol": check_real("tol", self.tol),
         } | {
             name: check_integer(name, getattr(self, name), least=1)
             for name in ("n_init", "spacer_interval", "memory", "max_iter")
         }
-
-    def __sklearn_tags__(self) -> Any:
-        tags = super().__sklearn_tags__()
-        tags.input_tags.sparse = tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
-        return tags
 
 
 def _factors_of(start: Any) -> list[Any]:
@@ -294,20 +286,3 @@ def _factors_of(start: Any) -> list[Any]:
     if any(F.shape[1] != len(weights) for F in factors) or not (weights >= 0).all():
         raise ValueError("the start must have a weight per component, and none that is negative")
     return [F * weights ** (1 / len(factors)) for F in factors]
-
-
-def _fill_unseen_slices(gaps: Any, weights: Any, factors: list[Any]) -> None:
-    """A slice with no observation says nothing of its row, which becomes the mean of the others."""
-    for mode, factor in enumerate(factors):
-        unseen = gaps.all(axis=tuple(n for n in range(gaps.ndim) if n != mode))
-        if not unseen.any():
-            continue
-        message = f"mode {mode} has slices with no observed entry, such as {unseen.argmax()}"
-        warnings.warn(f"{message}, which are given the mean of the others", stacklevel=3)
-        factor[unseen] = factor[~unseen].mean(axis=0)
-        lengths = np.linalg.norm(factor, axis=0)
-        factor /= np.where(lengths > 0, lengths, 1)
-        weights *= lengths
-    order = np.argsort(-weights, kind="stable")
-    for array in (weights, *factors):
-        array[:] = array[..., order]

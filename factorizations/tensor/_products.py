@@ -13,6 +13,23 @@ from hottopixx.base import core, engine_run
 from .._shared.arrays import Dense, alike, real_array, real_matrices, tensor_view
 
 
+class ListedFibres:
+    """A copy of a sparse tensor for `mttkrp`, which then need not list its fibres on every call.
+
+    >>> import numpy as np, scipy.sparse as sp
+    >>> listed = ListedFibres(sp.coo_array(np.ones((2, 3, 4))))
+    >>> [mttkrp(listed, [np.ones((n, 1)) for n in listed.shape], m).item(0) for m in range(3)]
+    [12.0, 8.0, 6.0]
+    """
+
+    def __init__(self, tensor: Any, *, n_threads: int | None = None) -> None:
+        tensor = real_array(tensor if sp.issparse(tensor) else sp.coo_array(tensor))
+        self.shape: tuple[int, ...] = tensor.shape
+        self.dtype: np.dtype[Any] = tensor.dtype
+        with engine_run(n_threads) as run:
+            self._lists = core.ListedFibres(tensor_view(tensor), run)
+
+
 def mttkrp(
     tensor: Any, factors: Sequence[ArrayLike], mode: int, *, n_threads: int | None = None
 ) -> Dense:
@@ -22,17 +39,17 @@ def mttkrp(
     >>> mttkrp(np.ones((2, 3, 4)), [np.ones((side, 1)) for side in (2, 3, 4)], 0).tolist()
     [[12.0], [12.0]]
     """
-    tensor, matrices = real_array(tensor), real_matrices(factors)
-    mode = normalize_axis_index(mode, tensor.ndim)
+    tensor = tensor if isinstance(tensor, ListedFibres) else real_array(tensor)
+    matrices, mode = real_matrices(factors), normalize_axis_index(mode, len(tensor.shape))
     dtype = np.result_type(tensor.dtype, *matrices)
-    if not sp.issparse(tensor) and np.isfortran(
-        tensor
-    ):  # With its modes reversed, it needs no copy.
+    matrices = [F.astype(np.float64, copy=False) for F in matrices]
+    # With its modes reversed, a tensor in Fortran's order needs no copy.
+    if isinstance(tensor, np.ndarray) and np.isfortran(tensor):
         tensor, matrices, mode = tensor.T, matrices[::-1], tensor.ndim - 1 - mode
-    view = tensor_view(tensor)
     with engine_run(n_threads) as run:
-        product = core.mttkrp(view, [F.astype(np.float64, copy=False) for F in matrices], mode, run)
-    return product.astype(dtype, copy=False)
+        if isinstance(tensor, ListedFibres):
+            return tensor._lists.mttkrp(matrices, mode, run).astype(dtype, copy=False)
+        return core.mttkrp(tensor_view(tensor), matrices, mode, run).astype(dtype, copy=False)
 
 
 def khatri_rao(factors: Sequence[ArrayLike], *, n_threads: int | None = None) -> Dense:

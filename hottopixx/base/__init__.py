@@ -42,6 +42,7 @@ if TYPE_CHECKING:
     from ..io._input import decode_text as decode_text
     from ..io._input import split_lines as split_lines
     from ..io._names import from_text_cell as from_text_cell
+    from ..io._names import read_names as read_names
     from ..io._options import LongTensorError as LongTensorError
     from ..io._options import NotAMatrixError as NotAMatrixError
     from ..io._options import StrPath as StrPath
@@ -114,7 +115,7 @@ __all__, __getattr__, __dir__ = lazy_exports(
             "write_table",
         ],
         "..io._describe": ["describe_reading"],
-        "..io._names": ["from_text_cell"],
+        "..io._names": ["from_text_cell", "read_names"],
         "._running": ["Summary", "reporter", "running", "seed_from", "warn_unless_converged"],
         "._validation": [
             "FLOATS",

@@ -332,6 +332,27 @@ TEST(multiply_equals_a_plain_product) {
   });
 }
 
+TEST(the_product_by_strips_equals_a_plain_one) {
+  for_cases([]<class T>(Case<T> c) {
+    const Index rows = 1 + 7 * c.n % 53, depth = 5, width = (c.n + 15) / 16 * 16;
+    const auto a = c.draw(rows * depth), b = c.draw(depth * width), before = c.draw(rows * c.n);
+    std::vector<T> workspace(most_strip_rows * depth);
+    for (const auto left :
+         {MatrixView<const T>{a.data(), rows, depth}, {a.data(), rows, depth, 1, rows}}) {
+      for (const bool adds : {false, true}) {
+        auto after = before;
+        c.kernel.multiply_strips(left, {b.data(), depth, width}, {after.data(), rows, c.n}, adds,
+                                 workspace.data());
+        for (Index e = 0; e < rows * c.n; ++e) {
+          double sum = adds ? before[e] : 0;
+          for (Index k = 0; k < depth; ++k) sum += left(e / c.n, k) * b[k * width + e % c.n];
+          check::near(after[e], sum, c.tolerance);
+        }
+      }
+    }
+  });
+}
+
 TEST(sparse_products_equal_a_plain_loop) {
   for_cases([]<class T>(Case<T> c) {
     const auto values = c.draw(5), b = c.draw(4 * c.n), before = c.draw(3 * c.n);

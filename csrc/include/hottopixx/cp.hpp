@@ -16,12 +16,18 @@ enum class CpSolver {
   mu,           ///< Multiplicative updates.
 };
 
+enum class CpLoss {
+  squared,
+  /// The Kullback-Leibler divergence, by Newton steps on the nonzeros. The solver is `automatic`.
+  poisson,
+};
+
 /// What a spacer step makes equal across the modes: the l1 or l2 norms of the whole factors, or
 /// those of each component's columns.
 enum class Spacer { none, matrix_l1, matrix_l2, column_l1, column_l2 };
 
-/// The objective is half the squared error on the entries that are not NaN, plus for each mode its
-/// `l1` times the sum of its factor.
+/// The objective is half the squared error, or the divergence, on the entries that are not NaN,
+/// plus for each mode its `l1` times the sum of its factor.
 struct CpOptions {
   Index n_components = 0;
   CpSolver solver = CpSolver::automatic;
@@ -33,12 +39,15 @@ struct CpOptions {
   double tol = 1e-5;  ///< 0 runs all `max_iter` iterations.
   Index max_iter = 10000;
   RunOptions run = {};
+  CpLoss loss = CpLoss::squared;
+  std::vector<ModeRule> modes = {};  ///< One per mode, or none. Only hals and als take signs.
 };
 
 struct CpSummary : Summary {
   std::string_view solver;
   /// The thesis's measure, for the tensor scaled to unit norm: the largest entry of the projected
-  /// gradient, over the largest of the factors if that is above one.
+  /// gradient, over the largest of the factors if that is above one. It is NaN for the Poisson
+  /// loss, and with a free or fixed mode.
   double optimality = 0;
   Index missing = 0;
   Index spacer_steps = 0;                ///< That were accepted.
@@ -46,15 +55,16 @@ struct CpSummary : Summary {
 };
 
 struct CpResult {
-  std::vector<double> weights;          ///< Falling.
-  std::vector<Matrix<double>> factors;  ///< Their columns have unit length.
+  std::vector<double> weights;          ///< Falling, unless a factor is fixed.
+  std::vector<Matrix<double>> factors;  ///< Their columns have unit length, but for a fixed one.
   double relative_error = 0;
   double objective = 0;
   CpSummary summary;
 };
 
-/// The tensor may have negative noise. It is read where it lies, in either precision, and the
-/// arithmetic is in double. A `start` has a factor per mode.
+/// The tensor may have negative noise. It is read where it lies, in either precision. Floats are
+/// multiplied as floats while the error is far above their rounding. A `start` has a factor per
+/// mode.
 CpResult fit_nonnegative_cp(const Tensor& tensor, const CpOptions& options,
                             std::span<const MatrixView<const double>> start = {});
 

@@ -2,6 +2,7 @@
 // unfolding and a Khatri-Rao product alike, the last index runs fastest.
 #pragma once
 
+#include <memory>
 #include <span>
 #include <variant>
 #include <vector>
@@ -27,6 +28,35 @@ struct Tensor {
 /// forming either. It sums in double precision. The factor of `mode` is not read.
 Matrix<double> mttkrp(const Tensor& tensor, std::span<const MatrixView<const double>> factors,
                       Index mode, const RunOptions& run = {});
+
+struct FibreLists;
+
+/// A copy of a sparse tensor, with its fibres listed for every mode. Listing costs more than a
+/// product, so this repays itself from the second on. Threads may share it.
+class ListedFibres {
+ public:
+  explicit ListedFibres(const Tensor& tensor, const RunOptions& run = {});
+
+ private:
+  friend Matrix<double> mttkrp(const ListedFibres&, std::span<const MatrixView<const double>>,
+                               Index, const RunOptions&);
+  std::shared_ptr<FibreLists> lists_;
+};
+
+Matrix<double> mttkrp(const ListedFibres& tensor, std::span<const MatrixView<const double>> factors,
+                      Index mode, const RunOptions& run = {});
+
+/// The tensor times each factor's transpose along its mode: a dense tensor whose sides are the
+/// factors' columns. It sums in double precision.
+Buffer<double> project_tensor(const Tensor& tensor,
+                              std::span<const MatrixView<const double>> factors,
+                              const RunOptions& run = {});
+
+/// What a fit may do with the factor of one mode.
+struct ModeRule {
+  bool is_nonnegative = true;
+  MatrixView<const double> fixed = {};  ///< If it is given, it is the factor.
+};
 
 /// In what follows, `T` is float or double, and a dense tensor is its entries and its shape.
 template <class T>

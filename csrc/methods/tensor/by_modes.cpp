@@ -12,7 +12,9 @@ class ModeUpdates {
   ModeUpdates(CpProblem& problem, CpSolver solver, ModeFactors& factors)
       : problem_(problem), solver_(solver), factors_(factors) {
     problem.update_grams(factors);
+    problem.tensor->is_rough = true;
   }
+  ~ModeUpdates() { problem_.tensor->is_rough = false; }
 
   /// Updates each factor, and shows all but the last to `carry_on(mode)` before the next sees it.
   /// Returns the objective.
@@ -20,20 +22,26 @@ class ModeUpdates {
   double sweep(CarryOn carry_on) {
     MatrixView<double> product;
     for (Index n = 0; n < factors_.order(); ++n) {
+      if (problem_.is_fixed(n) && n + 1 < factors_.order()) continue;
       product = factors_.modes[n];
       product.data = room_.reserve(product.rows * product.row_stride);
       problem_.tensor->product(n, factors_, product);
+      if (problem_.is_fixed(n)) continue;
       update(n, product);
       if (n + 1 < factors_.order()) carry_on(n);
       problem_.update_gram(factors_, n);
     }
-    return problem_.objective(factors_, product);
+    const double objective = problem_.objective(factors_, product);
+    problem_.tensor->is_rough &= bears_single_precision(objective, problem_.options.tol);
+    return objective;
   }
 
  private:
   void update(Index mode, MatrixView<double> product) const {
-    const Matrix<double> hessian = problem_.hessian(mode);
+    Matrix<double> hessian = problem_.hessian(mode);
     const MatrixView<double> factor = factors_.modes[mode];
+    if (!problem_.rules[mode].is_nonnegative)
+      return solve_free_factor(problem_.run, std::move(hessian), product, factor);
     if (solver_ == CpSolver::als)
       return void(
           Nnls(hessian).solve_rows<double>(problem_.run, product, problem_.l1[mode], factor));
@@ -57,7 +65,9 @@ bool solve_with_extrapolation(CpProblem& problem, ModeFactors& factors) {
   // Their rates are slower than a matrix's, since all the modes move ahead at once.
   Extrapolation<double> extrapolation(problem.run, factors,
                                       {.of_weight = 1.05, .of_ceiling = 1.01});
-  const auto carry_on = [&](Index mode) { extrapolation.carry_on(factors.rows_of(mode)); };
+  const auto carry_on = [&](Index mode) {
+    extrapolation.carry_on(factors.rows_of(mode), problem.rules[mode].is_nonnegative);
+  };
   ModeFactors best(problem.shape, factors.cols);
   best.assign(factors);
 

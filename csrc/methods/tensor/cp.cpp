@@ -17,12 +17,25 @@ void check_cp_options(const CpOptions& options, const Shape& shape) {
   require(options.l1.empty() || options.l1.size() == shape.size(), "l1 has ", options.l1.size(),
           " weights, but the tensor has ", shape.size(), " modes");
   for (const double weight : options.l1) require_nonnegative("l1", weight);
+
+  const auto modes_with = [&](auto test) { return std::ranges::count_if(options.modes, test); };
+  const Index free = modes_with([](const ModeRule& rule) { return !rule.is_nonnegative; });
+  const Index fixed = modes_with([](const ModeRule& rule) { return rule.fixed.data; });
+  require(fixed == 0 || fixed < std::ssize(shape),
+          "all modes are fixed, so there is nothing to fit");
+  require(options.loss == CpLoss::squared || (options.solver == CpSolver::automatic && free == 0),
+          "the Poisson loss has a solver of its own, and needs every mode nonnegative");
+  require(options.solver != CpSolver::all_at_once || free + fixed == 0,
+          "the solver all-at-once takes no free or fixed mode");
+  require(options.solver != CpSolver::mu || free == 0, "the solver mu takes no free mode");
 }
 
 void check_cp_memory(const CpOptions& options, const Tensor& tensor) {
   const Shape& shape = tensor.shape;
-  const double copies =
-      options.solver == CpSolver::all_at_once ? 2.0 * static_cast<double>(options.memory) + 7 : 5;
+  const double copies = options.solver == CpSolver::all_at_once
+                            ? 2.0 * static_cast<double>(options.memory) + 7
+                        : options.loss == CpLoss::poisson ? 24
+                                                          : 5;
   double rows = copies * sum_of(shape);
   if (tensor.indices.empty() && shape.size() >= 2) {
     const Index split = even_split(shape);
@@ -33,42 +46,6 @@ void check_cp_memory(const CpOptions& options, const Tensor& tensor) {
   require_memory(8 * width * (rows + (2.0 * static_cast<double>(shape.size()) + 4) * width),
                  options.run.memory_bytes, concat("CP of rank ", options.n_components),
                  "lower the rank");
-}
-
-/// Uniform entries, scaled so that the model has about the norm of the whole tensor.
-void start_at_random(CpProblem& problem, ModeFactors& factors) {
-  for (Index i = 0; i < factors.rows; ++i) {
-    for (double& entry : std::span(factors.row(i), factors.cols))
-      entry = problem.run.random().uniform();
-  }
-  problem.update_grams(factors);
-  const Matrix<double> overlaps = problem.hessian(-1);
-  const double cells =
-      std::accumulate(problem.shape.begin(), problem.shape.end(), 1.0, std::multiplies());
-  const double observed =
-      std::max(1.0, cells - static_cast<double>(problem.tensor->missing)) / cells;
-  const double energy =
-      observed * std::reduce(overlaps.data, overlaps.data + overlaps.rows * overlaps.cols);
-  scale_entries<double>(
-      problem.run, factors,
-      std::pow(problem.tensor->energy / energy, 0.5 / static_cast<double>(factors.order())));
-}
-
-void start_from(const CpProblem& problem, std::span<const MatrixView<const double>> start,
-                ModeFactors& factors) {
-  require(std::ssize(start) == factors.order(), "the start has ", start.size(),
-          " factors, but the tensor has ", factors.order(), " modes");
-  for (Index n = 0; n < factors.order(); ++n) {
-    require(start[n].rows == problem.shape[n] && start[n].cols == factors.cols, "factor ", n,
-            " of the start is ", start[n].rows, " x ", start[n].cols, ", but must be ",
-            problem.shape[n], " x ", factors.cols);
-    copy_strided(start[n], factors.modes[n]);
-  }
-  for (const double entry : factors.entries())
-    require(entry >= 0 && std::isfinite(entry), "the start has the entry ", entry,
-            ", but all must be finite and not negative");
-  scale_entries<double>(problem.run, factors,
-                        std::pow(problem.tensor->scale, 1 / static_cast<double>(factors.order())));
 }
 
 /// Fits, and then fits again after each exchange of a component, for as long as that gains.
@@ -89,26 +66,26 @@ bool solve_with_exchanges(CpProblem& problem, ModeFactors& factors) {
   return converged;
 }
 
-/// Unit columns and falling weights. A component that is zero has constant columns.
-void normal_form(const ModeFactors& factors, double scale, CpResult& result) {
+/// Unit columns and falling weights. A component that is zero has constant columns. A fixed factor
+/// stays as it is, and sets the order.
+void normal_form(const CpProblem& problem, const ModeFactors& factors, CpResult& result) {
   const Index rank = factors.cols;
-  Matrix<double> lengths(factors.order(), rank);
-  std::vector<double> weights(rank, 1 / scale);
+  std::vector<double> weights(rank, 1 / problem.tensor->scale);
   for (Index n = 0; n < factors.order(); ++n) {
-    for (Index i = 0; i < factors.modes[n].rows; ++i) {
-      for (Index k = 0; k < rank; ++k) lengths(n, k) += std::pow(factors.modes[n](i, k), 2);
-    }
-    for (Index k = 0; k < rank; ++k) weights[k] *= lengths(n, k) = std::sqrt(lengths(n, k));
+    if (problem.is_fixed(n)) continue;
+    const std::vector<double> lengths = normalise_columns(factors.modes[n]);
+    for (Index k = 0; k < rank; ++k) weights[k] *= lengths[k];
   }
   Indices order = indices_below(rank);
-  std::ranges::stable_sort(order, std::greater(), [&](Index k) { return weights[k]; });
+  if (!problem.has_fixed())
+    std::ranges::stable_sort(order, std::greater(), [&](Index k) { return weights[k]; });
   result.weights = take(weights, order);
   for (Index n = 0; n < factors.order(); ++n) {
     Matrix<double>& unit = result.factors.emplace_back(factors.modes[n].rows, rank);
     for (Index i = 0; i < unit.rows; ++i) {
       for (Index k = 0; k < rank; ++k)
-        unit(i, k) = result.weights[k] > 0 ? factors.modes[n](i, order[k]) / lengths(n, order[k])
-                                           : 1 / std::sqrt(unit.rows);
+        unit(i, k) = result.weights[k] > 0 || problem.is_fixed(n) ? factors.modes[n](i, order[k])
+                                                                  : 1 / std::sqrt(unit.rows);
     }
   }
 }
@@ -123,9 +100,10 @@ CpResult fit_nonnegative_cp(const Tensor& tensor, const CpOptions& options,
   Run run(options.run);
   check_cp_memory(options, tensor);
   run.begin("scan");
-  CpProblem problem(run, tensor, options);
+  const bool is_poisson = options.loss == CpLoss::poisson;
+  const std::optional<Counts> counts = is_poisson ? std::optional<Counts>(tensor) : std::nullopt;
+  CpProblem problem(run, counts ? counts->tensor : tensor, options);
   const CpSolver solver = options.solver == CpSolver::automatic ? CpSolver::hals : options.solver;
-  const double unit = 1 / problem.tensor->scale;
 
   CpResult result;
   CpSummary& summary = result.summary;
@@ -136,24 +114,31 @@ CpResult fit_nonnegative_cp(const Tensor& tensor, const CpOptions& options,
     ModeFactors factors(tensor.shape, options.n_components);
     start.empty() ? start_at_random(problem, factors) : start_from(problem, start, factors);
     run.begin("iterate", options.max_iter);
-    const bool ended = options.solver == CpSolver::automatic && start.empty()
-                           ? solve_with_exchanges(problem, factors)
-                       : solver == CpSolver::all_at_once ? solve_all_at_once(problem, factors)
-                                                         : solve_by_modes(problem, solver, factors);
+    double objective = 0;
+    const bool ended =
+        is_poisson ? solve_poisson(problem, factors, start.empty(), objective)
+        : options.solver == CpSolver::automatic && start.empty() && !problem.has_fixed()
+            ? solve_with_exchanges(problem, factors)
+        : solver == CpSolver::all_at_once ? solve_all_at_once(problem, factors)
+                                          : solve_by_modes(problem, solver, factors);
 
     Buffer<double> gradient(factors.rows * factors.row_stride);
     const double estimate = problem.evaluate(factors, gradient.data()),
                  penalty = problem.penalty(factors);
     const double squares =
         problem.tensor->squared_error(factors).value_or(2 * std::max(0.0, estimate - penalty));
-    summary.start_objectives.push_back((squares / 2 + penalty) * unit * unit);
-    if (!best || squares / 2 + penalty < least) {
-      least = squares / 2 + penalty;
+    if (!is_poisson) objective = squares / 2 + penalty;
+    summary.start_objectives.push_back(problem.unscaled(objective));
+    if (!best || objective < least) {
+      least = objective;
       converged = ended;
       result.objective = summary.start_objectives.back();
       result.relative_error = problem.tensor->energy > 0 ? std::sqrt(squares) : 0;
+      const bool is_plain = !is_poisson && !problem.has_fixed() &&
+                            std::ranges::all_of(problem.rules, &ModeRule::is_nonnegative);
       summary.optimality =
-          optimality(factors.entries(), {gradient.data(), factors.entries().size()});
+          !is_plain ? NAN
+                    : optimality(factors.entries(), {gradient.data(), factors.entries().size()});
       summary.history = problem.history;
       summary.spacer_steps = problem.spacer_steps;
       best = std::move(factors);
@@ -161,11 +146,10 @@ CpResult fit_nonnegative_cp(const Tensor& tensor, const CpOptions& options,
     problem.restart();
   }
 
-  normal_form(*best, problem.tensor->scale, result);
-  for (double& objective : summary.history)
-    objective = objective / problem.tensor->scale / problem.tensor->scale;
+  normal_form(problem, *best, result);
+  for (double& objective : summary.history) objective = problem.unscaled(objective);
   constexpr std::string_view names[] = {"", "all-at-once", "hals", "als", "mu"};
-  summary.solver = names[static_cast<int>(solver)];
+  summary.solver = is_poisson ? "newton" : names[static_cast<int>(solver)];
   summary.missing = problem.tensor->missing;
   run.summarize(summary, converged);
   return result;

@@ -1,6 +1,7 @@
 // A dimension tree. The tensor is read in place as a matrix, with the first modes down and the rest
 // across. Its product with the Khatri-Rao product of one half serves every mode of the other half,
-// so two passes give all the modes.
+// so two passes give all the modes. With three long modes, the product with the factor that was
+// updated last serves the next two, so three passes give two rounds.
 #include "linalg/partial_sums.hpp"
 #include "methods/tensor/contraction.hpp"
 #include "runtime/memory.hpp"
@@ -21,22 +22,21 @@ class DenseContraction final : public Contraction {
   }
 
   void product(Index mode, const ModeFactors& factors, MatrixView<double> out) override {
-    const int half = mode >= halves_[1].begin;
-    const Range modes = halves_[half];
-    if (std::exchange(last_mode_, mode) != mode - 1 || mode == modes.begin) contract(half, factors);
-
     const Index width = out.row_stride;
-    const MatrixView<double> before = product_of(rooms_[0], factors, {modes.begin, mode}),
-                             after = product_of(rooms_[1], factors, {mode + 1, modes.end});
+    const auto [slower, faster] =
+        takes_turns(width) ? prepare_in_turn(mode, factors) : prepare_half(mode, factors);
+    const MatrixView<double> before = product_of(rooms_[0], factors, slower),
+                             after = product_of(rooms_[1], factors, faster);
     const Index slab = after.rows * width;
     const auto entrywise = kernels<double>().entrywise;
-    run_.for_ranges(out.rows, std::max<Index>(8, (1 << 14) / (before.rows * slab)),
+    run_.for_ranges(out.rows,
+                    std::max<Index>(after.rows > 1 ? 8 : 24, (1 << 14) / (before.rows * slab)),
                     [&](Range some) {
                       double* const sums = scratch<double, struct ModeSums>(some.size() * width);
                       std::fill_n(out.row(some.begin), some.size() * width, 0.0);
                       for (Index a = 0; a < before.rows; ++a) {
                         const double* terms = partial_.data + (a * out.rows + some.begin) * slab;
-                        if (mode + 1 < modes.end) {
+                        if (faster.size() > 0) {
                           std::fill_n(sums, some.size() * width, 0.0);
                           for (Index i = 0; i < some.size(); ++i)
                             entrywise(width, after.rows, terms + i * slab, width, after.data, width,
@@ -70,11 +70,51 @@ class DenseContraction final : public Contraction {
   static constexpr Index tile = 224;
   using Halves = std::array<MatrixView<double>, 2>;
 
-  MatrixView<double> product_of(Buffer<double>& room, const ModeFactors& factors, Range modes,
-                                double times = 1) {
-    return khatri_rao_in<double>(run_, room,
-                                 std::span(factors.modes).subspan(modes.begin, modes.size()),
-                                 factors.cols, times);
+  /// Each product with one factor must be well below the tensor's own size.
+  bool takes_turns(Index width) const {
+    return shape_.size() == 3 && missing == 0 && std::ranges::min(shape_) >= 3 * width;
+  }
+
+  /// These two bring `partial_` up to date, and return the modes that it has before and after this.
+  std::pair<Range, Range> prepare_half(Index mode, const ModeFactors& factors) {
+    const int half = mode >= halves_[1].begin;
+    const Range modes = halves_[half];
+    if (std::exchange(last_mode_, mode) != mode - 1 || mode == modes.begin || summed_mode_ >= 0)
+      contract(half, factors);
+    summed_mode_ = -1;
+    return {{modes.begin, mode}, {mode + 1, modes.end}};
+  }
+
+  std::pair<Range, Range> prepare_in_turn(Index mode, const ModeFactors& factors) {
+    const auto entries_of = [&](Index n) {
+      return factors.entries().subspan(factors.rows_of(n).begin * factors.row_stride,
+                                       shape_[n] * factors.row_stride);
+    };
+    if (summed_mode_ < 0 || summed_mode_ == mode || was_rough_ != is_rough ||
+        !std::ranges::equal(summed_factor_, entries_of(summed_mode_))) {
+      const Index n = summed_mode_ = (mode + 2) % 3;
+      was_rough_ = is_rough;
+      summed_factor_.assign(entries_of(n).begin(), entries_of(n).end());
+      const Slabs slabs = {matrix_.data, volume(shape_, {0, n}), shape_[n],
+                           volume(shape_, {n + 1, 3})};
+      contract_middle(run_, slabs, factors.modes[n], scale, is_rough,
+                      new_partial(slabs.before * slabs.after, factors));
+    }
+    const Index other = 3 - mode - summed_mode_;
+    const Range none = {0, 0}, one = {other, other + 1};
+    return other < mode ? std::pair(one, none) : std::pair(none, one);
+  }
+
+  MatrixView<double> new_partial(Index rows, const ModeFactors& factors) {
+    // Its padding is zero from the start, and stays so for as long as the rank is the same.
+    const Index size = rows * factors.row_stride;
+    if (size > rooms_[2].size() || factors.cols != partial_.cols) rooms_[2] = Buffer<double>(size);
+    return partial_ = {rooms_[2].data(), rows, factors.cols, factors.row_stride};
+  }
+
+  MatrixView<double> product_of(Buffer<double>& room, const ModeFactors& factors, Range modes) {
+    return khatri_rao_in<double>(
+        run_, room, std::span(factors.modes).subspan(modes.begin, modes.size()), factors.cols);
   }
 
   void scan() {
@@ -100,20 +140,15 @@ class DenseContraction final : public Contraction {
   }
 
   [[noreturn]] void refuse(Index entry) const {
-    Shape place(shape_.size());
-    for (Index n = 0; n < std::ssize(place); ++n)
-      place[n] = entry / volume(shape_, {n + 1, std::ssize(place)}) % shape_[n];
-    refuse_entry(place, matrix_.data[entry]);
+    refuse_entry(place_of({shape_, matrix_.data}, entry), matrix_.data[entry]);
   }
 
   /// Calls `visit(value, fitted)` on a tile's entries, and returns the tile of what is then fitted.
-  /// An empty model fits nothing.
   template <class Visit>
   MatrixView<double> for_fitted(const Halves& model, Range rows, Range cols, Visit visit) const {
     const MatrixView<double> fitted = {
         scratch<double, struct TensorTile>(rows.size() * cols.size()), rows.size(), cols.size()};
-    if (model[0].data && model[1].data)
-      gemm(1.0, model[0].slice_rows(rows), model[1].slice_rows(cols).transposed(), 0.0, fitted);
+    gemm(1.0, model[0].slice_rows(rows), model[1].slice_rows(cols).transposed(), 0.0, fitted);
     for (Index i = 0; i < fitted.rows; ++i) {
       const T* const values = &matrix_(rows.begin + i, cols.begin);
       double* const row = fitted.row(i);
@@ -124,29 +159,32 @@ class DenseContraction final : public Contraction {
 
   /// `partial_` becomes the matrix, or for the second half its transpose, times the other half.
   void contract(int half, const ModeFactors& factors) {
-    const bool is_in_place = std::is_same_v<T, double> && missing == 0;
-    Halves model = {};
-    model[!half] = product_of(rooms_[0], factors, halves_[!half], missing == 0 ? scale : 1);
-    if (missing > 0) model[half] = product_of(rooms_[1], factors, halves_[half]);
-    const MatrixView<double> other = padded(model[!half]);
-    const Index rows = volume(shape_, halves_[half]);
-    partial_ = {rooms_[2].reserve(rows * other.cols), rows, other.cols};
+    const MatrixView<double> other = product_of(rooms_[0], factors, halves_[!half]);
+    new_partial(volume(shape_, halves_[half]), factors);
+    if (missing == 0) {
+      const Slabs slabs = half == 0 ? Slabs{matrix_.data, matrix_.rows, matrix_.cols, 1}
+                                    : Slabs{matrix_.data, 1, matrix_.rows, matrix_.cols};
+      return contract_middle(run_, slabs, other, scale, is_rough, partial_);
+    }
+    Halves model;
+    model[!half] = other;
+    model[half] = product_of(rooms_[1], factors, halves_[half]);
 
     const Index tiles = partial_.rows < 96 ? 1 : 2 * ceil_div(partial_.rows, 2 * tile);
     const Index shares =
         tiles > 1 && other.rows < 4 * tile ? 1 : share_count(other.rows, tile / 2, tiles);
-    PartialSums<double> sums(partial_, shares);
+    PartialSums<double> sums(padded(partial_), shares);
     std::vector<double> gap_energies(shares * tiles);
     run_.for_each(shares * tiles, [&](Index task) {
       const Range own = Range{0, partial_.rows}.piece(task % tiles, tiles);
       const Range share = Range{0, other.rows}.piece(task / tiles, shares);
-      const Index slices = is_in_place ? 1 : ceil_div(share.size(), tile);
+      const Index slices = ceil_div(share.size(), tile);
       for (Index s = 0; s < slices; ++s) {
         const Range inner = share.piece(s, slices);
         const MatrixView<const double> x =
             half == 0 ? tile_of(model, own, inner, gap_energies[task])
                       : tile_of(model, inner, own, gap_energies[task]).transposed();
-        gemm(1.0, x, other.slice_rows(inner), s == 0 ? 0.0 : 1.0,
+        gemm(1.0, x, padded(other).slice_rows(inner), s == 0 ? 0.0 : 1.0,
              sums[task / tiles].slice_rows(own));
       }
     });
@@ -154,26 +192,19 @@ class DenseContraction final : public Contraction {
     gap_energy = sum_of(gap_energies);
   }
 
-  /// In double precision. With gaps it is scaled, and they are filled from the model.
+  /// Scaled, and with its gaps filled from the model.
   MatrixView<const double> tile_of(const Halves& model, Range rows, Range cols,
                                    double& filled) const {
-    if (missing > 0) {
-      double sum = 0;
-      const MatrixView<double> whole =
-          for_fitted(model, rows, cols, [&, times = scale](double value, double& fitted) {
-            const double options[] = {fitted,
-                                      times * value};  // A branch here could not be predicted.
-            sum += fitted * fitted * (value != value);
-            fitted = options[value == value];
-          });
-      filled += sum;
-      return whole;
-    }
-    if constexpr (std::is_same_v<T, double>) {
-      return matrix_.slice(rows, cols);
-    } else {
-      return for_fitted({}, rows, cols, [](double value, double& fitted) { fitted = value; });
-    }
+    double sum = 0;
+    const MatrixView<double> whole =
+        for_fitted(model, rows, cols, [&, times = scale](double value, double& fitted) {
+          const double options[] = {fitted,
+                                    times * value};  // A branch here could not be predicted.
+          sum += fitted * fitted * (value != value);
+          fitted = options[value == value];
+        });
+    filled += sum;
+    return whole;
   }
 
   Run& run_;
@@ -182,7 +213,9 @@ class DenseContraction final : public Contraction {
   const MatrixView<const T> matrix_;
   std::array<Buffer<double>, 3> rooms_;
   MatrixView<double> partial_;
-  Index last_mode_ = -2;
+  Index last_mode_ = -2, summed_mode_ = -1;
+  std::vector<double> summed_factor_;
+  bool was_rough_ = false;
 };
 
 }  // namespace

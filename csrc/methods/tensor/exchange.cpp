@@ -64,7 +64,7 @@ class Candidates {
         double squares = 0;
         for (Index i = 0; i < product.rows; ++i) {
           double& entry = product(i, rank_ + c);
-          entry = std::max(entry / unit, 0.0);
+          entry = problem_.rules[n].is_nonnegative ? std::max(entry / unit, 0.0) : entry / unit;
           squares += entry * entry;
         }
         weights_[c] = std::sqrt(squares);

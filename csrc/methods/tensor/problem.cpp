@@ -16,15 +16,25 @@ CpProblem::CpProblem(Run& active_run, const Tensor& given, const CpOptions& chos
     : run(active_run),
       options(chosen),
       shape(given.shape),
+      rules(checked_rules(chosen.modes, shape, Shape(shape.size(), chosen.n_components))),
       tensor(contraction_of(run, given)),
       l1(chosen.l1),
       grams_(shape.size()),
       levelling_({.tol = chosen.tol, .window = levelling_window}) {
   run.suit_threads_to(tensor->work * static_cast<double>(options.n_components) / 16);
   l1.resize(shape.size());
-  for (double& weight : l1) {
-    if (weight > 0) weight *= std::pow(tensor->scale, 2 - 1.0 / static_cast<double>(shape.size()));
+  // The modes that are fitted share the scale.
+  const double power = options.loss == CpLoss::squared ? 2 : 1;
+  for (Index n = 0; n < std::ssize(shape); ++n) {
+    require(l1[n] == 0 || (rules[n].is_nonnegative && !is_fixed(n)), "mode ", n,
+            " is free or fixed, so it takes no l1");
+    if (l1[n] > 0) l1[n] *= std::pow(tensor->scale, power - 1 / fitted_modes());
   }
+}
+
+void CpProblem::measure_against(double size) {
+  constexpr Index window = 5;  // Newton steps cross a swamp sooner.
+  levelling_ = Levelling({.tol = options.tol, .energy = size, .window = window});
 }
 
 void CpProblem::update_gram(const ModeFactors& factors, Index mode) {
@@ -78,7 +88,7 @@ double CpProblem::evaluate(const ModeFactors& factors, double* gradient) {
 
 bool CpProblem::record(double objective) {
   history.push_back(std::min(objective, to_beat_));
-  run.advance(history.back() / tensor->scale / tensor->scale);
+  run.advance(unscaled(history.back()));
   return levelling_.is_reached(objective);
 }
 

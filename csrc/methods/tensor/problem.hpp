@@ -2,7 +2,7 @@
 #pragma once
 
 #include "hottopixx/cp.hpp"
-#include "methods/tensor/contraction.hpp"
+#include "methods/tensor/mode_rules.hpp"
 #include "optim/stopping.hpp"
 
 namespace hottopixx {
@@ -36,9 +36,25 @@ class CpProblem {
   void restart();
   bool goes_on() const { return std::ssize(history) < options.max_iter && !run.stopped(); }
 
+  bool is_fixed(Index mode) const { return rules[mode].fixed.data; }
+  double fitted_modes() const {
+    return static_cast<double>(
+        std::ranges::count_if(rules, [](const ModeRule& rule) { return !rule.fixed.data; }));
+  }
+  bool has_fixed() const { return fitted_modes() < static_cast<double>(rules.size()); }
+
+  /// An objective in the caller's units.
+  double unscaled(double objective) const {
+    return objective / tensor->scale / (options.loss == CpLoss::squared ? tensor->scale : 1);
+  }
+
+  /// For the Poisson loss, errors are relative to this.
+  void measure_against(double size);
+
   Run& run;
   const CpOptions& options;
   const Shape& shape;
+  const std::vector<ModeRule> rules;
   const std::unique_ptr<Contraction> tensor;
   std::vector<double> l1;
   std::vector<double> history;  ///< Of this start.
@@ -62,8 +78,26 @@ Matrix<double> balancing_scales(const CpProblem& problem, const ModeFactors& fac
 /// residual, if that promises more. False if it has changed nothing.
 bool exchange_weakest(CpProblem& problem, ModeFactors& factors, double objective);
 
+void start_at_random(CpProblem& problem, ModeFactors& factors);
+void start_from(const CpProblem& problem, std::span<const MatrixView<const double>> start,
+                ModeFactors& factors);
+
 /// These return true if they converged.
 bool solve_all_at_once(CpProblem& problem, ModeFactors& factors);
 bool solve_by_modes(CpProblem& problem, CpSolver solver, ModeFactors& factors);
+
+/// A tensor's nonzeros and gaps, which must not be negative.
+class Counts {
+ public:
+  explicit Counts(const Tensor& given);
+  Tensor tensor;  ///< It is sparse.
+
+ private:
+  std::vector<double> values_;
+  std::vector<std::vector<std::int32_t>> indices_;
+};
+
+/// With `is_random`, it may try other random starts too. `objective` becomes that of the result.
+bool solve_poisson(CpProblem& problem, ModeFactors& factors, bool is_random, double& objective);
 
 }  // namespace hottopixx

@@ -1,7 +1,7 @@
 // The public products of tensors, and the helpers that the contractions share.
 #include "data/blocks.hpp"
 #include "kernels/kernels.hpp"
-#include "methods/tensor/contraction.hpp"
+#include "methods/tensor/fibres.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/text.hpp"
 
@@ -69,6 +69,26 @@ Buffer<T> times_along(Run& run, const T* tensor, Shape& shape, MatrixView<const 
   return result;
 }
 
+Matrix<double> plain_product(Contraction& contraction, const Shape& shape,
+                             std::span<const MatrixView<const double>> given, Index mode) {
+  require(given.size() == shape.size(), "there are ", given.size(), " factors, but the tensor has ",
+          shape.size(), " modes");
+  require(contraction.missing == 0, "the tensor contains NaN");
+  const Index rank = given[mode == 0].cols;
+  require(rank > 0, "the factors have no columns");
+  ModeFactors factors(shape, rank);
+  for (Index n = 0; n < factors.order(); ++n) {
+    if (n == mode) continue;
+    require(given[n].rows == shape[n] && given[n].cols == rank, "factor ", n, " is ", given[n].rows,
+            " x ", given[n].cols, ", but must be ", shape[n], " x ", rank);
+    copy_strided(given[n], factors.modes[n]);
+  }
+  Factor<double> product(shape[mode], rank);
+  contraction.scale = 1;
+  contraction.product(mode, factors, product);
+  return std::move(product).compacted();
+}
+
 }  // namespace
 
 ModeFactors::ModeFactors(const Shape& shape, Index rank)
@@ -90,20 +110,27 @@ Index even_split(const Shape& shape) {
   return 1 + std::ranges::min(indices_below(std::max<Index>(order - 1, 1)), {}, larger_half);
 }
 
-void refuse_entry(const Shape& place, double value) {
+std::string spelled(const Shape& place) {
   std::string indices;
   for (const Index i : place) indices += concat(indices.empty() ? "" : ", ", i);
-  throw std::invalid_argument(concat("Input contains infinity: X[", indices, "] is ", value));
+  return "X[" + indices + "]";
+}
+
+void refuse_entry(const Shape& place, double value) {
+  throw std::invalid_argument(concat("Input contains infinity: ", spelled(place), " is ", value));
+}
+
+void check_sides(const Shape& shape) {
+  require(shape.size() >= 2, "the tensor has ", shape.size(), " modes, but needs two or more");
+  for (const Index side : shape)
+    require(side >= 1 && side <= std::numeric_limits<std::int32_t>::max(),
+            "the tensor has a side of ", side, ", but each must be from 1 to 2^31 - 1");
 }
 
 std::unique_ptr<Contraction> contraction_of(Run& run, const Tensor& tensor, Index only_mode) {
-  require(tensor.shape.size() >= 2, "the tensor has ", tensor.shape.size(),
-          " modes, but needs two or more");
-  for (const Index side : tensor.shape)
-    require(side >= 1 && side <= std::numeric_limits<std::int32_t>::max(),
-            "the tensor has a side of ", side, ", but each must be from 1 to 2^31 - 1");
-  return tensor.indices.empty() ? dense_contraction(run, tensor)
-                                : sparse_contraction(run, tensor, only_mode);
+  check_sides(tensor.shape);
+  if (tensor.indices.empty()) return dense_contraction(run, tensor);
+  return sparse_contraction(run, std::make_shared<FibreLists>(run, tensor, only_mode));
 }
 
 template <class T>
@@ -130,27 +157,26 @@ MatrixView<T> khatri_rao_in(Run& run, Buffer<T>& room, std::span<const MatrixVie
   return {product, slower.rows * fastest.rows, rank, width};
 }
 
-Matrix<double> mttkrp(const Tensor& tensor, std::span<const MatrixView<const double>> given,
+Matrix<double> mttkrp(const Tensor& tensor, std::span<const MatrixView<const double>> factors,
                       Index mode, const RunOptions& options) {
   check_mode(tensor.shape, mode);
-  require(given.size() == tensor.shape.size(), "there are ", given.size(),
-          " factors, but the tensor has ", tensor.shape.size(), " modes");
   Run run(options);
-  const std::unique_ptr<Contraction> contraction = contraction_of(run, tensor, mode);
-  require(contraction->missing == 0, "the tensor contains NaN");
-  const Index rank = given[mode == 0].cols;
-  require(rank > 0, "the factors have no columns");
-  ModeFactors factors(tensor.shape, rank);
-  for (Index n = 0; n < factors.order(); ++n) {
-    if (n == mode) continue;
-    require(given[n].rows == tensor.shape[n] && given[n].cols == rank, "factor ", n, " is ",
-            given[n].rows, " x ", given[n].cols, ", but must be ", tensor.shape[n], " x ", rank);
-    copy_strided(given[n], factors.modes[n]);
-  }
-  Factor<double> product(tensor.shape[mode], rank);
-  contraction->scale = 1;
-  contraction->product(mode, factors, product);
-  return std::move(product).compacted();
+  return plain_product(*contraction_of(run, tensor, mode), tensor.shape, factors, mode);
+}
+
+ListedFibres::ListedFibres(const Tensor& tensor, const RunOptions& options) {
+  require(!tensor.indices.empty(), "only a sparse tensor has fibres to list");
+  Run run(options);
+  lists_ = std::make_shared<FibreLists>(run, tensor);
+  require(lists_->missing == 0, "the tensor contains NaN");
+}
+
+Matrix<double> mttkrp(const ListedFibres& tensor, std::span<const MatrixView<const double>> factors,
+                      Index mode, const RunOptions& options) {
+  check_mode(tensor.lists_->shape, mode);
+  Run run(options);
+  return plain_product(*sparse_contraction(run, tensor.lists_), tensor.lists_->shape, factors,
+                       mode);
 }
 
 template <class T>

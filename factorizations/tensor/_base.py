@@ -1,0 +1,99 @@
+"""What the tensor estimators share: their input, each mode's rule, and slices with no data."""
+
+import math
+import warnings
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.lib.array_utils import normalize_axis_index
+from numpy.typing import ArrayLike
+from sklearn.base import BaseEstimator
+
+from hottopixx.base import StreamedMatrix, array_source, check_flag, validate
+
+from .._shared.arrays import Dense, real_array, real_matrices, with_gaps
+from .._shared.labels import take_labels
+
+Rules = list[tuple[bool, Dense | None]]
+"""Per mode: whether it is nonnegative, and its factor if that is fixed."""
+
+
+class TensorModel(BaseEstimator):
+    nonnegative: bool | Sequence[bool] = True  # For a model that was pickled before these two.
+    fixed_factors: Mapping[int, ArrayLike] | None = None
+
+    def _tensor(self, X: Any, y: object, mask: ArrayLike | None) -> Any:
+        X = self._validate(take_labels(self, X), mask)
+        if y is not None and np.asarray(y).shape == X.shape:
+            raise ValueError("y has the shape of X, and is not used; pass a mask as mask=")
+        return X
+
+    def _validate(self, X: Any, mask: ArrayLike | None) -> Any:
+        if (
+            isinstance(X, StreamedMatrix)
+            or len(getattr(X, "shape", None) or np.asarray(X).shape) < 3
+        ):
+            X = validate(self, X, reset=True)  # A matrix, with scikit-learn's checks and names.
+            if isinstance(X, StreamedMatrix):
+                X = X.in_memory()
+            elif sp.issparse(X):
+                array_source(X)  # Checks its indices.
+        else:
+            for stale in ("n_features_in_", "feature_names_in_", "column_names_"):
+                self.__dict__.pop(stale, None)
+        if not sp.issparse(X):
+            return with_gaps(X, mask)
+        if mask is not None:
+            raise ValueError("a sparse tensor takes no mask; store NaN where an entry is missing")
+        return real_array(X)
+
+    def _rules(self, order: int) -> Rules:
+        signs = (
+            self.nonnegative
+            if isinstance(self.nonnegative, Sequence | np.ndarray)
+            else [self.nonnegative] * order
+        )
+        if len(signs) != order:
+            raise ValueError(
+                f"nonnegative has {len(signs)} flags, but the tensor has {order} modes"
+            )
+        if not isinstance(self.fixed_factors, Mapping | None):
+            raise ValueError("fixed_factors must be a dict from modes to their factors")
+        fixed = {
+            normalize_axis_index(int(mode), order, "fixed_factors"): real_matrices([F])[0].astype(
+                float
+            )
+            for mode, F in (self.fixed_factors or {}).items()
+        }
+        return [(check_flag("nonnegative", sign), fixed.get(n)) for n, sign in enumerate(signs)]
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.sparse = tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
+        return tags
+
+
+def fill_unseen_slices(
+    X: Any, missing: int, factors: list[Dense], rules: Rules
+) -> Iterator[tuple[int, Dense]]:
+    """A slice with no observation says nothing of its row, which becomes the mean of the others.
+
+    The columns get unit length again. Yields each such mode, and what its weights must gain.
+    """
+    if missing == math.prod(X.shape):
+        raise ValueError("the tensor has no observed entry")
+    if not missing or sp.issparse(X):
+        return
+    gaps = np.isnan(X)
+    for mode, factor in enumerate(factors):
+        unseen = gaps.all(axis=tuple(n for n in range(gaps.ndim) if n != mode))
+        if not unseen.any() or rules[mode][1] is not None:
+            continue
+        message = f"mode {mode} has slices with no observed entry, such as {unseen.argmax()}"
+        warnings.warn(f"{message}, which are given the mean of the others", stacklevel=3)
+        factor[unseen] = factor[~unseen].mean(axis=0)
+        lengths = np.linalg.norm(factor, axis=0)
+        factor /= np.where(lengths > 0, lengths, 1)
+        yield mode, lengths

@@ -1,0 +1,107 @@
+"""The checks by which chemists judge a CP model."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.lib.array_utils import normalize_axis_index
+from scipy.linalg import orth
+from sklearn.base import clone
+
+from hottopixx.base import check_integer, core, engine_run, seed_from
+from hottopixx.io import NamedTensor
+
+from .._shared.arrays import Dense, real_array, real_matrices, tensor_view, with_gaps
+from ..metrics import factor_match_score
+from ._products import cp_to_tensor
+
+
+def values_of(X: Any) -> Any:
+    """A float array with NaN at its gaps, or a sparse one in coordinates."""
+    X = X.tensor if isinstance(X, NamedTensor) else X
+    return real_array(X) if sp.issparse(X) else with_gaps(X, None)
+
+
+def core_consistency(model: Any, X: Any) -> float:
+    """Bro and Kiers's CORCONDIA, in percent, of a fitted CP model or of ``(weights, factors)``.
+
+    The best Tucker core for the model's factors is compared with the diagonal one that CP assumes.
+    Near 100 the components do not interact. Below 50 there are too many, or they are too alike for
+    this check. The weights are shared evenly among the modes, and gaps take the model's values.
+
+    >>> import numpy as np
+    >>> cp = None, [np.eye(3, 2) + 1] * 3
+    >>> round(core_consistency(cp, cp_to_tensor(cp)))
+    100
+    """
+    weights, factors = model.to_cp() if hasattr(model, "to_cp") else model
+    factors, X = [F.astype(float) for F in real_matrices(factors)], values_of(X)
+    if X.shape != (sides := tuple(map(len, factors))):
+        raise ValueError(f"the model is of the shape {sides}, but X has {X.shape}")
+    lengths = [np.linalg.norm(F, axis=0) for F in factors]
+    sizes = np.prod(lengths, axis=0) * (1 if weights is None else np.asarray(weights, float))
+    factors = [
+        F / np.where(n > 0, n, 1) * sizes ** (1 / X.ndim)
+        for F, n in zip(factors, lengths, strict=True)
+    ]
+    if (gaps := np.isnan(X.data if sp.issparse(X) else X)).any():
+        if sp.issparse(X):
+            X = X.copy()
+            X.data[gaps] = np.prod(
+                [F[i[gaps]] for F, i in zip(factors, X.coords, strict=True)], 0
+            ).sum(1)
+        else:
+            X = np.where(gaps, cp_to_tensor((None, factors)), X)
+    with engine_run(getattr(model, "n_threads", None)) as run:
+        found = core.project_tensor(tensor_view(X), [np.linalg.pinv(F).T for F in factors], run)
+    found = found.reshape((len(sizes),) * X.ndim)
+    found[np.diag_indices(len(sizes), X.ndim)] -= 1
+    return float(100 * (1 - np.sum(found**2) / len(sizes)))
+
+
+def leverage(model: Any, mode: int = 0) -> Dense:
+    """Each sample's pull on the model, from 0 to 1: the diagonal of its factor's hat matrix.
+
+    They sum to the rank. A sample near 1 has a component to itself, and may be an outlier.
+
+    >>> leverage((None, [[[1.0, 0], [1, 0], [0, 5]], [[1.0, 2]]])).round(2).tolist()
+    [0.5, 0.5, 1.0]
+    """
+    factors = real_matrices(model.factors_ if hasattr(model, "factors_") else model[1])
+    return np.sum(orth(factors[normalize_axis_index(mode, len(factors))]) ** 2, axis=1)
+
+
+def split_half(model: Any, X: Any, mode: int = 0, n_splits: int = 3) -> float:
+    """How well fits to two random halves of the samples agree in the other modes, from 0 to 1.
+
+    `model` is a `NonnegativeCP`, which need not be fitted, and `mode` is that of the samples. The
+    result is the median of `factor_match_score`, without weights, over the splits. Above 0.95 the
+    components belong to the population. Each half needs several samples for each component.
+    """
+    X = values_of(X)
+    mode = normalize_axis_index(mode, X.ndim)
+    if X.shape[mode] < 2:
+        raise ValueError(f"mode {mode} has one sample, which cannot be split")
+    if mode in {int(n) % X.ndim for n in model.fixed_factors or ()}:
+        raise ValueError(f"the factor of mode {mode} is fixed, so its samples cannot be split")
+    rng = np.random.default_rng(seed_from(model.random_state))
+
+    def others(is_kept: Any) -> tuple[None, list[Dense]]:
+        half = clone(model).set_params(random_state=int(rng.integers(2**31)))
+        factors = half.fit(_slices(X, mode, is_kept)).factors_
+        return None, factors[:mode] + factors[mode + 1 :]
+
+    scores = []
+    for _ in range(check_integer("n_splits", n_splits, least=1)):
+        is_first = rng.permutation(X.shape[mode]) % 2 == 0
+        scores.append(factor_match_score(others(is_first), others(~is_first), False))
+    return float(np.median(scores))
+
+
+def _slices(X: Any, mode: int, is_kept: Any) -> Any:
+    if not sp.issparse(X):
+        return np.compress(is_kept, X, mode)
+    entries = is_kept[X.coords[mode]]
+    places, shape = [index[entries] for index in X.coords], list(X.shape)
+    places[mode], shape[mode] = (np.cumsum(is_kept) - 1)[places[mode]], int(is_kept.sum())
+    return sp.coo_array((X.data[entries], tuple(places)), tuple(shape))

@@ -1,0 +1,139 @@
+"""Choosing the rank of a CP model."""
+
+import math
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy.sparse as sp
+from numpy.typing import NDArray
+from sklearn.base import clone
+
+from hottopixx.base import check_integer
+
+from .._shared.doubts import UnreliableFitWarning
+from ._cp import NonnegativeCP
+from ._diagnostics import core_consistency, split_half, values_of
+
+_CLIFF = 4
+"""Components that fit noise gain 1 to 2.5, and their gains fall slowly. A cliff is this factor."""
+_EXACT = 1e-3
+"""What is left of a smaller relative error is the solver's."""
+_PATIENCE = 3
+_CONSISTENT = 50
+_ALWAYS_TRIED, _HIGHEST = 8, 40
+_MOST_CORE_ENTRIES = 1 << 22
+
+
+@dataclass(frozen=True)
+class CPRankComparison:
+    ranks: NDArray[np.int64]
+    errors: NDArray[np.float64]
+    """Relative Frobenius errors, of the best start."""
+    gains: NDArray[np.float64]
+    """How much each rank lowers the loss, over what so many more parameters would on noise."""
+    core_consistency: NDArray[np.float64]
+    split_half: NDArray[np.float64]
+    """NaN where a half has fewer samples than components."""
+    best_rank: int
+    """The highest that gains four times as much as noise, and as any rank after it."""
+
+    def plot(self) -> Any:
+        """A matplotlib figure of these against the rank."""
+        from ..plots import plot_cp_ranks
+
+        return plot_cp_ranks(self)
+
+
+def compare_cp_ranks(
+    X: Any,
+    ranks: Iterable[int] | None = None,
+    n_starts: int = 3,
+    random_state: Any = None,
+    *,
+    sample_mode: int | None = 0,
+    **options: Any,
+) -> CPRankComparison:
+    """Fits `NonnegativeCP(rank, **options)` at each rank, and finds where the gains fall off.
+
+    By default the ranks rise from 1 until they stop gaining. `sample_mode` is the one that
+    `split_half` splits, and None skips that. If no rank stands out, there is a warning.
+    """
+    X = values_of(X)
+    template = NonnegativeCP(n_init=n_starts, random_state=random_state).set_params(**options)
+    if template.fixed_factors:
+        raise ValueError("a fixed factor sets the rank, so there are none to compare")
+    wanted = (
+        range(1, _HIGHEST + 1)
+        if ranks is None
+        else sorted({check_integer("a rank", r, 1) for r in ranks})
+    )
+    if not wanted:
+        raise ValueError("there are no ranks to compare")
+
+    def fitted(rank: int) -> NonnegativeCP:
+        return clone(template).set_params(n_components=rank).fit(X)
+
+    rows: list[tuple[int, float, float, float, float]] = []
+    before = fitted(wanted[0] - 1) if wanted[0] > 1 else None
+    for rank in wanted:
+        model = fitted(rank)
+        consistency = core_consistency(model, X) if rank**X.ndim <= _MOST_CORE_ENTRIES else math.nan
+        is_split = sample_mode is not None and X.shape[sample_mode] >= 2 * rank
+        agreement = split_half(model, X, sample_mode or 0) if is_split else math.nan
+        rows.append((rank, model.relative_error_, _gain(X, before, model), consistency, agreement))
+        before = model
+        if ranks is None and _has_ended(rows):
+            break
+    tried, errors, gains, consistencies, agreements = map(np.array, zip(*rows, strict=True))
+    return CPRankComparison(tried, errors, gains, consistencies, agreements, _best(tried, gains))
+
+
+def _gain(X: Any, before: NonnegativeCP | None, model: NonnegativeCP) -> float:
+    """Twice the rise in log-likelihood for each further parameter."""
+    added = model.n_components_ - (before.n_components_ if before else 0)
+    parameters = added * (sum(X.shape) - X.ndim + 1)
+    entries = math.prod(X.shape) - model.summary_.missing
+    if model.loss == "squared":
+        errors = np.maximum(
+            [before.relative_error_ if before else 1, model.relative_error_], _EXACT
+        )
+        # Of a sparse tensor, only the stored entries have noise that a component could fit.
+        return float(
+            2 * (X.nnz if sp.issparse(X) else entries) * np.log(errors[0] / errors[1]) / parameters
+        )
+    if before is None:
+        return math.inf
+    values = X.data if sp.issparse(X) else X
+    dispersion = max(values[values > 0].min(initial=math.inf), 2 * model.objective_ / entries)
+    return float(2 * (before.objective_ - model.objective_) / dispersion / parameters)
+
+
+def _has_ended(rows: list[tuple[int, float, float, float, float]]) -> bool:
+    """Real data always gains a little more, but its core then loses its consistency."""
+    last = rows[-_PATIENCE:]
+    return len(rows) > _PATIENCE and (
+        all(gain < _CLIFF for _, _, gain, _, _ in last)
+        or (len(rows) >= _ALWAYS_TRIED and not any(row[3] >= _CONSISTENT for row in last))
+    )
+
+
+def _best(ranks: Any, gains: Any) -> int:
+    later = np.maximum.accumulate(np.r_[gains[1:], 1][::-1])[::-1]
+    drops = gains / later
+    cliffs = np.flatnonzero(drops[:-1] >= _CLIFF)
+    # A first component takes the data's mean, so a cliff after it alone says little.
+    if len(cliffs) and (ranks[cliffs[-1]] > 1 or later[cliffs[-1]] < _CLIFF):
+        return int(ranks[cliffs[-1]])
+    if gains.max() < _CLIFF:
+        return int(ranks[0])
+    candidates = np.flatnonzero((ranks > 1) & (gains >= _CLIFF))[:-1]
+    best = int(ranks[candidates[drops[candidates].argmax()] if len(candidates) else -1])
+    warnings.warn(
+        f"no rank up to {ranks[-1]} stands out, so {best} is a guess; see the comparison's plot",
+        UnreliableFitWarning,
+        stacklevel=3,
+    )
+    return best

@@ -1,0 +1,140 @@
+"""Nonnegative Tucker factorization."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from sklearn.utils.validation import check_is_fitted
+
+from hottopixx.base import (
+    Callback,
+    Summary,
+    check_integer,
+    check_real,
+    core,
+    running,
+    warn_unless_converged,
+)
+
+from .._shared.arrays import Dense, tensor_view
+from ._base import TensorModel, fill_unseen_slices
+from ._products import tucker_to_tensor
+
+
+class NonnegativeTucker(TensorModel):
+    """A tensor as a small nonnegative core, times a nonnegative factor along each mode.
+
+    It takes the tensors that `NonnegativeCP` takes: dense or sparse, with gaps and negative noise.
+    Unlike CP's, its factors are seldom unique, so other starts may give others that fit as well.
+
+    Parameters
+    ----------
+    ranks : int or one per mode, default 10
+        The sides of the core. One number stands for all modes, as far as their sides go.
+    nonnegative, fixed_factors
+        As for `NonnegativeCP`. The core is nonnegative in any case.
+    n_init : int, default 1
+        Random starts, of which the best is kept.
+    tol : float, default 1e-4
+        End when 20 iterations lower the relative error e by less than ``tol * sqrt(e)``.
+    max_iter : int, default 10000
+        For each start.
+    max_seconds, random_state, n_threads, callback, verbose
+        As for `Hottopixx`.
+
+    Attributes
+    ----------
+    core_ : ndarray, shape ranks
+    factors_ : list of ndarray, shapes (side, rank)
+        Their columns have unit length, and those that weigh most in the core come first. A fixed
+        one is as it was given.
+    mode_names_, labels_
+        As for `NonnegativeCP`.
+    relative_error_ : float
+        On the observed entries.
+    n_iter_ : int
+    summary_ : Summary
+
+    References
+    ----------
+    A. H. Phan and A. Cichocki, "Extended HALS algorithm for nonnegative Tucker decomposition and
+    its applications for multiway analysis and classification" (2011).
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from factorizations import NonnegativeTucker
+    >>> X = np.einsum("ij,k->ijk", [[1.0, 0, 2], [0, 3, 1]], [1.0, 2, 4, 8])
+    >>> model = NonnegativeTucker((2, 2, 1), random_state=0).fit(X)
+    >>> model.core_.shape, np.allclose(model.reconstruct(), X, atol=1e-3)
+    ((2, 2, 1), True)
+    """
+
+    _summary_type = Summary
+
+    def __init__(
+        self,
+        ranks: int | Sequence[int] = 10,
+        *,
+        nonnegative: bool | Sequence[bool] = True,
+        fixed_factors: Mapping[int, ArrayLike] | None = None,
+        n_init: int = 1,
+        tol: float = 1e-4,
+        max_iter: int = 10000,
+        max_seconds: float | None = None,
+        random_state: Any = None,
+        n_threads: int | None = None,
+        callback: Callback | None = None,
+        verbose: bool = False,
+    ) -> None:
+        self.ranks = ranks
+        self.nonnegative = nonnegative
+        self.fixed_factors = fixed_factors
+        self.n_init = n_init
+        self.tol = tol
+        self.max_iter = max_iter
+        self.max_seconds = max_seconds
+        self.random_state = random_state
+        self.n_threads = n_threads
+        self.callback = callback
+        self.verbose = verbose
+
+    def fit(self, X: Any, y: object = None, *, mask: ArrayLike | None = None) -> Self:
+        """Fits the entries of X that are not NaN or masked, and where any `mask` is true."""
+        X = self._tensor(X, y, mask)
+        options = {
+            "ranks": self._ranks(X.shape),
+            "modes": self._rules(X.ndim),
+            "n_init": check_integer("n_init", self.n_init, least=1),
+            "tol": check_real("tol", self.tol),
+            "max_iter": check_integer("max_iter", self.max_iter, least=1),
+        }
+        with running(self, X) as run:
+            fit = core.nonnegative_tucker(tensor_view(X), options, run)
+        inner = fit["core"].reshape(options["ranks"])
+        for mode, gains in fill_unseen_slices(
+            X, fit["missing"], fit["factors"], self._rules(X.ndim)
+        ):
+            np.moveaxis(inner, mode, -1)[...] *= gains
+        self.core_: Dense = inner.astype(X.dtype, copy=False)
+        self.factors_: list[Dense] = [F.astype(X.dtype, copy=False) for F in fit["factors"]]
+        self.relative_error_: float = fit["relative_error"]
+        self.summary_ = Summary.from_fields(fit["summary"])
+        self.n_iter_ = self.summary_.iterations
+        warn_unless_converged(self, self.summary_)
+        return self
+
+    def to_tucker(self) -> tuple[Dense, list[Dense]]:
+        """``(core, factors)``, as TensorLy takes them."""
+        check_is_fitted(self)
+        return self.core_, list(self.factors_)
+
+    def reconstruct(self) -> Dense:
+        """The whole tensor, which is dense."""
+        return tucker_to_tensor(self.to_tucker(), n_threads=self.n_threads)
+
+    def _ranks(self, shape: tuple[int, ...]) -> list[int]:
+        if isinstance(self.ranks, Sequence | np.ndarray):
+            return [check_integer("ranks", rank, least=1, most=2**31 - 1) for rank in self.ranks]
+        return [min(check_integer("ranks", self.ranks, least=1), max(side, 1)) for side in shape]
