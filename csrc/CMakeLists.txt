@@ -21,7 +21,7 @@ hottopixx_sources(io
   row_formats spool stored_blocks tns triplets utf8_stream word_counts)
 hottopixx_sources(linalg dense factor_algebra products residual tracked_svd)
 hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors)
-hottopixx_sources(optim active_set lasso lbfgs line_solver nnls normal_equations poisson_rows robust_lines row_update
+hottopixx_sources(optim active_set coordinate_descent lasso lbfgs line_solver nnls normal_equations poisson_rows robust_lines row_update
   spherical_clusters)
 hottopixx_sources(methods answer)
 hottopixx_sources(methods/completion
@@ -30,7 +30,7 @@ hottopixx_sources(methods/completion
 hottopixx_sources(methods/nmf divergence least_squares minibatch multiplicative newton nmf start)
 hottopixx_sources(methods/robust descent measurements policies pursuit readmission residual_sample robust verdict)
 hottopixx_sources(methods/separable
-  absolute_loss anchor_fit checks final_fit greedy hottopixx lp multipliers other_methods polish
+  absolute_loss anchor_fit checks final_fit greedy hottopixx importance lp multipliers other_methods polish
   problem projection rounding seed spa subproblem working_set)
 hottopixx_sources(methods/tensor all_at_once by_modes cp dense exchange fibres poisson problem
   products projection slabs sparse starts tucker)

@@ -21,7 +21,7 @@ py::dict separable_dict(const HottopixxSummary& summary) {
   fields["lp"] = py::dict(
       "objective"_a = lp.objective, "trace"_a = lp.trace, "max_violation"_a = lp.max_violation,
       "candidates"_a = lp.candidates, "features"_a = lp.features, "samples"_a = lp.samples,
-      "rounds"_a = lp.rounds, "step_gflops"_a = lp.step_gflops, "rounding"_a = lp.rounding);
+      "rounds"_a = lp.rounds, "step_gflops"_a = lp.step_gflops, "rounding"_a = lp.rounding, "ended_early"_a = lp.ended_early);
   py::dict stages;
   for (const StageSummary& stage : summary.stages) {
     stages[stage.name.c_str()] =

@@ -41,6 +41,19 @@ void add_product(Run& run, std::type_identity_t<T> alpha, Input<T> a, Input<T> b
   partial.fold(run);
 }
 
+Matrix<double> times_own_transpose(Run& run, MatrixView<const double> a) {
+  constexpr Index panel_rows = 256;  // Fewer waste less on the diagonal, in slower products.
+  Matrix<double> product(a.rows, a.rows);
+  for (Index p = 0, panels = ceil_div(a.rows, panel_rows); p < panels; ++p) {
+    const Range rows = Range{0, a.rows}.piece(p, panels), above = {0, rows.begin}, cols = {0, rows.end};
+    add_product<double>(run, 1, a.slice_rows(rows), a.slice_rows(cols).transposed(), product.slice(rows, cols));
+    for (Index i = above.begin; i < above.end; ++i) {
+      for (Index j = rows.begin; j < rows.end; ++j) product(i, j) = product(j, i);
+    }
+  }
+  return product;
+}
+
 template <class T>
 void add_product(Run& run, const Block<T>& block, Input<T> b, MatrixView<T> c) {
   visit_block(

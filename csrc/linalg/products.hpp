@@ -12,6 +12,9 @@ namespace hottopixx {
 template <class T>
 void add_product(Run& run, std::type_identity_t<T> alpha, Input<T> a, Input<T> b, MatrixView<T> c);
 
+/// a * a', in about half the time of a general product if that is large.
+Matrix<double> times_own_transpose(Run& run, MatrixView<const double> a);
+
 /// c += x * b
 template <class T>
 void add_product(Run& run, const Block<T>& x, Input<T> b, MatrixView<T> c);

@@ -9,7 +9,7 @@ namespace hottopixx {
 
 ActiveSet::ActiveSet(MatrixView<const double> gram)
     : gram_(gram),
-      lower_(gram.rows, gram.rows),
+      lower_(std::min(gram.rows, first_capacity), std::min(gram.rows, first_capacity)),
       solved_(gram.rows),
       slope_(gram.rows),
       work_(gram.rows),
@@ -21,20 +21,25 @@ void ActiveSet::take_up(const double* b, double* x) {
   b_ = b;
   x_ = x;
   support_.clear();
+  in_view_ = gram_.rows;
   tolerance_ = 0;
   for (Index j = 0; j < gram_.rows; ++j)
     tolerance_ = std::max(tolerance_, rounding * std::abs(b[j]));
 }
 
-void ActiveSet::start(const double* b, double* x) {
+void ActiveSet::start(const double* b, double* x, Index count) {
   take_up(b, x);
-  for (Index j = 0; j < gram_.rows; ++j) {
+  in_view_ = count;
+  for (Index j = 0; j < count; ++j) {
     if (x[j] > 0 && !append(j)) x[j] = 0;
   }
   descend_to_face_minimum();
 }
 
 void ActiveSet::optimize(Index count) {
+  constexpr Index stride = 48;  // Of the view, in whole strips of the kernel.
+  if (count > in_view_)
+    update_slope(std::exchange(in_view_, std::min(gram_.rows, (count / stride + 1) * stride)));
   // The method is finite in exact arithmetic. The bound is for rounding errors.
   for (Index changes = 0; changes < 4 * count + 8; ++changes) {
     const Index j = std::max_element(slope_.begin(), slope_.begin() + count) - slope_.begin();
@@ -90,6 +95,13 @@ bool ActiveSet::append(Index coordinate) {
   constexpr double dependent = 1e-14;  // A smaller pivot is rounding error.
   const auto& kernel = kernels<double>();
   const Index size = std::ssize(support_);
+  if (size == gram_.rows) return false;
+  if (size == lower_.rows) {
+    const Index capacity = std::min(gram_.rows, 2 * size + 8);
+    Matrix<double> larger(capacity, capacity);
+    for (Index i = 0; i < size; ++i) std::copy_n(lower_.row(i), i + 1, larger.row(i));
+    lower_ = std::move(larger);
+  }
   double* const row = lower_.row(size);
   for (Index k = 0; k < size; ++k) row[k] = gram_(coordinate, support_[k]);
   kernel.solve_lower(size, lower_.data, lower_.row_stride, row);
@@ -153,14 +165,14 @@ void ActiveSet::descend_to_face_minimum() {
   update_slope();
 }
 
-void ActiveSet::update_slope() {
+void ActiveSet::update_slope(Index from) {
   const Index size = std::ssize(support_);
   for (Index k = 0; k < size; ++k) {
     work_[k] = -x_[support_[k]];
-    rows_[k] = gram_.row(support_[k]);
+    rows_[k] = gram_.row(support_[k]) + from;
   }
-  std::copy_n(b_, gram_.rows, slope_.data());
-  kernels<double>().combine(gram_.rows, size, work_.data(), rows_.data(), slope_.data());
+  std::copy(b_ + from, b_ + in_view_, slope_.data() + from);
+  kernels<double>().combine(in_view_ - from, size, work_.data(), rows_.data(), slope_.data() + from);
   for (const Index j : support_) slope_[j] = 0;
 }
 

@@ -17,14 +17,15 @@ class ActiveSet {
 
   /// Takes up the problem with the right-hand side `b`, from the support of the feasible `x`.
   /// Both arrays have an entry per coordinate, and stay in use until the next start.
-  void start(const double* b, double* x);
+  /// Only the first `count` coordinates may be in that support.
+  void start(const double* b, double* x, Index count);
 
   /// Makes x optimal over its first `count` coordinates. `count` may grow from call to call.
   void optimize(Index count);
 
   /// Does both, for all the coordinates.
   void solve(const double* b, double* x) {
-    start(b, x);
+    start(b, x, gram_.rows);
     optimize(gram_.rows);
   }
 
@@ -44,7 +45,9 @@ class ActiveSet {
   bool append(Index coordinate);
   void remove(Index place);
   void descend_to_face_minimum();
-  void update_slope();
+  void update_slope(Index from = 0);
+
+  static constexpr Index first_capacity = 136;  // Of the factor, which grows with the support.
 
   MatrixView<const double> gram_;
   Matrix<double> lower_;  // The factor L, with reciprocals on its diagonal.
@@ -56,6 +59,7 @@ class ActiveSet {
   const double* b_ = nullptr;
   double* x_ = nullptr;
   double tolerance_ = 0;
+  Index in_view_ = 0;  // The slope is kept for the coordinates below this.
 };
 
 }  // namespace hottopixx

@@ -20,18 +20,8 @@ double coherence(MatrixView<const double> unit) {
   return 2 * sum / static_cast<double>(std::max<Index>(1, unit.rows * (unit.rows - 1)));
 }
 
-/// y -= G x, at a cost that follows the nonzeros of x.
-void subtract_product(MatrixView<const double> gram, const double* x, double* y) {
-  double* const terms = scratch<double, struct Terms>(gram.rows);
-  const double** const rows = scratch<const double*, struct Rows>(gram.rows);
-  Index count = 0;
-  for (Index j = 0; j < gram.rows; ++j) {
-    terms[count] = -x[j];
-    rows[count] = gram.row(j);
-    count += x[j] != 0;
-  }
-  kernels<double>().combine(gram.rows, count, terms, rows, y);
-}
+/// Above this size, solutions are mostly zeros, and skipping those beats a dense product.
+constexpr Index mostly_zeros_above = 256;
 
 /// Row k of `to` becomes row k of `from` times `scales[k]`.
 void scale_rows(MatrixView<const double> from, std::span<const double> scales,
@@ -60,6 +50,7 @@ Nnls::Correlations::Correlations(MatrixView<const double> gram, bool is_signed, 
     }
   }
   for (Index k = 0; k < width; ++k) norms[k] = scales[k] > 0 ? 1 / scales[k] : 0;
+  is_nonnegative = std::all_of(unit.data, unit.data + width * width, [](double entry) { return entry >= 0; });
 }
 
 Nnls::Nnls(MatrixView<const double> gram, NnlsOptions options)
@@ -67,6 +58,11 @@ Nnls::Nnls(MatrixView<const double> gram, NnlsOptions options)
       size_(options.is_signed ? 2 * gram.rows : gram.rows),
       primal_(gram, options.is_signed, options.damping) {
   if (options.method == NnlsMethod::fastest && !pivots()) consider_dual();
+  if (options.method == NnlsMethod::fastest && size_ > mostly_zeros_above && !has_dual() &&
+      options.tolerance >= nnls_tolerance<float>) {
+    rough_ = Matrix<float>(primal_.unit.rows, primal_.unit.cols);
+    copy_entries(primal_.unit, rough_);
+  }
 }
 
 bool Nnls::pivots() const {
@@ -102,12 +98,11 @@ Index Nnls::targets_per_tile() const {
 }
 
 void Nnls::add_gram_product(double factor, MatrixView<const double> x, MatrixView<double> y) const {
-  constexpr Index mostly_zeros_above = 256;  // Then skipping zeros beats a dense product.
   if (size_ > mostly_zeros_above) {
     Buffer<double> column(primal_.unit.rows), product(primal_.unit.rows);
     for (Index t = 0; t < x.cols; ++t) {
       for (Index k = 0; k < size_; ++k) column[k] = -factor * x(k, t) * primal_.norms[k];
-      subtract_product(primal_.unit, column.data(), product.data());
+      subtract_product<double>(primal_.unit, column.data(), product.data());
       for (Index k = 0; k < size_; ++k) y(k, t) += std::exchange(product[k], 0) * primal_.norms[k];
     }
     return;
@@ -125,7 +120,7 @@ void Nnls::explained_by_prefixes(const double* b, double* gains) const {
   Buffer<double> unit_b(primal_.unit.rows), x(primal_.unit.rows);
   for (Index k = 0; k < size_; ++k) unit_b[k] = b[k] * primal_.scales[k];
   ActiveSet path(primal_.unit);
-  path.start(unit_b.data(), x.data());
+  path.start(unit_b.data(), x.data(), 0);
   for (Index k = 0; k < size_; ++k) {
     path.optimize(k + 1);
     gains[k] = path.explained();
@@ -137,82 +132,100 @@ Nnls::Tile::Tile(const Nnls& problem, Index targets)
       x(problem.size(), targets),
       problem_(problem),
       unit_b_(problem.size(), targets),
-      slope_(problem.primal_.unit.rows),
-      per_target_(targets) {}
+      dual_b_(problem.dual_.unit.rows),
+      per_target_(targets),
+      descent_(problem.descended().unit, problem.descended().is_nonnegative, problem.options_.tolerance),
+      rough_descent_(problem.rough_, problem.primal_.is_nonnegative, problem.options_.tolerance) {}
 
 Index Nnls::Tile::solve() {
   const Correlations& primal = problem_.primal_;
-  const bool pivots = problem_.pivots();
-  const auto solves_alone = [&](double* one_b, double* one_x) {
-    if (pivots || problem_.options_.method == NnlsMethod::active_set) return false;
-    if (problem_.options_.method == NnlsMethod::primal_dual)
-      return active_set().exchange(one_b, one_x);
-    return descend(primal.unit, one_b, one_x);
-  };
   Index safeguarded = 0;
   scale_rows(b, primal.scales, unit_b_);
   scale_rows(x, primal.norms, x);
-  pivot_and_finish(pivots ? LaneGrams::shared(primal.unit) : LaneGrams(), unit_b_, x,
+  pivot_and_finish(problem_.pivots() ? LaneGrams::shared(primal.unit) : LaneGrams(), unit_b_, x,
                    [&](Index, double* one_b, double* one_x) {
-                     if (problem_.dual_.unit.rows > 0) {
-                       safeguarded += !solve_dual(one_b, one_x);
-                     } else if (!solves_alone(one_b, one_x)) {
-                       active_set().solve(one_b, one_x);
-                       ++safeguarded;
-                     }
+                     safeguarded += !(problem_.has_dual() ? solve_dual(one_b, one_x)
+                                                          : solve_primal(one_b, one_x));
                    });
   scale_rows(x, primal.scales, x);
   return safeguarded;
 }
 
 std::span<const double> Nnls::Tile::explained() {
-  problem_.add_gram_product(-0.5, x, b);
   double* const sums = per_target_.data();
   std::fill_n(sums, x.cols, 0.0);
-  for (Index k = 0; k < x.rows; ++k) {
-    for (Index t = 0; t < x.cols; ++t) sums[t] += 2 * x.row(k)[t] * b.row(k)[t];
+  if (x.rows <= mostly_zeros_above) {
+    problem_.add_gram_product(-0.5, x, b);
+    for (Index k = 0; k < x.rows; ++k) {
+      for (Index t = 0; t < x.cols; ++t) sums[t] += 2 * x.row(k)[t] * b.row(k)[t];
+    }
+    return {sums, sums + x.cols};
+  }
+  const Correlations& primal = problem_.primal_;
+  std::vector<std::pair<Index, double>> support;
+  for (Index t = 0; t < x.cols; ++t) {
+    support.clear();
+    for (Index k = 0; k < x.rows; ++k) {
+      if (x(k, t) == 0) continue;
+      const double unit_x = x(k, t) * primal.norms[k], *const row = primal.unit.row(k);
+      double shared = 0;
+      for (const auto& [l, earlier] : support) shared += row[l] * earlier;
+      sums[t] += 2 * x(k, t) * b(k, t) - unit_x * (unit_x + 2 * shared);
+      support.emplace_back(k, unit_x);
+    }
   }
   return {sums, sums + x.cols};
 }
 
 ActiveSet& Nnls::Tile::active_set() {
-  const Correlations& used = problem_.dual_.unit.rows > 0 ? problem_.dual_ : problem_.primal_;
-  return active_set_ ? *active_set_ : active_set_.emplace(used.unit);
+  return active_set_ ? *active_set_ : active_set_.emplace(problem_.primal_.unit);
 }
 
-bool Nnls::Tile::descend(MatrixView<const double> gram, const double* one_b, double* one_x) {
-  constexpr double slow = 0.7;  // A slow sweep moves by more than this share of the last one.
-  constexpr int patience = 3;   // After so many slow sweeps, the active-set method is quicker.
-  constexpr double rounding = 1e-14;
-  const Index n = gram.rows;
+bool Nnls::Tile::descend(const double* one_b, double* one_x) {
+  const Index width = problem_.rough_.rows;
   double scale = 0;
-  for (Index j = 0; j < n; ++j) scale = std::max(scale, std::abs(slope_[j] = one_b[j]));
-  subtract_product(gram, one_x, slope_.data());
-  double last_move = HUGE_VAL;
-  for (int slow_sweeps = 0; slow_sweeps < patience;) {
-    const double move = kernels<double>().descend(n, gram.data, one_x, slope_.data());
-    const bool is_slow = !(move < slow * last_move);
-    // A first small move may be the start of a long crawl, so it takes two to end.
-    const bool may_end = !is_slow && last_move != HUGE_VAL;
-    if (move <= (may_end ? problem_.options_.tolerance : rounding) * scale) return true;
-    slow_sweeps += is_slow;
-    last_move = move;
-  }
+  for (Index j = 0; j < width; ++j) scale = std::max({scale, std::abs(one_b[j]), one_x[j]});
+  if (!std::isnormal(scale)) return descent_.solve(one_b, one_x);
+  float *const rough_b = scratch<float, struct RoughTarget>(2 * width), *const rough_x = rough_b + width;
+  const auto narrow = [inverse = 1 / scale](double value) { return static_cast<float>(value * inverse); };
+  std::transform(one_b, one_b + width, rough_b, narrow);
+  std::transform(one_x, one_x + width, rough_x, narrow);
+  const bool has_descended = rough_descent_.solve(rough_b, rough_x);
+  for (Index j = 0; j < width; ++j) one_x[j] = scale * rough_x[j];
+  return has_descended;
+}
+
+bool Nnls::Tile::solve_primal(const double* one_b, double* one_x) {
+  const NnlsMethod method = problem_.pivots() ? NnlsMethod::active_set : problem_.options_.method;
+  if (method == NnlsMethod::primal_dual && active_set().exchange(one_b, one_x)) return true;
+  if (method == NnlsMethod::fastest && descend(one_b, one_x))
+    return true;
+  active_set().solve(one_b, one_x);
   return false;
 }
 
-bool Nnls::Tile::solve_dual(double* one_b, double* one_x) {
+bool Nnls::Tile::solve_dual(const double* one_b, double* one_x) {
   // With P = G⁻¹, x = Pb + Pλ, where λ >= 0 minimises λ'Pλ / 2 + λ'Pb.
-  const Index n = problem_.size();
+  const Index n = problem_.size(), width = dual_b_.size();
   const Correlations& dual = problem_.dual_;
-  for (Index j = 0; j < n; ++j) one_x[j] = std::exchange(one_b[j], 0) * dual.norms[j];
-  subtract_product(dual.unit, one_x, one_b);
-  std::fill_n(one_x, n, 0.0);
-  const bool has_descended = descend(dual.unit, one_b, one_x);
-  if (!has_descended) active_set().solve(one_b, one_x);
-  subtract_product(dual.unit, one_x, one_b);
+  double *const dual_b = dual_b_.data(), *const lambda = scratch<double, struct Multipliers>(width);
+  std::fill_n(dual_b, width, 0.0);
+  for (Index j = 0; j < width; ++j) lambda[j] = one_b[j] * dual.norms[j];
+  subtract_product<double>(dual.unit, lambda, dual_b);
+
+  // Each bound that holds is a variable of the dual. If a third of them cut off the free minimum,
+  // most hold in the end, and the primal problem is the smaller one.
+  if (std::count_if(dual_b, dual_b + n, [](double slope) { return slope > 0; }) > n / 3) {
+    active_set().solve(one_b, one_x);
+    return false;
+  }
+  std::fill_n(lambda, width, 0.0);
+  const bool has_descended = descent_.solve(dual_b, lambda);
+  if (!has_descended)
+    (dual_active_set_ ? *dual_active_set_ : dual_active_set_.emplace(dual.unit)).solve(dual_b, lambda);
+  subtract_product<double>(dual.unit, lambda, dual_b);
   for (Index j = 0; j < n; ++j)
-    one_x[j] = one_x[j] > 0 ? 0 : std::max(0.0, -one_b[j] * dual.norms[j]);
+    one_x[j] = lambda[j] > 0 ? 0 : std::max(0.0, -dual_b[j] * dual.norms[j]);
   return has_descended;
 }
 

@@ -6,6 +6,7 @@
 
 #include "data/blocks.hpp"
 #include "optim/active_set.hpp"
+#include "optim/coordinate_descent.hpp"
 #include "runtime/run.hpp"
 
 namespace hottopixx {
@@ -93,16 +94,19 @@ class Nnls {
     Matrix<double> b, x;  ///< Both start as zeros.
 
    private:
-    // These solve for one scaled target, from and into one_x. They are false if descent gave
-    // up, which `solve_dual` then makes good.
-    bool descend(MatrixView<const double> gram, const double* one_b, double* one_x);
-    bool solve_dual(double* one_b, double* one_x);
+    // These solve for one scaled target, from and into one_x. They are false if it took Lawson and
+    // Hanson's method.
+    bool solve_primal(const double* one_b, double* one_x);
+    bool solve_dual(const double* one_b, double* one_x);
+    bool descend(const double* one_b, double* one_x);
     ActiveSet& active_set();
 
     const Nnls& problem_;
     Matrix<double> unit_b_;
-    Buffer<double> slope_, per_target_;
-    std::optional<ActiveSet> active_set_;
+    Buffer<double> dual_b_, per_target_;
+    CoordinateDescent<double> descent_;
+    CoordinateDescent<float> rough_descent_;
+    std::optional<ActiveSet> active_set_, dual_active_set_;
   };
 
   /// Calls `work(tile, its targets)` on tiles that cover `count` targets, on the run's threads.
@@ -136,6 +140,7 @@ class Nnls {
   Index targets_per_tile() const;
   bool pivots() const;
   void consider_dual();
+  bool has_dual() const { return dual_.unit.rows > 0; }
 
   /// y += factor * G * x
   void add_gram_product(double factor, MatrixView<const double> x, MatrixView<double> y) const;
@@ -148,12 +153,17 @@ class Nnls {
 
     Matrix<double> unit;
     std::vector<double> norms, scales;  ///< Those of the columns, and their reciprocals.
+    bool is_nonnegative = false;
   };
+
+  const Correlations& descended() const { return has_dual() ? dual_ : primal_; }
 
   NnlsOptions options_;
   Index size_;
   Correlations primal_;
   Correlations dual_;  // These are of the inverse, and empty if it is not in use.
+  // Descent on a large problem waits for memory, so it takes this copy where the tolerance allows.
+  Matrix<float> rough_;
 };
 
 }  // namespace hottopixx

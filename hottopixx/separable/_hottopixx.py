@@ -36,6 +36,8 @@ class LpSummary:
     """The rate of the gradient's dense products; 0 if it has none."""
     rounding: str
     """The rule that won: "largest", "projection" or "greedy"."""
+    ended_early: bool = False
+    """Forward selection left the program nothing to gain, so it took a few steps from there."""
 
 
 @dataclass(frozen=True)

@@ -57,6 +57,8 @@ struct LpSummary {
   Index rounds = 0;          ///< Working sets solved.
   double step_gflops = 0;    ///< The rate of the gradient's dense products; 0 if it has none.
   std::string rounding;      ///< The rule that won: "largest", "projection" or "greedy".
+  /// Forward selection left the program nothing to gain, so it took only a few steps from there.
+  bool ended_early = false;
 };
 
 /// One of "scan", "seed", "lp", "polish" and "fit".

@@ -44,7 +44,7 @@ void check_memory(const HottopixxOptions& options, Index samples, Index features
       std::min(features, working_set_size(options.candidates, options.n_components));
   const Index rows = options.candidates == all_candidates || options.minimize == Minimize::worst
                          ? features
-                         : std::min(features, columns + features_to_judge(columns));
+                         : std::min(features, columns + (options.loss == Loss::l1 ? features_to_judge(columns) : features_to_select_by(columns)));
   const auto f = static_cast<double>(features), r = static_cast<double>(options.n_components);
   const auto m = static_cast<double>(columns);
   const auto drawn = static_cast<double>(
@@ -53,7 +53,7 @@ void check_memory(const HottopixxOptions& options, Index samples, Index features
 
   const double sample = drawn * f * (density < sparse_below ? 8 * density : 4);
   const double seed = 8 * f * (r + std::min(64.0, 2 * r + 8));
-  const double lp = 24 * m * static_cast<double>(rows) + 8 * m * m + 12 * r * f;
+  const double lp = 24 * m * static_cast<double>(rows) + 16 * m * m + 12 * r * f;
   const double polish = 16 * r * f + (density > 0 ? 4 * r * drawn : 0);
   const double fit = final_fit_bytes(options.n_components, features, options.loss, value_bytes);
   const double bytes = 200 * f + std::max(copies * sample + std::max({seed, lp, polish}), fit);

@@ -5,50 +5,77 @@
 
 #include "kernels/kernels.hpp"
 #include "linalg/products.hpp"
+#include "methods/separable/likely_picks.hpp"
 
 namespace hottopixx {
+namespace {
 
-Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<const Index> columns,
-                         std::span<const double> weights, std::span<const Index> allowed,
-                         Index count, const Merit& merit) {
+/// M at the start. Features without weight are left out.
+Matrix<double> weighted_products(Run& run, MatrixView<const double> gram, std::span<const double> weights,
+                                 std::span<const Index> allowed) {
+  Indices counted = indices_below(gram.cols);
+  std::erase_if(counted, [&](Index i) { return !(weights[i] > 0); });
+  std::vector<double> roots = take(weights, counted);
+  for (double& root : roots) root = std::sqrt(root);
+  Matrix<double> b(std::ssize(allowed), std::ssize(counted));
+  run.for_each(b.rows, [&](Index j) {
+    for (Index i = 0; i < b.cols; ++i) b(j, i) = gram(allowed[j], counted[i]) * roots[i];
+  });
+  return times_own_transpose(run, b);
+}
+
+}  // namespace
+
+Selection greedy_selection(Run& run, MatrixView<const double> gram, std::span<const Index> columns,
+                           std::span<const double> weights, std::span<const Index> allowed,
+                           Index count, const Merit& merit) {
   constexpr double spanned = 1e-10;  // A residual with less of its energy is rounding error.
   const Index size = std::ssize(allowed);
-  Matrix<double> m(size, size);
-  if (weights.empty() && std::ranges::equal(allowed, indices_below(gram.rows))) {
-    add_product<double>(run, 1, gram, gram.transposed(), m);
-  } else {
-    Matrix<double> b(size, gram.cols);
-    run.for_each(size, [&](Index j) {
-      for (Index i = 0; i < b.cols; ++i)
-        b(j, i) = gram(allowed[j], i) * (weights.empty() ? 1 : std::sqrt(weights[i]));
-    });
-    add_product<double>(run, 1, b, b.transposed(), m);
-  }
-
+  const Matrix<double> m = weighted_products(run, gram, weights, allowed);
   const auto g = [&](Index j, Index l) { return gram(allowed[j], columns[allowed[l]]); };
   std::vector<double> g_diagonal(size), m_diagonal(size), merits(size);
   for (Index j = 0; j < size; ++j)
     std::tie(g_diagonal[j], m_diagonal[j]) = std::pair(g(j, j), m(j, j));
+  const std::vector<double> energies = g_diagonal;
   Matrix<double> us(count, size), vs(count, size);  // G loses uu', and M loses uv' + vu'.
   const auto axpy = kernels<double>().axpy;
 
-  Indices picks;
+  Selection selection;
+  LikelyPicks likely(count, 2);
+  Matrix<double> g_rows, m_rows;  // The batch's, as they were when it was chosen.
   for (Index k = 0; k < count; ++k) {
     for (Index j = 0; j < size; ++j) {
-      const double own = g_diagonal[j] * (weights.empty() ? 1 : weights[columns[allowed[j]]]);
-      const bool is_new = g_diagonal[j] > spanned * g(j, j);
+      const double own = g_diagonal[j] * weights[columns[allowed[j]]];
+      const bool is_new = g_diagonal[j] > spanned * energies[j];
       merits[j] = is_new ? merit(allowed[j], m_diagonal[j] / g_diagonal[j] - own, own) : 0;
     }
     const Index p = best_of(merits);
     if (p < 0) break;
+    if (likely.renew_for(p, k, merits)) {
+      g_rows = Matrix<double>(std::ssize(likely.batch), size);
+      m_rows = Matrix<double>(g_rows.rows, size);
+      for (Index b = 0; b < g_rows.rows; ++b) {
+        for (Index j = 0; j < size; ++j) g_rows(b, j) = g(likely.batch[b], j);
+        std::copy_n(m.row(likely.batch[b]), size, m_rows.row(b));
+      }
+      const Matrix<double> own_us = likely.columns_of(us);
+      add_product<double>(run, -1, own_us, us.slice_rows({0, k}), g_rows);
+      add_product<double>(run, -1, own_us, vs.slice_rows({0, k}), m_rows);
+      add_product<double>(run, -1, likely.columns_of(vs), us.slice_rows({0, k}), m_rows);
+    }
+
     double *const u = us.row(k), *const v = vs.row(k);
-    for (Index j = 0; j < size; ++j) std::tie(u[j], v[j]) = std::pair(g(p, j), m(p, j));
-    for (Index l = 0; l < k; ++l) {
+    std::copy_n(g_rows.row(likely.place_of(p)), size, u);
+    std::copy_n(m_rows.row(likely.place_of(p)), size, v);
+    for (Index l = likely.picks_before; l < k; ++l) {
       axpy(size, -us(l, p), us.row(l), u);
       axpy(size, -us(l, p), vs.row(l), v);
       axpy(size, -vs(l, p), us.row(l), v);
     }
     const double norm = std::sqrt(g_diagonal[p]), gain = m_diagonal[p] / g_diagonal[p];
+    selection.picks.push_back(allowed[p]);
+    selection.novelties.push_back(g_diagonal[p]);
+    selection.explained += gain;
     for (Index j = 0; j < size; ++j) {
       u[j] /= norm;
       v[j] = v[j] / norm - gain * u[j] / 2;
@@ -56,10 +83,9 @@ Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<cons
       m_diagonal[j] -= 2 * u[j] * v[j];
     }
     g_diagonal[p] = 0;
-    picks.push_back(allowed[p]);
     run.heartbeat();
   }
-  return picks;
+  return selection;
 }
 
 }  // namespace hottopixx

@@ -9,10 +9,16 @@ namespace hottopixx {
 /// Rates a candidate, given the error that it would remove from the other features and from itself.
 using Merit = std::function<double(Index candidate, double from_others, double from_itself)>;
 
+struct Selection {
+  Indices picks;
+  std::vector<double> novelties;  ///< Per pick, its energy outside the span of the earlier ones.
+  double explained = 0;           ///< The weighted energy of all features within the picks' span.
+};
+
 /// `gram` is candidates x features, and candidate j is feature `columns[j]`. Each feature's error
-/// counts by its weight, or by one if there are none, and the signs of coefficients are left free.
+/// counts by its weight, and the signs of coefficients are left free.
 /// Returns up to `count` of the `allowed` candidates; fewer if the picks come to span the rest.
-Indices greedy_selection(Run& run, MatrixView<const double> gram, std::span<const Index> columns,
+Selection greedy_selection(Run& run, MatrixView<const double> gram, std::span<const Index> columns,
                          std::span<const double> weights, std::span<const Index> allowed,
                          Index count, const Merit& merit);
 

@@ -36,7 +36,7 @@ Choice choose_anchors(Run& run, Problem& problem, const HottopixxOptions& option
   if (!options.polish || run.stopped()) return {found.anchors, found.lp.converged};
 
   run.begin("polish");
-  const Indices anchors = found.rival_leads ? polish(run, problem, found.rival, found.anchors)
+  const Indices anchors = found.lp.summary.ended_early ? found.anchors : found.rival_leads ? polish(run, problem, found.rival, found.anchors)
                                             : polish(run, problem, found.anchors, found.rival);
   for (const Index i : anchors) summary.swaps += std::ranges::count(found.anchors, i) == 0;
   end_stage(run, summary, "polish", anchors);

@@ -13,6 +13,9 @@
 namespace hottopixx {
 namespace {
 
+/// The rounding needs only the diagonal's support, which shows long before the optimum.
+constexpr Index steps_at_any_cost = 32, steps_if_affordable = 48, steps_if_cheap = 300;
+
 /// A rule for moving C, which the projection follows.
 class Descent {
  public:
@@ -116,6 +119,10 @@ class IncrementalDescent final : public Descent {
   double seconds_ = 0;
 };
 
+double gram_step_cost(Index candidates, Index features) {
+  return static_cast<double>((2 * candidates + 100) * candidates * features);
+}
+
 /// The l2 loss: the Gram block gives exact gradients, for Nesterov's accelerated steps.
 class GramDescent final : public Descent {
  public:
@@ -136,9 +143,7 @@ class GramDescent final : public Descent {
     return {sub_.stats.energy.begin(), sub_.stats.energy.begin() + sub_.candidates};
   }
 
-  double step_cost() const override {
-    return static_cast<double>((2 * sub_.candidates + 100) * sub_.candidates * sub_.size());
-  }
+  double step_cost() const override { return gram_step_cost(sub_.candidates, sub_.size()); }
 
   Index convergence_window(Index steps) const override { return steps / 4; }
 
@@ -227,28 +232,35 @@ bool has_converged(std::span<const double> history, double reached, const Descen
 
 }  // namespace
 
+double least_squared_lp_cost(Index candidates, Index features) { return steps_at_any_cost * gram_step_cost(candidates, features); }
+
 LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
-                    std::vector<double>& history) {
+                    std::vector<double>& history, MatrixView<const float> start) {
+  const bool ends_early = start.rows > 0;
   std::unique_ptr<Descent> descent;
   if (sub.problem.loss == Loss::l1) {
     descent = std::make_unique<IncrementalDescent>(sub);
   } else {
     descent = std::make_unique<GramDescent>(sub);
   }
-  if (steps == 0) {
-    // The rounding needs only the diagonal's support, which shows long before the optimum.
-    constexpr Index at_any_cost = 32, if_affordable = 48, if_cheap = 300;
-    const Index fewest =
-        affordable(1.5 * spare_cost, descent->step_cost(), at_any_cost, if_affordable);
-    steps = affordable(spare_cost / 5, descent->step_cost(), fewest, if_cheap);
+  if (steps == 0 && ends_early) {
+    steps = affordable(spare_cost / 5, descent->step_cost(), 1, steps_at_any_cost);
+  } else if (steps == 0) {
+    const Index fewest = affordable(1.5 * spare_cost, descent->step_cost(), steps_at_any_cost, steps_if_affordable);
+    steps = affordable(spare_cost / 5, descent->step_cost(), fewest, steps_if_cheap);
   }
 
   Projection project(descent->metric(), sub.weights, sub.problem.rank);
   Multipliers multipliers(sub.weights);
   Matrix<float> c(sub.candidates, sub.size());
-  const float start = 1 / static_cast<float>(c.rows);
-  if (sub.problem.density >= sparse_below) std::fill_n(c.data, c.rows * c.cols, start);
-  for (Index j = 0; j < c.rows; ++j) c(j, j) = static_cast<float>(project.diagonal()[j]);
+  if (ends_early) {
+    copy_entries(start, c.slice_rows({0, start.rows}));
+    project(run, c);
+  } else {
+    if (sub.problem.density >= sparse_below)
+      std::fill_n(c.data, c.rows * c.cols, 1 / static_cast<float>(c.rows));
+    for (Index j = 0; j < c.rows; ++j) c(j, j) = static_cast<float>(project.diagonal()[j]);
+  }
 
   const std::size_t earlier = history.size();
   run.begin("lp", steps);
@@ -273,8 +285,9 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
                       .samples = sub.problem.measured_samples,
                       .rounds = 1,
                       .step_gflops = descent->gflops(),
-                      .rounding = {}},
-          .converged = has_converged(std::span(history).subspan(earlier), objective, *descent)};
+                      .rounding = {},
+.ended_early = ends_early},
+          .converged = ends_early || has_converged(std::span(history).subspan(earlier), objective, *descent)};
 }
 
 }  // namespace hottopixx

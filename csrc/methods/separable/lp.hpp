@@ -17,7 +17,12 @@ struct LpSolution {
 
 /// Takes `steps` projected gradient steps, or as many as are cheap for 0, and adds each one's
 /// objective to `history`. For l1, that is an estimate from the step's own batch.
+/// A `start` is the fit to the first `rank` candidates, as anchors that the program is not expected
+/// to beat. From there it takes only the steps that are cheap, and one at least.
 LpSolution solve_lp(Run& run, const Subproblem& subproblem, Index steps, double unit,
-                    std::vector<double>& history);
+                    std::vector<double>& history, MatrixView<const float> start = {});
+
+/// The least that the l2 program costs from no start.
+double least_squared_lp_cost(Index candidates, Index features);
 
 }  // namespace hottopixx

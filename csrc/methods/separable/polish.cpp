@@ -88,7 +88,7 @@ class Polisher {
     const Subproblem sub(run_, problem_, all.items(), others_);
     std::vector<double> objectives, worst;
     for (const Indices& set : sets) {
-      const std::vector<double> losses = sub.losses(run_, all.places_of(set), true);
+      const std::vector<double> losses = sub.fit(run_, all.places_of(set), true).losses;
       objectives.push_back(sub.objective_of(losses));
       worst.push_back(std::ranges::max(losses));
       if (objectives.back() > little * objectives[0] && worst.back() > far_worse * worst[0] &&

@@ -1,7 +1,6 @@
 #include "methods/separable/rounding.hpp"
 
 #include "methods/separable/cost.hpp"
-#include "methods/separable/greedy.hpp"
 #include "methods/separable/spa.hpp"
 
 namespace hottopixx {
@@ -45,7 +44,7 @@ Indices complete(Run& run, const Subproblem& sub, std::span<const Index> picks,
 
 }  // namespace
 
-Indices greedy_picks(Run& run, const Subproblem& sub, std::span<const Index> among) {
+Selection greedy_picks(Run& run, const Subproblem& sub, std::span<const Index> among) {
   return greedy_selection(run, sub.gram, indices_below(sub.candidates), sub.weights, among,
                           sub.problem.rank, [&](Index j, double others, double own) {
                             return anchor_merit(others, own, sub.stats.nonzeros[j]);
@@ -57,8 +56,9 @@ void Rounding::consider(Run& run, const Subproblem& sub, std::string_view name,
   Indices whole = complete(run, sub, partial, preference);
   std::ranges::sort(whole);
   if (whole == picks) return;
-  const double reached = sub.objective(run, whole);
-  if (picks.empty() || reached < objective) *this = {std::move(whole), reached, name};
+  Coefficients<float> trial = sub.fit(run, whole);
+  const double reached = sub.objective_of(trial.losses);
+  if (picks.empty() || reached < objective) *this = {std::move(whole), std::move(trial), reached, name};
 }
 
 Rounding round_diagonal(Run& run, const Subproblem& sub, std::span<const double> diagonal) {
@@ -66,8 +66,8 @@ Rounding round_diagonal(Run& run, const Subproblem& sub, std::span<const double>
   best.consider(run, sub, "largest", largest(diagonal, sub.problem.rank), diagonal);
   best.consider(run, sub, "projection", projection_picks(run, sub, diagonal), diagonal);
   if (sub.problem.loss == Loss::l2) {
-    best.consider(run, sub, "greedy", greedy_picks(run, sub, largest(diagonal, sub.candidates)),
-                  diagonal);
+    best.consider(run, sub, "greedy", greedy_picks(run, sub, largest(diagonal, sub.candidates)).picks,
+ diagonal);
   }
   return best;
 }

@@ -1,6 +1,7 @@
 // From the LP's fractional diagonal to a set of anchors.
 #pragma once
 
+#include "methods/separable/greedy.hpp"
 #include "methods/separable/subproblem.hpp"
 
 namespace hottopixx {
@@ -12,7 +13,8 @@ struct Rounding {
   void consider(Run& run, const Subproblem& subproblem, std::string_view name,
                 std::span<const Index> partial, std::span<const double> preference);
 
-  Indices picks;  ///< Candidates' numbers in the subproblem.
+  Indices picks;  ///< Candidates' numbers in the subproblem, in rising order.
+  Coefficients<float> fit;  ///< Of the subproblem's features to them.
   double objective = HUGE_VAL;
   std::string_view rule;
 };
@@ -25,6 +27,6 @@ struct Rounding {
 Rounding round_diagonal(Run& run, const Subproblem& subproblem, std::span<const double> diagonal);
 
 /// Forward selection among some candidates. It may return fewer than the rank.
-Indices greedy_picks(Run& run, const Subproblem& subproblem, std::span<const Index> among);
+Selection greedy_picks(Run& run, const Subproblem& subproblem, std::span<const Index> among);
 
 }  // namespace hottopixx

@@ -9,32 +9,97 @@
 namespace hottopixx {
 namespace {
 
+Excerpt<float> columns_of(Run& run, const Problem& problem, std::span<const Index> features) {
+  Excerpt<float> columns(problem.features(), features);
+  columns.assign(run, problem.sample.block());
+  return columns;
+}
+
+/// SPA's answer on the sample.
+struct Start {
+  Indices picks;
+  Matrix<double> lower;           // The Cholesky factor of their Gram matrix, as `solve_lower` takes it.
+  std::vector<double> residuals;  // Per feature, its energy outside their span, or NaN if unknown.
+};
+
+/// A feature's score only falls, so one that starts below the last pick's can never be picked. On
+/// sparse data that holds for nearly all, and SPA runs on a list of the others, which is lengthened
+/// until it is seen to have been long enough.
+Start project_successively(Run& run, const Problem& problem, std::span<const double> weights) {
+  constexpr Index shortest = 1024, per_pick = 4;  // A longer list seldom has to be lengthened.
+  constexpr double rounding = 1e-6;               // Scores that agree so well are ties.
+  const Index features = problem.features();
+  const std::vector<double>& energy = problem.sample_stats.energy;
+  std::vector<double> scores(features);
+  std::ranges::transform(energy, weights, scores.begin(), std::multiplies());
+
+  Index length = problem.density < sparse_below ? std::max(shortest, per_pick * problem.rank) : features;
+  for (;;) {
+    const bool takes_all = 2 * length > features;
+    Indices listed = takes_all ? indices_below(features) : largest(scores, length);
+    std::ranges::sort(listed);
+    const std::optional<Excerpt<float>> excerpt = takes_all ? std::nullopt : std::optional(columns_of(run, problem, listed));
+    const Projections spa = successive_projection(run, take(energy, listed), take(weights, listed), problem.rank,
+        [&](auto columns) { return gram_rows(run, excerpt ? *excerpt : problem.sample, columns); });
+
+    const Index count = std::ssize(spa.picks);
+    const double last_score = count < problem.rank ? 0 : weights[listed[spa.picks.back()]] * std::pow(spa.coordinates(count - 1, spa.picks.back()), 2);
+    const Index rivals = std::ranges::count_if(scores, [&](double score) { return score > (1 + rounding) * last_score; });
+    if (!takes_all && rivals > length) {
+      length = std::clamp(rivals, 2 * length, count < problem.rank ? 4 * length : features);
+      continue;
+    }
+
+    Start start = {take(listed, spa.picks), Matrix<double>(count, count), std::vector<double>(features, NAN)};
+    for (Index k = 0; k < count; ++k) {
+      for (Index l = 0; l < k; ++l) start.lower(k, l) = spa.coordinates(l, spa.picks[k]);
+      start.lower(k, k) = 1 / spa.coordinates(k, spa.picks[k]);
+    }
+    for (std::size_t j = 0; j < listed.size(); ++j) start.residuals[listed[j]] = spa.residuals[j];
+    return start;
+  }
+}
+
+/// Takes from each column of `vectors`, samples x k, its part within the span of SPA's picks.
+void project_out(Run& run, const Problem& problem, const Start& spa, MatrixView<float> vectors) {
+  const Excerpt<float> picked = columns_of(run, problem, spa.picks);
+  const Index count = picked.features();
+  Matrix<float> along(count, vectors.cols);
+  add_transposed_product<float>(run, picked.block(), vectors, along);
+  run.for_each(along.cols, [&](Index l) {
+    std::vector<double> z(count);
+    for (Index k = 0; k < count; ++k) z[k] = -along(k, l);
+    kernels<double>().solve_lower(count, spa.lower.data, count, z.data());
+    kernels<double>().solve_upper(count, spa.lower.data, count, z.data());
+    for (Index k = 0; k < count; ++k) along(k, l) = static_cast<float>(z[k]);
+  });
+  add_product<float>(run, picked.block(), along, vectors);
+}
+
 /// The merit of each feature if it joined SPA's picks. With R the residuals, its gain is
-/// Σ_i w_i (r_i'r_j)² / ‖x_j‖². Its own term is known, and a sketch gives the rest.
-std::vector<double> squared_gains(Run& run, const Problem& problem, const Projections& spa) {
+/// Σ_i w_i (r_i'r_j)² / ‖x_j‖², which a sketch of R'R estimates.
+std::vector<double> squared_gains(Run& run, const Problem& problem, const Start& spa) {
   constexpr Index sketch = 48;  // A wider sketch ranks the gains more surely, in a wider product.
   const Index features = problem.features();
   std::vector<double> roots = problem.weights, gains(features);
   for (double& root : roots) root = std::sqrt(root);
   const Matrix<float> mix = problem.random_mix(run, roots, sketch);
-  Matrix<float> products = problem.correlate(run, mix);
+  Matrix<float> mixtures(problem.sample.samples(), sketch), products(features, sketch);
+  add_product<float>(run, problem.sample.block(), mix, mixtures);
+  project_out(run, problem, spa, mixtures);
+  add_transposed_product<float>(run, problem.sample.block(), mixtures, products);
 
-  // R'R = X'X - L'L, with L the coordinates along the picks.
-  const MatrixView<const double> exact = spa.coordinates;
-  Matrix<float> coordinates(exact.rows, features), along(exact.rows, sketch);
-  run.for_each(exact.rows,
-               [&](Index k) { std::copy_n(exact.row(k), features, coordinates.row(k)); });
-  add_product<float>(run, 1, coordinates, mix, along);
-  add_product<float>(run, -1, coordinates.transposed(), along, products);
-
+  const auto& kernel = kernels<float>();
   for (Index j = 0; j < features; ++j) {
-    if (!(problem.sample_stats.energy[j] > 0)) continue;
-    const double own = spa.residuals[j];
-    kernels<float>().axpy(sketch, static_cast<float>(-own), mix.row(j), products.row(j));
-    const double others = kernels<float>().dot(sketch, products.row(j), products.row(j));
-    gains[j] =
-        anchor_merit(others, problem.weights[j] * own * own, problem.sample_stats.nonzeros[j]) /
-        problem.sample_stats.energy[j];
+    const double energy = problem.sample_stats.energy[j];
+    if (!(energy > 0 && problem.weights[j] > 0)) continue;
+    // The feature's own term lies along its row of the mix, which shows its size if SPA did not.
+    const double own = std::isnan(spa.residuals[j])
+        ? std::clamp(kernel.dot(sketch, products.row(j), mix.row(j)) / problem.weights[j], 0.0, energy)
+        : spa.residuals[j];
+    kernel.axpy(sketch, static_cast<float>(-own), mix.row(j), products.row(j));
+    const double others = kernel.dot(sketch, products.row(j), products.row(j));
+    gains[j] = anchor_merit(others, problem.weights[j] * own * own, problem.sample_stats.nonzeros[j]) / energy;
   }
   return gains;
 }
@@ -50,17 +115,15 @@ Index working_set_size(Index candidates, Index rank) {
 Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_starts) {
   const std::vector<double> ones =
       problem.where_eligible(std::vector<double>(problem.features(), 1));
-  const Indices eligible = largest(ones, problem.features());
+  Indices eligible = indices_below(problem.features());
+  std::erase_if(eligible, [&](Index i) { return !problem.eligible[i]; });
   const bool takes_all = size >= std::ssize(eligible);
   Seed seed = {takes_all ? eligible : Indices(), {}};
   if (takes_all && !needs_starts) return seed;
 
-  Projections spa;
+  Start spa;
   const auto add_start = [&](std::span<const double> weights) {
-    spa = {};
-    spa = successive_projection(
-        run, problem.sample_stats.energy, weights, problem.rank,
-        [&](auto columns) { return gram_rows(run, problem.sample, columns); });
+    spa = project_successively(run, problem, weights);
     seed.starts.push_back(spa.picks);
   };
   // SPA on normalised features finds the corners of truly separable data. On real counts it
@@ -72,10 +135,11 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   constexpr double uneven = 1.5;  // With weights more alike, a second run would repeat the first.
   if (heaviest > uneven * lightest && !run.stopped()) add_start(weighted);
   std::vector<double> shares;
-  for (const Index i : eligible)
-    shares.push_back(spa.residuals[i] / problem.sample_stats.energy[i]);
-  std::ranges::nth_element(shares, shares.begin() + std::ssize(shares) / 2);
-  seed.unexplained = shares[shares.size() / 2];
+  for (const Index i : eligible) {
+    const double share = spa.residuals[i] / problem.sample_stats.energy[i];
+    if (!std::isnan(share)) shares.push_back(share);
+  }
+  if (!shares.empty()) seed.unexplained = quantile(shares, 0.5);
   if (takes_all) return seed;
 
   OrderedSet set(problem.features());
@@ -86,9 +150,14 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
       is_squared ? squared_gains(run, problem, spa) : problem.weights;
   // Gains predict an anchor better than weights do, so they leave less of the room to chance.
   const Index left_to_chance = (size - set.size()) / (is_squared ? 8 : 2);
-  set.add(largest(problem.where_eligible(promise), size), size - left_to_chance);
+  constexpr Index most_runners_up = 256;
+  const Index with_runners_up = size + std::min(2 * problem.rank, most_runners_up);
+  const Indices promising = largest(problem.where_eligible(promise), with_runners_up);
+  set.add(promising, size - left_to_chance);
   set.add(take(eligible, run.random().permutation(std::ssize(eligible))), size);
   seed.candidates = set.items();
+  set.add(promising, with_runners_up);
+  seed.runners_up.assign(set.items().begin() + size, set.items().end());
   return seed;
 }
 

@@ -12,6 +12,7 @@ struct Seed {
   Indices candidates;
   std::vector<Indices> starts;  ///< SPA's answers, the one on normalised features first.
   double unexplained = 0;  ///< The median feature's share of energy outside the last one's span.
+  Indices runners_up = {};  ///< The next most promising, for a search that can afford more.
 };
 
 /// SPA's picks on the sample, then the most promising other features, then random ones. If `size`

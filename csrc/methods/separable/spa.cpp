@@ -2,6 +2,7 @@
 
 #include "kernels/kernels.hpp"
 #include "linalg/products.hpp"
+#include "methods/separable/likely_picks.hpp"
 
 namespace hottopixx {
 
@@ -10,41 +11,31 @@ Projections successive_projection(
     const std::function<Matrix<double>(std::span<const Index>)>& gram_rows,
     const std::function<bool(std::span<const double>)>& after_pick) {
   constexpr double spanned = 1e-12;  // The share of a feature's energy that is rounding error.
-  constexpr Index smallest_batch = 8,
-                  largest_batch = 64;  // A larger batch saves passes, and wastes rows.
+  constexpr Index smallest_batch = 8;  // Any batch costs a pass over the data.
   const Index features = std::ssize(energy);
   std::vector<double> residuals(energy.begin(), energy.end()), scores(features);
   for (Index i = 0; i < features; ++i) scores[i] = weights[i] * energy[i];
   Matrix<double> factor(count, features);
 
-  Indices picks, batch;
+  Indices picks;
+  LikelyPicks likely(count, smallest_batch);
   Matrix<double> batch_rows;  // Products of the residuals as they were when the batch was read.
-  Index picks_before_batch = 0;
   std::vector<double> multiples;
   std::vector<const double*> rows;
 
   for (Index k = 0; k < count; ++k) {
     const Index pick = best_of(scores);
     if (pick < 0) break;
-    if (std::ranges::find(batch, pick) == batch.end()) {
-      const Index last_yield = k == 0 ? largest_batch / 2 : k - picks_before_batch;
-      batch = largest(
-          scores, std::clamp(2 * std::min(last_yield, count - k), smallest_batch, largest_batch));
-      if (std::ranges::find(batch, pick) == batch.end()) batch.back() = pick;
+    if (likely.renew_for(pick, k, scores)) {
       batch_rows = {};
-      batch_rows = gram_rows(batch);
-      Matrix<double> coordinates(batch_rows.rows, k);
-      for (Index b = 0; b < coordinates.rows; ++b) {
-        for (Index l = 0; l < k; ++l) coordinates(b, l) = factor(l, batch[b]);
-      }
-      add_product<double>(run, -1, coordinates, factor.slice_rows({0, k}), batch_rows);
-      picks_before_batch = k;
+      batch_rows = gram_rows(likely.batch);
+      add_product<double>(run, -1, likely.columns_of(factor), factor.slice_rows({0, k}), batch_rows);
     }
 
     const double scale = 1 / std::sqrt(residuals[pick]);
     multiples = {scale};
-    rows = {batch_rows.row(std::ranges::find(batch, pick) - batch.begin())};
-    for (Index l = picks_before_batch; l < k; ++l) {
+    rows = {batch_rows.row(likely.place_of(pick))};
+    for (Index l = likely.picks_before; l < k; ++l) {
       multiples.push_back(-scale * factor(l, pick));
       rows.push_back(factor.row(l));
     }

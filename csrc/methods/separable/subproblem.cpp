@@ -34,13 +34,20 @@ std::vector<double> influences(Run& run, const Problem& problem, std::span<const
   return sizes;
 }
 
+FeatureStats stats_of(const Problem& problem, std::span<const Index> features) {
+  return {.mass = std::vector<double>(features.size(), 1),
+          .energy = take(problem.energy, features),
+          .nonzeros = take(problem.sample_stats.nonzeros, features)};
+}
+
 }  // namespace
 
 Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> chosen, Index others)
     : problem(whole),
       candidates(std::ssize(chosen)),
       features(chosen.begin(), chosen.end()),
-      weights(take(whole.weights, chosen)) {
+      weights(take(whole.weights, chosen)),
+      sizes_(candidates) {
   if (problem.minimize == Minimize::worst) others = problem.features();
   std::vector<double> sizes = influences(run, problem, chosen, others);
   for (const Index i : chosen) sizes[i] = 0;
@@ -48,10 +55,9 @@ Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> ch
   for (std::size_t k = 0; k < draw.indices.size(); ++k) {
     features.push_back(draw.indices[k]);
     weights.push_back(draw.weights[k] * problem.weights[draw.indices[k]]);
+    sizes_.push_back(draw.weights[k] * sizes[draw.indices[k]]);
   }
-  stats = {.mass = std::vector<double>(size(), 1),
-           .energy = take(problem.energy, features),
-           .nonzeros = take(problem.sample_stats.nonzeros, features)};
+  stats = stats_of(problem, features);
 
   if (problem.loss == Loss::l2) {
     gram = problem.gram(chosen, features);
@@ -63,10 +69,39 @@ Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> ch
   gram = problem.sample_gram(run, *sample, indices_below(candidates));
 }
 
-std::vector<double> Subproblem::losses(Run& run, std::span<const Index> picks,
+Subproblem::Subproblem(Run& run, const Subproblem& wider, std::span<const Index> chosen, Index others)
+    : problem(wider.problem), candidates(std::ssize(chosen)) {
+  const Draw draw = draw_by_size(wider.sizes_, others, run.random());
+  OrderedSet places(wider.size());
+  places.add(chosen);
+  places.add(indices_below(wider.candidates));
+  places.add(draw.indices);
+  const Indices& kept = places.items();
+  features = take(wider.features, kept);
+  weights = take(wider.weights, kept);
+  sizes_ = take(wider.sizes_, kept);
+  for (Index k = 0; k < std::ssize(draw.weights); ++k) {
+    weights[wider.candidates + k] *= draw.weights[k];
+    sizes_[wider.candidates + k] *= draw.weights[k];
+  }
+  stats = stats_of(problem, features);
+  gram = Matrix<double>(candidates, size());
+  run.for_each(candidates, [&](Index j) {
+    for (Index i = 0; i < gram.cols; ++i) gram(j, i) = wider.gram(kept[j], kept[i]);
+  });
+}
+
+Indices Subproblem::places_of(Indices wanted) const {
+  OrderedSet listed(problem.features());
+  listed.add(std::span(features).first(candidates));
+  std::erase_if(wanted, [&](Index i) { return !listed.contains(i); });
+  return listed.places_of(wanted);
+}
+
+Coefficients<float> Subproblem::fit(Run& run, std::span<const Index> picks,
                                        bool thoroughly) const {
   const Excerpt<float>& data = sample ? *sample : problem.sample;  // The l2 loss reads neither.
-  return problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly).losses;
+  return problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly);
 }
 
 double Subproblem::objective_of(std::span<const double> losses) const {

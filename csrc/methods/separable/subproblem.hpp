@@ -12,12 +12,18 @@ namespace hottopixx {
 struct Subproblem {
   Subproblem(Run& run, const Problem& problem, std::span<const Index> candidates, Index others);
 
+  /// Some of an l2 subproblem's candidates, judged by the rest and by a smaller draw of its others.
+  Subproblem(Run& run, const Subproblem& wider, std::span<const Index> chosen, Index others);
+
   Index size() const { return std::ssize(features); }
 
+  /// The numbers here of those of the problem's features that are candidates.
+  Indices places_of(Indices wanted) const;
+
   /// `picks` are candidates' numbers here.
-  std::vector<double> losses(Run& run, std::span<const Index> picks, bool thoroughly = false) const;
+  Coefficients<float> fit(Run& run, std::span<const Index> picks, bool thoroughly = false) const;
   double objective(Run& run, std::span<const Index> picks) const {
-    return objective_of(losses(run, picks));
+    return objective_of(fit(run, picks).losses);
   }
 
   /// The objective, given each feature's loss.
@@ -30,6 +36,9 @@ struct Subproblem {
   FeatureStats stats;
   Matrix<double> gram;                   ///< Candidates x features.
   std::optional<Excerpt<float>> sample;  ///< In random order; for the l1 loss only.
+
+ private:
+  std::vector<double> sizes_;  // Per feature, its sway with all that it stands for; 0 for a candidate.
 };
 
 /// How many other features suffice to judge that many candidates.
@@ -38,7 +47,13 @@ inline Index features_to_judge(Index candidates) {
   return std::max(fewest, 2 * candidates);
 }
 
-/// The same, but fewer where their l1 losses on the sample are costly. There the sample is long,
+/// The same for forward selection alone, which can afford more, and is the better for them.
+inline Index features_to_select_by(Index candidates) {
+  constexpr Index fewest = 6144;
+  return std::max(fewest, 3 * candidates);
+}
+
+/// As `features_to_judge`, but fewer where their l1 losses on the sample are costly. There the sample is long,
 /// and each feature's verdict is the surer for it.
 inline Index features_to_judge(const Problem& problem, Index candidates) {
   const Index enough = features_to_judge(candidates);

@@ -1,0 +1,130 @@
+#include "optim/coordinate_descent.hpp"
+
+#include <cmath>
+#include <limits>
+
+#include "kernels/kernels.hpp"
+#include "runtime/memory.hpp"
+#include "runtime/threads.hpp"
+
+namespace hottopixx {
+
+template <class T>
+void subtract_product(MatrixView<const T> gram, const T* x, T* y) {
+  T* const terms = scratch<T, struct Terms>(gram.rows);
+  const T** const rows = scratch<const T*, struct Rows>(gram.rows);
+  Index count = 0;
+  for (Index j = 0; j < gram.rows; ++j) {
+    terms[count] = -x[j];
+    rows[count] = gram.row(j);
+    count += x[j] != 0;
+  }
+  kernels<T>().combine(gram.rows, count, terms, rows, y);
+}
+
+/// `sweep()` returns its largest move.
+template <class T>
+template <class Sweep>
+bool CoordinateDescent<T>::repeat(Sweep sweep) const {
+  constexpr double slow = 0.7;  // A slow sweep moves by more than this share of the last one.
+  constexpr int patience = 3;   // After so many slow sweeps, the active-set method is quicker.
+  constexpr double rounding = 1e-14;
+  double last_move = HUGE_VAL;
+  for (int slow_sweeps = 0; slow_sweeps < patience;) {
+    const double move = sweep();
+    const bool is_slow = !(move < slow * last_move);
+    // A first small move may be the start of a long crawl, so it takes two to end.
+    const bool may_end = !is_slow && last_move != HUGE_VAL;
+    if (move <= (may_end ? tolerance_ : rounding) * scale_) return true;
+    slow_sweeps += is_slow;
+    last_move = move;
+  }
+  return false;
+}
+
+template <class T>
+bool CoordinateDescent<T>::solve(const T* b, T* x) {
+  constexpr Index worth_a_focus = 128;  // Shorter rows cost little more than a call does.
+  constexpr int most_rounds = 8, most_sweeps_for_a_focus = 3;
+  const Index n = gram_.rows;
+  T* const slope = slope_.data();
+  const auto sweep = [&] { return kernels<T>().descend(n, gram_.data, x, slope); };
+  scale_ = 0;
+  for (Index j = 0; j < n; ++j) scale_ = std::max<double>(scale_, std::abs(b[j]));
+  update_slope(b, x);
+
+  for (int round = 0; n > worth_a_focus && round < most_rounds; ++round) {
+    choose_focus(b, x);
+    if (std::ssize(focus_) > n / (round == 0 ? 4 : 2)) {  // A first sweep narrows it the most.
+      if (round >= most_sweeps_for_a_focus) break;
+      sweep();
+      continue;
+    }
+    if (!solve_in_focus(x)) return false;
+    const auto may_rise = [](T product) { return product > 0; };
+    if (is_nonnegative_ && std::count_if(b, b + n, may_rise) == std::ranges::count_if(focus_, may_rise, [b](Index j) { return b[j]; }))
+      return true;
+    update_slope(b, x);
+    const double negligible = std::max<double>(tolerance_, 8 * std::numeric_limits<T>::epsilon()) * scale_;
+    bool is_optimal = true;
+    for (Index j = 0; j < n; ++j) is_optimal &= x[j] > 0 || slope[j] <= negligible;
+    if (is_optimal) return true;
+  }
+  return repeat(sweep);
+}
+
+template <class T>
+void CoordinateDescent<T>::update_slope(const T* b, const T* x) {
+  std::copy_n(b, gram_.rows, slope_.data());
+  subtract_product(gram_, x, slope_.data());
+}
+
+template <class T>
+void CoordinateDescent<T>::choose_focus(const T* b, const T* x) {
+  constexpr auto margin = T(0.15);  // A wider one needs fewer rounds, of longer rows.
+  const T* const slope = slope_.data();
+  focus_.resize(gram_.rows);
+  Index size = 0;
+  for (Index j = 0; j < gram_.rows; ++j) {
+    focus_[size] = j;
+    size += (x[j] > 0) | (slope[j] > -margin * std::abs(b[j]));
+  }
+  focus_.resize(size);
+}
+
+/// It leaves the focus's slopes side by side, in the place of the whole slope.
+template <class T>
+bool CoordinateDescent<T>::solve_in_focus(T* x) {
+  constexpr Index line = 64 / sizeof(T);
+  const Index size = std::ssize(focus_), width = ceil_div(size, line) * line;
+  const Index* const focus = focus_.data();
+  T* const slope = slope_.data();
+  for (Index k = 0; k < size; ++k) slope[k] = slope[focus[k]];
+  T* room = scratch<T, struct RowsInFocus>(size * width);
+  rows_.assign(size, nullptr);
+  const auto row_of = [&](Index k) {
+    if (rows_[k]) return rows_[k];
+    T* const row = std::exchange(room, room + width);
+    const T* const whole = gram_.row(focus[k]);
+    for (Index l = 0; l < size; ++l) row[l] = whole[focus[l]];
+    std::fill(row + size, row + width, T{0});
+    return rows_[k] = row;
+  };
+  return repeat([&, axpy = kernels<T>().axpy] {
+    T largest = 0;
+    for (Index k = 0; k < size; ++k) {
+      const T move = std::max(slope[k], -x[focus[k]]);
+      if (move == 0) continue;
+      x[focus[k]] += move;
+      axpy(width, -move, row_of(k), slope);
+      largest = std::max(largest, std::abs(move));
+    }
+    return largest;
+  });
+}
+
+template void subtract_product(MatrixView<const double>, const double*, double*);
+template class CoordinateDescent<float>;
+template class CoordinateDescent<double>;
+
+}  // namespace hottopixx
