@@ -18,10 +18,11 @@ py::dict separable_dict(const HottopixxSummary& summary) {
   const LpSummary& lp = summary.lp;
   py::dict fields = separable_dict(static_cast<const SeparableSummary&>(summary));
   fields["swaps"] = summary.swaps;
-  fields["lp"] = py::dict(
-      "objective"_a = lp.objective, "trace"_a = lp.trace, "max_violation"_a = lp.max_violation,
-      "candidates"_a = lp.candidates, "features"_a = lp.features, "samples"_a = lp.samples,
-      "rounds"_a = lp.rounds, "step_gflops"_a = lp.step_gflops, "rounding"_a = lp.rounding, "ended_early"_a = lp.ended_early);
+  fields["lp"] = py::dict("objective"_a = lp.objective, "trace"_a = lp.trace,
+                          "max_violation"_a = lp.max_violation, "candidates"_a = lp.candidates,
+                          "features"_a = lp.features, "samples"_a = lp.samples,
+                          "rounds"_a = lp.rounds, "step_gflops"_a = lp.step_gflops,
+                          "rounding"_a = lp.rounding, "ended_early"_a = lp.ended_early);
   py::dict stages;
   for (const StageSummary& stage : summary.stages) {
     stages[stage.name.c_str()] =

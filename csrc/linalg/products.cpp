@@ -45,8 +45,10 @@ Matrix<double> times_own_transpose(Run& run, MatrixView<const double> a) {
   constexpr Index panel_rows = 256;  // Fewer waste less on the diagonal, in slower products.
   Matrix<double> product(a.rows, a.rows);
   for (Index p = 0, panels = ceil_div(a.rows, panel_rows); p < panels; ++p) {
-    const Range rows = Range{0, a.rows}.piece(p, panels), above = {0, rows.begin}, cols = {0, rows.end};
-    add_product<double>(run, 1, a.slice_rows(rows), a.slice_rows(cols).transposed(), product.slice(rows, cols));
+    const Range rows = Range{0, a.rows}.piece(p, panels), above = {0, rows.begin},
+                cols = {0, rows.end};
+    add_product<double>(run, 1, a.slice_rows(rows), a.slice_rows(cols).transposed(),
+                        product.slice(rows, cols));
     for (Index i = above.begin; i < above.end; ++i) {
       for (Index j = rows.begin; j < rows.end; ++j) product(i, j) = product(j, i);
     }
@@ -118,6 +120,11 @@ void add_cross_product(Run& run, SparseView<S, std::int32_t> w, SparseView<T, I>
                  });
   run.for_each(w.cols, [&](Index k) {
     S* const out = c.row(k);
+    // Reading the row in order is far quicker than missing on most of its lines at random.
+    constexpr Index line = 64 / sizeof(S);
+    if ((starts[k + 1] - starts[k]) * x.entries().size() * line > x.rows * x.cols) {
+      for (Index j = 0; j < x.cols; j += line) __builtin_prefetch(out + j, 1, /*to L2*/ 2);
+    }
     for (Index p = starts[k]; p < starts[k + 1]; ++p) {
       if (p + 2 < starts[k + 1]) {
         const Range ahead = by_column[p + 2].sample;

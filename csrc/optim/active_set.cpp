@@ -172,7 +172,8 @@ void ActiveSet::update_slope(Index from) {
     rows_[k] = gram_.row(support_[k]) + from;
   }
   std::copy(b_ + from, b_ + in_view_, slope_.data() + from);
-  kernels<double>().combine(in_view_ - from, size, work_.data(), rows_.data(), slope_.data() + from);
+  kernels<double>().combine(in_view_ - from, size, work_.data(), rows_.data(),
+                            slope_.data() + from);
   for (const Index j : support_) slope_[j] = 0;
 }
 

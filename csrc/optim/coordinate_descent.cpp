@@ -62,15 +62,43 @@ bool CoordinateDescent<T>::solve(const T* b, T* x) {
     }
     if (!solve_in_focus(x)) return false;
     const auto may_rise = [](T product) { return product > 0; };
-    if (is_nonnegative_ && std::count_if(b, b + n, may_rise) == std::ranges::count_if(focus_, may_rise, [b](Index j) { return b[j]; }))
+    if (is_nonnegative_ &&
+        std::count_if(b, b + n, may_rise) ==
+            std::ranges::count_if(focus_, may_rise, [b](Index j) { return b[j]; }))
       return true;
     update_slope(b, x);
-    const double negligible = std::max<double>(tolerance_, 8 * std::numeric_limits<T>::epsilon()) * scale_;
+    const double negligible =
+        std::max<double>(tolerance_, 8 * std::numeric_limits<T>::epsilon()) * scale_;
     bool is_optimal = true;
     for (Index j = 0; j < n; ++j) is_optimal &= x[j] > 0 || slope[j] <= negligible;
     if (is_optimal) return true;
   }
   return repeat(sweep);
+}
+
+template <class T>
+bool CoordinateDescent<T>::solve_side_by_side(MatrixView<const T> b, MatrixView<T> x) {
+  std::vector<T> scales(x.cols, std::numeric_limits<T>::min()), moves(x.cols), fitted(x.cols);
+  std::vector<const T*> rows(x.rows);
+  for (Index k = 0; k < x.rows; ++k) {
+    rows[k] = x.row(k);
+    for (Index t = 0; t < x.cols; ++t) scales[t] = std::max(scales[t], std::abs(b.row(k)[t]));
+  }
+  scale_ = 1;
+  return repeat([&] {
+    std::ranges::fill(moves, 0);
+    for (Index k = 0; k < x.rows; ++k) {
+      std::ranges::fill(fitted, 0);
+      kernels<T>().combine(x.cols, x.rows, gram_.row(k), rows.data(), fitted.data());
+      for (Index t = 0; t < x.cols; ++t) {
+        const T move = std::max(b.row(k)[t] - fitted[t], -x.row(k)[t]);
+        x.row(k)[t] += move;
+        moves[t] = std::max(moves[t], std::abs(move));
+      }
+    }
+    std::ranges::transform(moves, scales, moves.begin(), std::divides());
+    return std::ranges::max(moves);
+  });
 }
 
 template <class T>

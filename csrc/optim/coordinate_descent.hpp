@@ -15,13 +15,20 @@ class CoordinateDescent {
   /// `tolerance` bounds the last move, as a share of the largest entry of b. `is_nonnegative` says
   /// that G has no negative entry, so that a coordinate whose b is not positive can never rise.
   CoordinateDescent(MatrixView<const T> gram, bool is_nonnegative, double tolerance)
-      : gram_(gram), is_nonnegative_(is_nonnegative), tolerance_(tolerance), slope_(gram.rows + 16) {}
+      : gram_(gram),
+        is_nonnegative_(is_nonnegative),
+        tolerance_(tolerance),
+        slope_(gram.rows + 16) {}
 
   /// Improves the feasible x. False if it gave up, and x is still no more than feasible.
   ///
   /// The solution of a large problem is mostly zeros. So the sweeps keep to a focus of coordinates
   /// that are positive or nearly so, whose part of G stays in cache, and the rest are only checked.
   bool solve(const T* b, T* x);
+
+  /// The same for a target per column of b and x, side by side. Its cost does not fall with the
+  /// zeros in x, and is far lower where those are few.
+  bool solve_side_by_side(MatrixView<const T> b, MatrixView<T> x);
 
  private:
   template <class Sweep>
@@ -33,8 +40,8 @@ class CoordinateDescent {
   MatrixView<const T> gram_;
   bool is_nonnegative_;
   double tolerance_;
-  double scale_ = 0;      // The largest size of an entry of b.
-  Buffer<T> slope_;  // b - Gx, with room to round its length up to a cache line.
+  double scale_ = 0;  // The largest size of an entry of b.
+  Buffer<T> slope_;   // b - Gx, with room to round its length up to a cache line.
   std::vector<Index> focus_;
   std::vector<T*> rows_;  // Of G within the focus, each gathered when it is first needed.
 };

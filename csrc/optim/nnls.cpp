@@ -50,7 +50,8 @@ Nnls::Correlations::Correlations(MatrixView<const double> gram, bool is_signed, 
     }
   }
   for (Index k = 0; k < width; ++k) norms[k] = scales[k] > 0 ? 1 / scales[k] : 0;
-  is_nonnegative = std::all_of(unit.data, unit.data + width * width, [](double entry) { return entry >= 0; });
+  is_nonnegative =
+      std::all_of(unit.data, unit.data + width * width, [](double entry) { return entry >= 0; });
 }
 
 Nnls::Nnls(MatrixView<const double> gram, NnlsOptions options)
@@ -71,12 +72,19 @@ bool Nnls::pivots() const {
          size_ <= (options_.method == NnlsMethod::fastest ? quicker_than_descent : most_pivoted);
 }
 
+bool Nnls::may_go_side_by_side() const {
+  constexpr Index within_first_cache = 128;
+  return options_.method == NnlsMethod::fastest && !pivots() && is_incoherent_ &&
+         size_ <= within_first_cache;
+}
+
 void Nnls::consider_dual() {
   constexpr double alike = 0.1;             // Below this coherence, plain descent is quick enough.
   constexpr double largest_dual_norm = 30;  // The dual loses its norms' digits, twice over.
   const Range used = {0, size_};
   const double primal_coherence = coherence(primal_.unit.slice(used, used));
-  if (primal_coherence < alike) return;
+  is_incoherent_ = primal_coherence < alike;
+  if (is_incoherent_) return;
   const Matrix<double> inverse = invert_positive_definite(primal_.unit.slice(used, used));
   if (inverse.rows == 0) return;
   Correlations dual(inverse, false, 0);
@@ -91,6 +99,8 @@ Index Nnls::targets_per_tile() const {
   constexpr Index most_work = Index{1} << 29;
   if (options_.method != NnlsMethod::fastest && !pivots())
     return std::clamp<Index>(most_work / (size_ * size_ * size_), 1, 16);
+  constexpr Index fill_the_registers = 48;
+  if (may_go_side_by_side()) return fill_the_registers;
   // A tile stays in the first cache. An odd number of cache lines per row keeps its columns out of
   // each other's cache sets.
   constexpr Index tile_lines = 256;
@@ -134,7 +144,8 @@ Nnls::Tile::Tile(const Nnls& problem, Index targets)
       unit_b_(problem.size(), targets),
       dual_b_(problem.dual_.unit.rows),
       per_target_(targets),
-      descent_(problem.descended().unit, problem.descended().is_nonnegative, problem.options_.tolerance),
+      descent_(problem.descended().unit, problem.descended().is_nonnegative,
+               problem.options_.tolerance),
       rough_descent_(problem.rough_, problem.primal_.is_nonnegative, problem.options_.tolerance) {}
 
 Index Nnls::Tile::solve() {
@@ -142,11 +153,12 @@ Index Nnls::Tile::solve() {
   Index safeguarded = 0;
   scale_rows(b, primal.scales, unit_b_);
   scale_rows(x, primal.norms, x);
-  pivot_and_finish(problem_.pivots() ? LaneGrams::shared(primal.unit) : LaneGrams(), unit_b_, x,
-                   [&](Index, double* one_b, double* one_x) {
-                     safeguarded += !(problem_.has_dual() ? solve_dual(one_b, one_x)
-                                                          : solve_primal(one_b, one_x));
-                   });
+  if (!problem_.may_go_side_by_side() || !looks_dense() || !descent_.solve_side_by_side(unit_b_, x))
+    pivot_and_finish(problem_.pivots() ? LaneGrams::shared(primal.unit) : LaneGrams(), unit_b_, x,
+                     [&](Index, double* one_b, double* one_x) {
+                       safeguarded += !(problem_.has_dual() ? solve_dual(one_b, one_x)
+                                                            : solve_primal(one_b, one_x));
+                     });
   scale_rows(x, primal.scales, x);
   return safeguarded;
 }
@@ -177,6 +189,22 @@ std::span<const double> Nnls::Tile::explained() {
   return {sums, sums + x.cols};
 }
 
+/// True if a first sweep would leave most coordinates of the first few targets positive.
+bool Nnls::Tile::looks_dense() const {
+  const MatrixView<const double> gram = problem_.primal_.unit;
+  double *const slope = scratch<double, struct Probe>(2 * gram.rows), *const first =
+                                                                          slope + gram.rows;
+  const Index probes = std::min<Index>(2, x.cols);
+  Index positive = 0;
+  for (Index t = 0; t < probes; ++t) {
+    std::fill_n(slope, 2 * gram.rows, 0.0);
+    for (Index k = 0; k < x.rows; ++k) slope[k] = unit_b_(k, t);
+    kernels<double>().descend(gram.rows, gram.data, first, slope);
+    positive += std::count_if(first, slope + 2 * gram.rows, [](double value) { return value > 0; });
+  }
+  return 2 * positive > probes * x.rows;
+}
+
 ActiveSet& Nnls::Tile::active_set() {
   return active_set_ ? *active_set_ : active_set_.emplace(problem_.primal_.unit);
 }
@@ -186,8 +214,11 @@ bool Nnls::Tile::descend(const double* one_b, double* one_x) {
   double scale = 0;
   for (Index j = 0; j < width; ++j) scale = std::max({scale, std::abs(one_b[j]), one_x[j]});
   if (!std::isnormal(scale)) return descent_.solve(one_b, one_x);
-  float *const rough_b = scratch<float, struct RoughTarget>(2 * width), *const rough_x = rough_b + width;
-  const auto narrow = [inverse = 1 / scale](double value) { return static_cast<float>(value * inverse); };
+  float *const rough_b = scratch<float, struct RoughTarget>(2 * width), *const rough_x =
+                                                                            rough_b + width;
+  const auto narrow = [inverse = 1 / scale](double value) {
+    return static_cast<float>(value * inverse);
+  };
   std::transform(one_b, one_b + width, rough_b, narrow);
   std::transform(one_x, one_x + width, rough_x, narrow);
   const bool has_descended = rough_descent_.solve(rough_b, rough_x);
@@ -198,8 +229,7 @@ bool Nnls::Tile::descend(const double* one_b, double* one_x) {
 bool Nnls::Tile::solve_primal(const double* one_b, double* one_x) {
   const NnlsMethod method = problem_.pivots() ? NnlsMethod::active_set : problem_.options_.method;
   if (method == NnlsMethod::primal_dual && active_set().exchange(one_b, one_x)) return true;
-  if (method == NnlsMethod::fastest && descend(one_b, one_x))
-    return true;
+  if (method == NnlsMethod::fastest && descend(one_b, one_x)) return true;
   active_set().solve(one_b, one_x);
   return false;
 }
@@ -222,7 +252,8 @@ bool Nnls::Tile::solve_dual(const double* one_b, double* one_x) {
   std::fill_n(lambda, width, 0.0);
   const bool has_descended = descent_.solve(dual_b, lambda);
   if (!has_descended)
-    (dual_active_set_ ? *dual_active_set_ : dual_active_set_.emplace(dual.unit)).solve(dual_b, lambda);
+    (dual_active_set_ ? *dual_active_set_ : dual_active_set_.emplace(dual.unit))
+        .solve(dual_b, lambda);
   subtract_product<double>(dual.unit, lambda, dual_b);
   for (Index j = 0; j < n; ++j)
     one_x[j] = lambda[j] > 0 ? 0 : std::max(0.0, -dual_b[j] * dual.norms[j]);

@@ -99,6 +99,7 @@ class Nnls {
     bool solve_primal(const double* one_b, double* one_x);
     bool solve_dual(const double* one_b, double* one_x);
     bool descend(const double* one_b, double* one_x);
+    bool looks_dense() const;
     ActiveSet& active_set();
 
     const Nnls& problem_;
@@ -139,6 +140,7 @@ class Nnls {
  private:
   Index targets_per_tile() const;
   bool pivots() const;
+  bool may_go_side_by_side() const;
   void consider_dual();
   bool has_dual() const { return dual_.unit.rows > 0; }
 
@@ -160,6 +162,7 @@ class Nnls {
 
   NnlsOptions options_;
   Index size_;
+  bool is_incoherent_ = false;  // The columns are far from parallel, so that descent is quick.
   Correlations primal_;
   Correlations dual_;  // These are of the inverse, and empty if it is not in use.
   // Descent on a large problem waits for memory, so it takes this copy where the tolerance allows.

@@ -1,9 +1,28 @@
 #include "methods/separable/anchor_fit.hpp"
 
+#include <numbers>
+
 #include "data/blocks.hpp"
 #include "methods/separable/absolute_loss.hpp"
 
 namespace hottopixx {
+namespace {
+
+/// What a step of one mean residual is expected to gain, where the residuals are Gaussian. Each
+/// free coefficient gains by the part of their signs that is not along the residuals themselves.
+template <class T>
+double gain_by_chance(const Coefficients<T>& fit, const FeatureStats& stats) {
+  std::vector<double> mean_residuals(fit.h.cols);
+  for (Index i = 0; i < fit.h.cols; ++i)
+    mean_residuals[i] = fit.losses[i] / std::max(1.0, stats.nonzeros[i]);
+  double sum = 0;
+  for (Index k = 0; k < fit.h.rows; ++k) {
+    for (Index i = 0; i < fit.h.cols; ++i) sum += fit.h.row(k)[i] > 0 ? mean_residuals[i] : 0;
+  }
+  return (1 - 2 / std::numbers::pi) * sum;
+}
+
+}  // namespace
 
 AnchorRows::AnchorRows(std::span<const Index> chosen, MatrixView<const double> gram,
                        std::span<const Index> places)
@@ -111,8 +130,12 @@ void AnchorFit<T>::refine_absolute(Run& run, const BlockSource<T>& data, Effort 
       }
     });
     const double rounding = 8 * std::numeric_limits<T>::epsilon() * sum_of(stats_.mass);
-    if (is_last || sum_of(possible_gains) <= effort.tolerance * sum_of(fit.losses) + rounding)
-      return;
+    const double gain = sum_of(possible_gains), total = sum_of(fit.losses);
+    if (pass == 1 && !is_last) {
+      fit.prospect = (gain - first_multiple * gain_by_chance(fit, stats_)) / total;
+      if (effort.ignores_chance && fit.prospect <= effort.tolerance) return;
+    }
+    if (is_last || gain <= effort.tolerance * total + rounding) return;
   }
 }
 

@@ -32,12 +32,16 @@ template <class T>
 struct Coefficients {
   Matrix<T> h;                 ///< Anchors x features. An anchor is its own exact fit.
   std::vector<double> losses;  ///< Per feature.
+  /// Of an l1 fit: the share of the loss that its first step from least squares could gain, beyond
+  /// what it would gain by chance on Gaussian noise.
+  double prospect = HUGE_VAL;
 };
 
 /// How hard to work on the l1 fit.
 struct Effort {
-  Index passes;      ///< The most passes over the data.
-  double tolerance;  ///< End when a step could gain no more than this share of the loss.
+  Index passes;                 ///< The most passes over the data.
+  double tolerance;             ///< End when a step could gain no more than this share of the loss.
+  bool ignores_chance = false;  ///< End at once if the `prospect` is within that share.
 };
 
 template <class T>

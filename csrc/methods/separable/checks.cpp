@@ -44,7 +44,9 @@ void check_memory(const HottopixxOptions& options, Index samples, Index features
       std::min(features, working_set_size(options.candidates, options.n_components));
   const Index rows = options.candidates == all_candidates || options.minimize == Minimize::worst
                          ? features
-                         : std::min(features, columns + (options.loss == Loss::l1 ? features_to_judge(columns) : features_to_select_by(columns)));
+                         : std::min(features, columns + (options.loss == Loss::l1
+                                                             ? features_to_judge(columns)
+                                                             : features_to_select_by(columns)));
   const auto f = static_cast<double>(features), r = static_cast<double>(options.n_components);
   const auto m = static_cast<double>(columns);
   const auto drawn = static_cast<double>(

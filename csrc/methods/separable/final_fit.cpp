@@ -10,10 +10,10 @@ namespace hottopixx {
 
 template <class T>
 SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
-                          Loss loss, Weights weights, Minimize minimize, bool is_rough) {
+                          Loss loss, Weights weights, Minimize minimize, Shortcuts shortcuts) {
   const FeatureStats& stats = data.stats();
   const Index rank = std::ssize(anchors);
-  const Matrix<double> gram = gram_rows<T>(run, data, anchors, {}, is_rough);
+  const Matrix<double> gram = gram_rows<T>(run, data, anchors, {}, shortcuts.is_rough);
   const AnchorOrder order = order_by_importance(run, gram, anchors, stats);
   const AnchorRows rows(take(anchors, order.places), gram, order.places);
 
@@ -31,7 +31,12 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
     constexpr Index fewest_passes = 5, most_passes = 100;
     constexpr double close = 1e-5, rough = 2e-3;
     const Index passes = affordable(spare_cost, cost, fewest_passes, most_passes);
-    fitter.refine_absolute(run, data, {passes, passes > fewest_passes ? close : rough}, fit);
+    Effort effort = {passes, passes > fewest_passes ? close : rough};
+    // Under noise that is about Gaussian, least squares is that close already, and is only
+    // measured.
+    const double by_chance = static_cast<double>(rank) / static_cast<double>(2 * data.samples());
+    if (std::max(shortcuts.prospect, 0.0) + by_chance <= effort.tolerance) effort.passes = 1;
+    fitter.refine_absolute(run, data, effort, fit);
     const double total = sum_of(stats.energy);
     if (total > 0)
       result.relative_error = std::sqrt(sum_of(fitter.squared_residuals(run, fit.h)) / total);
@@ -54,8 +59,8 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
 }
 
 template SeparableFit<float> final_fit(Run&, const RescaledBlocks<float>&, std::span<const Index>,
-                                       Loss, Weights, Minimize, bool);
+                                       Loss, Weights, Minimize, Shortcuts);
 template SeparableFit<double> final_fit(Run&, const RescaledBlocks<double>&, std::span<const Index>,
-                                        Loss, Weights, Minimize, bool);
+                                        Loss, Weights, Minimize, Shortcuts);
 
 }  // namespace hottopixx

@@ -1,6 +1,7 @@
 // From a set of anchors to a result, measured on all the data.
 #pragma once
 
+#include <cmath>
 #include <span>
 
 #include "hottopixx/separable.hpp"
@@ -8,12 +9,17 @@
 
 namespace hottopixx {
 
+struct Shortcuts {
+  bool is_rough = false;       ///< `add_rough_gram_rows` will do.
+  double prospect = HUGE_VAL;  ///< That of `Coefficients`, as it was on a sample.
+};
+
 /// Orders the anchors by importance, fits every feature to them, and measures the error at each
-/// rank. `loss` is not `automatic`. `is_rough` allows `add_rough_gram_rows`.
+/// rank. `loss` is not `automatic`.
 template <class T>
 SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<const Index> anchors,
                           Loss loss, Weights weights, Minimize minimize = Minimize::mean,
-                          bool is_rough = false);
+                          Shortcuts shortcuts = {});
 
 inline double final_fit_bytes(Index rank, Index features, Loss loss, Index value_bytes) {
   const auto per_entry = static_cast<double>(8 + (loss == Loss::l2 ? 1 : 3) * value_bytes);

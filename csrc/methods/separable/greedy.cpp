@@ -11,8 +11,8 @@ namespace hottopixx {
 namespace {
 
 /// M at the start. Features without weight are left out.
-Matrix<double> weighted_products(Run& run, MatrixView<const double> gram, std::span<const double> weights,
-                                 std::span<const Index> allowed) {
+Matrix<double> weighted_products(Run& run, MatrixView<const double> gram,
+                                 std::span<const double> weights, std::span<const Index> allowed) {
   Indices counted = indices_below(gram.cols);
   std::erase_if(counted, [&](Index i) { return !(weights[i] > 0); });
   std::vector<double> roots = take(weights, counted);

@@ -19,8 +19,8 @@ struct Selection {
 /// counts by its weight, and the signs of coefficients are left free.
 /// Returns up to `count` of the `allowed` candidates; fewer if the picks come to span the rest.
 Selection greedy_selection(Run& run, MatrixView<const double> gram, std::span<const Index> columns,
-                         std::span<const double> weights, std::span<const Index> allowed,
-                         Index count, const Merit& merit);
+                           std::span<const double> weights, std::span<const Index> allowed,
+                           Index count, const Merit& merit);
 
 /// The merit of a would-be anchor. On real counts, hundreds of features have nearly the same gain,
 /// and two things tell the better anchors among them: they explain others and not just themselves,

@@ -36,8 +36,9 @@ Choice choose_anchors(Run& run, Problem& problem, const HottopixxOptions& option
   if (!options.polish || run.stopped()) return {found.anchors, found.lp.converged};
 
   run.begin("polish");
-  const Indices anchors = found.lp.summary.ended_early ? found.anchors : found.rival_leads ? polish(run, problem, found.rival, found.anchors)
-                                            : polish(run, problem, found.anchors, found.rival);
+  const Indices anchors = found.lp.summary.ended_early ? found.anchors
+                          : found.rival_leads ? polish(run, problem, found.rival, found.anchors)
+                                              : polish(run, problem, found.anchors, found.rival);
   for (const Index i : anchors) summary.swaps += std::ranges::count(found.anchors, i) == 0;
   end_stage(run, summary, "polish", anchors);
   return {anchors, found.lp.converged};
@@ -65,14 +66,14 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
   summary.loss = options.loss;
   std::vector<double> diagonal(data.features());
   Choice choice;
-  bool is_rough = false;
+  Shortcuts shortcuts;
   {
     Problem problem(run, data, data.stats(), options, allowed);
     end_stage(run, summary, "scan");
     const int power = options.weights == Weights::mass ? power_of(options.loss) : 0;
     const double unit = problem.unit / std::pow(data.factor(), power);
     choice = choose_anchors(run, problem, options, unit, diagonal, summary);
-    is_rough = problem.has_rough_grams();
+    shortcuts = problem.shortcuts();
   }
   // If the data has fewer features with anything in them than the rank, empty ones make it up.
   for (Index i = 0; std::ssize(choice.anchors) < options.n_components; ++i) {
@@ -84,7 +85,7 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
 
   run.begin("fit");
   SeparableFit<T> fit = final_fit(run, data, choice.anchors, options.loss, options.weights,
-                                  options.minimize, is_rough);
+                                  options.minimize, shortcuts);
   end_stage(run, summary, "fit", fit.anchors);
   run.summarize(summary, choice.converged);
   return {std::move(fit), std::move(diagonal), std::move(summary)};

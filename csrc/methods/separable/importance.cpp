@@ -12,7 +12,8 @@ std::vector<double> weights_to_order_by(Run& run, MatrixView<const double> gram,
                                         std::span<const Index> anchors, const FeatureStats& stats) {
   constexpr Index fewest = 8192, per_anchor = 8;  // These leave the order nearly as all would.
   const Index count = affordable(spare_cost / 20, static_cast<double>(gram.rows * gram.rows),
-                                 std::max(fewest, per_anchor * gram.rows), fewest + per_anchor * gram.rows + gram.cols);
+                                 std::max(fewest, per_anchor * gram.rows),
+                                 fewest + per_anchor * gram.rows + gram.cols);
   std::vector<double> weights(gram.cols, count >= gram.cols ? 1 : 0), sizes(gram.cols);
   if (count >= gram.cols) return weights;
   run.for_ranges(gram.cols, 2048, [&](Range some) {
@@ -30,11 +31,12 @@ std::vector<double> weights_to_order_by(Run& run, MatrixView<const double> gram,
 
 }  // namespace
 
-AnchorOrder order_by_importance(Run& run, MatrixView<const double> gram, std::span<const Index> anchors,
-                                const FeatureStats& stats) {
+AnchorOrder order_by_importance(Run& run, MatrixView<const double> gram,
+                                std::span<const Index> anchors, const FeatureStats& stats) {
   const Index rank = std::ssize(anchors);
-  Selection selection = greedy_selection(run, gram, anchors, weights_to_order_by(run, gram, anchors, stats), indices_below(rank), rank,
-                                         [](Index, double others, double own) { return others + own; });
+  Selection selection = greedy_selection(
+      run, gram, anchors, weights_to_order_by(run, gram, anchors, stats), indices_below(rank), rank,
+      [](Index, double others, double own) { return others + own; });
   OrderedSet order(rank);
   order.add(selection.picks);
   order.add(indices_below(rank));
@@ -46,8 +48,9 @@ AnchorOrder order_by_importance(Run& run, MatrixView<const double> gram, std::sp
 // them, a draw stands in. An anchor's novelty is sure to be explained at its own rank, so only the
 // rest of its energy is left to the draw. The draw is by the energy explained at the full rank, and
 // is scaled to its total, so the curve is still exact at both ends and never rises.
-std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows, std::span<const double> novelties,
-                                   const Nnls& nnls, const FeatureStats& stats, std::span<const double> residuals) {
+std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows,
+                                   std::span<const double> novelties, const Nnls& nnls,
+                                   const FeatureStats& stats, std::span<const double> residuals) {
   const Index rank = rows.size();
   std::vector<double> explained(rows.features);
   for (Index i = 0; i < rows.features; ++i) explained[i] = stats.energy[i] - residuals[i];
@@ -55,7 +58,9 @@ std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows, std::span<c
   for (double& energy : explained) energy = std::max(energy, 0.0);
   const double path_cost = static_cast<double>(rank) * nnls_cost(1, rank) / 2;
   constexpr Index fewest = 256;  // With fewer features, the curve would show the luck of the draw.
-  const Draw draw = draw_by_size(explained, affordable(spare_cost / 2, path_cost, fewest, fewest + rows.features), run.random());
+  const Draw draw =
+      draw_by_size(explained, affordable(spare_cost / 2, path_cost, fewest, fewest + rows.features),
+                   run.random());
   const std::vector<double> drawn = take(explained, draw.indices);
   const double estimate = std::inner_product(drawn.begin(), drawn.end(), draw.weights.begin(), 0.0);
   const double correction = estimate > 0 ? sum_of(explained) / estimate : 0;

@@ -1,5 +1,5 @@
-// A method that picks one column at a time needs each pick's row, brought up to date. Doing that for
-// a batch of the likeliest picks at once turns many passes over memory into one matrix product.
+// A method that picks one column at a time needs each pick's row, brought up to date. Doing that
+// for a batch of the likeliest picks at once turns many passes over memory into one matrix product.
 #pragma once
 
 #include "data/ranking.hpp"

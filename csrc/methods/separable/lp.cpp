@@ -232,7 +232,9 @@ bool has_converged(std::span<const double> history, double reached, const Descen
 
 }  // namespace
 
-double least_squared_lp_cost(Index candidates, Index features) { return steps_at_any_cost * gram_step_cost(candidates, features); }
+double least_squared_lp_cost(Index candidates, Index features) {
+  return steps_at_any_cost * gram_step_cost(candidates, features);
+}
 
 LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
                     std::vector<double>& history, MatrixView<const float> start) {
@@ -246,7 +248,8 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
   if (steps == 0 && ends_early) {
     steps = affordable(spare_cost / 5, descent->step_cost(), 1, steps_at_any_cost);
   } else if (steps == 0) {
-    const Index fewest = affordable(1.5 * spare_cost, descent->step_cost(), steps_at_any_cost, steps_if_affordable);
+    const Index fewest =
+        affordable(1.5 * spare_cost, descent->step_cost(), steps_at_any_cost, steps_if_affordable);
     steps = affordable(spare_cost / 5, descent->step_cost(), fewest, steps_if_cheap);
   }
 
@@ -286,8 +289,9 @@ LpSolution solve_lp(Run& run, const Subproblem& sub, Index steps, double unit,
                       .rounds = 1,
                       .step_gflops = descent->gflops(),
                       .rounding = {},
-.ended_early = ends_early},
-          .converged = ends_early || has_converged(std::span(history).subspan(earlier), objective, *descent)};
+                      .ended_early = ends_early},
+          .converged = ends_early ||
+                       has_converged(std::span(history).subspan(earlier), objective, *descent)};
 }
 
 }  // namespace hottopixx

@@ -125,7 +125,8 @@ Coefficients<float> Problem::trial_fit(Run& run, AnchorRows anchors, const Block
                                 thoroughly ? tolerance * tolerance : tolerance);
   Coefficients<float> coefficients = fitter.least_squares(run);
   // A quick fit tells sets apart that differ by a hundredth, and a thorough one the finalists.
-  const Effort quick = {trial_passes_, 1e-2}, thorough = {4 * trial_passes_, 1e-4};
+  const Effort quick = {trial_passes_, 1e-2, has_rough_grams_},
+               thorough = {4 * trial_passes_, 1e-4};
   if (loss == Loss::l1)
     fitter.refine_absolute(run, data, thoroughly ? thorough : quick, coefficients);
   return coefficients;

@@ -5,6 +5,7 @@
 #include "hottopixx/separable.hpp"
 #include "methods/separable/anchor_fit.hpp"
 #include "methods/separable/cost.hpp"
+#include "methods/separable/final_fit.hpp"
 #include "passes/feature_stats.hpp"
 
 namespace hottopixx {
@@ -40,7 +41,11 @@ struct Problem {
     constexpr double hides_rounding = 1e-4;
     has_rough_grams_ = exact_grams_are_costly_ && share > hides_rounding;
   }
-  bool has_rough_grams() const { return has_rough_grams_; }
+
+  /// What the search has shown that the final fit may leave out.
+  Shortcuts shortcuts() const {
+    return {has_rough_grams_, has_rough_grams_ ? fitted_.prospect : HUGE_VAL};
+  }
 
   /// Gram rows of the sample, or of an excerpt of it.
   Matrix<double> sample_gram(Run& run, const Excerpt<float>& rows,

@@ -58,7 +58,8 @@ void Rounding::consider(Run& run, const Subproblem& sub, std::string_view name,
   if (whole == picks) return;
   Coefficients<float> trial = sub.fit(run, whole);
   const double reached = sub.objective_of(trial.losses);
-  if (picks.empty() || reached < objective) *this = {std::move(whole), std::move(trial), reached, name};
+  if (picks.empty() || reached < objective)
+    *this = {std::move(whole), std::move(trial), reached, name};
 }
 
 Rounding round_diagonal(Run& run, const Subproblem& sub, std::span<const double> diagonal) {
@@ -66,8 +67,8 @@ Rounding round_diagonal(Run& run, const Subproblem& sub, std::span<const double>
   best.consider(run, sub, "largest", largest(diagonal, sub.problem.rank), diagonal);
   best.consider(run, sub, "projection", projection_picks(run, sub, diagonal), diagonal);
   if (sub.problem.loss == Loss::l2) {
-    best.consider(run, sub, "greedy", greedy_picks(run, sub, largest(diagonal, sub.candidates)).picks,
- diagonal);
+    best.consider(run, sub, "greedy",
+                  greedy_picks(run, sub, largest(diagonal, sub.candidates)).picks, diagonal);
   }
   return best;
 }

@@ -13,7 +13,7 @@ struct Rounding {
   void consider(Run& run, const Subproblem& subproblem, std::string_view name,
                 std::span<const Index> partial, std::span<const double> preference);
 
-  Indices picks;  ///< Candidates' numbers in the subproblem, in rising order.
+  Indices picks;            ///< Candidates' numbers in the subproblem, in rising order.
   Coefficients<float> fit;  ///< Of the subproblem's features to them.
   double objective = HUGE_VAL;
   std::string_view rule;

@@ -18,7 +18,7 @@ Excerpt<float> columns_of(Run& run, const Problem& problem, std::span<const Inde
 /// SPA's answer on the sample.
 struct Start {
   Indices picks;
-  Matrix<double> lower;           // The Cholesky factor of their Gram matrix, as `solve_lower` takes it.
+  Matrix<double> lower;  // The Cholesky factor of their Gram matrix, as `solve_lower` takes it.
   std::vector<double> residuals;  // Per feature, its energy outside their span, or NaN if unknown.
 };
 
@@ -33,24 +33,32 @@ Start project_successively(Run& run, const Problem& problem, std::span<const dou
   std::vector<double> scores(features);
   std::ranges::transform(energy, weights, scores.begin(), std::multiplies());
 
-  Index length = problem.density < sparse_below ? std::max(shortest, per_pick * problem.rank) : features;
+  Index length =
+      problem.density < sparse_below ? std::max(shortest, per_pick * problem.rank) : features;
   for (;;) {
     const bool takes_all = 2 * length > features;
     Indices listed = takes_all ? indices_below(features) : largest(scores, length);
     std::ranges::sort(listed);
-    const std::optional<Excerpt<float>> excerpt = takes_all ? std::nullopt : std::optional(columns_of(run, problem, listed));
-    const Projections spa = successive_projection(run, take(energy, listed), take(weights, listed), problem.rank,
+    const std::optional<Excerpt<float>> excerpt =
+        takes_all ? std::nullopt : std::optional(columns_of(run, problem, listed));
+    const Projections spa = successive_projection(
+        run, take(energy, listed), take(weights, listed), problem.rank,
         [&](auto columns) { return gram_rows(run, excerpt ? *excerpt : problem.sample, columns); });
 
     const Index count = std::ssize(spa.picks);
-    const double last_score = count < problem.rank ? 0 : weights[listed[spa.picks.back()]] * std::pow(spa.coordinates(count - 1, spa.picks.back()), 2);
-    const Index rivals = std::ranges::count_if(scores, [&](double score) { return score > (1 + rounding) * last_score; });
+    const double last_score = count < problem.rank
+                                  ? 0
+                                  : weights[listed[spa.picks.back()]] *
+                                        std::pow(spa.coordinates(count - 1, spa.picks.back()), 2);
+    const Index rivals = std::ranges::count_if(
+        scores, [&](double score) { return score > (1 + rounding) * last_score; });
     if (!takes_all && rivals > length) {
       length = std::clamp(rivals, 2 * length, count < problem.rank ? 4 * length : features);
       continue;
     }
 
-    Start start = {take(listed, spa.picks), Matrix<double>(count, count), std::vector<double>(features, NAN)};
+    Start start = {take(listed, spa.picks), Matrix<double>(count, count),
+                   std::vector<double>(features, NAN)};
     for (Index k = 0; k < count; ++k) {
       for (Index l = 0; l < k; ++l) start.lower(k, l) = spa.coordinates(l, spa.picks[k]);
       start.lower(k, k) = 1 / spa.coordinates(k, spa.picks[k]);
@@ -94,12 +102,16 @@ std::vector<double> squared_gains(Run& run, const Problem& problem, const Start&
     const double energy = problem.sample_stats.energy[j];
     if (!(energy > 0 && problem.weights[j] > 0)) continue;
     // The feature's own term lies along its row of the mix, which shows its size if SPA did not.
-    const double own = std::isnan(spa.residuals[j])
-        ? std::clamp(kernel.dot(sketch, products.row(j), mix.row(j)) / problem.weights[j], 0.0, energy)
-        : spa.residuals[j];
+    const double own =
+        std::isnan(spa.residuals[j])
+            ? std::clamp(kernel.dot(sketch, products.row(j), mix.row(j)) / problem.weights[j], 0.0,
+                         energy)
+            : spa.residuals[j];
     kernel.axpy(sketch, static_cast<float>(-own), mix.row(j), products.row(j));
     const double others = kernel.dot(sketch, products.row(j), products.row(j));
-    gains[j] = anchor_merit(others, problem.weights[j] * own * own, problem.sample_stats.nonzeros[j]) / energy;
+    gains[j] =
+        anchor_merit(others, problem.weights[j] * own * own, problem.sample_stats.nonzeros[j]) /
+        energy;
   }
   return gains;
 }
@@ -151,7 +163,7 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   // Gains predict an anchor better than weights do, so they leave less of the room to chance.
   const Index left_to_chance = (size - set.size()) / (is_squared ? 8 : 2);
   constexpr Index most_runners_up = 256;
-  const Index with_runners_up = size + std::min(2 * problem.rank, most_runners_up);
+  const Index with_runners_up = size + std::min(problem.rank, most_runners_up);
   const Indices promising = largest(problem.where_eligible(promise), with_runners_up);
   set.add(promising, size - left_to_chance);
   set.add(take(eligible, run.random().permutation(std::ssize(eligible))), size);

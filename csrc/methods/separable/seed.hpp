@@ -11,7 +11,7 @@ Index working_set_size(Index candidates, Index rank);
 struct Seed {
   Indices candidates;
   std::vector<Indices> starts;  ///< SPA's answers, the one on normalised features first.
-  double unexplained = 0;  ///< The median feature's share of energy outside the last one's span.
+  double unexplained = 0;   ///< The median feature's share of energy outside the last one's span.
   Indices runners_up = {};  ///< The next most promising, for a search that can afford more.
 };
 

@@ -10,7 +10,7 @@ Projections successive_projection(
     Run& run, std::span<const double> energy, std::span<const double> weights, Index count,
     const std::function<Matrix<double>(std::span<const Index>)>& gram_rows,
     const std::function<bool(std::span<const double>)>& after_pick) {
-  constexpr double spanned = 1e-12;  // The share of a feature's energy that is rounding error.
+  constexpr double spanned = 1e-12;    // The share of a feature's energy that is rounding error.
   constexpr Index smallest_batch = 8;  // Any batch costs a pass over the data.
   const Index features = std::ssize(energy);
   std::vector<double> residuals(energy.begin(), energy.end()), scores(features);
@@ -29,7 +29,8 @@ Projections successive_projection(
     if (likely.renew_for(pick, k, scores)) {
       batch_rows = {};
       batch_rows = gram_rows(likely.batch);
-      add_product<double>(run, -1, likely.columns_of(factor), factor.slice_rows({0, k}), batch_rows);
+      add_product<double>(run, -1, likely.columns_of(factor), factor.slice_rows({0, k}),
+                          batch_rows);
     }
 
     const double scale = 1 / std::sqrt(residuals[pick]);

@@ -69,7 +69,8 @@ Subproblem::Subproblem(Run& run, const Problem& whole, std::span<const Index> ch
   gram = problem.sample_gram(run, *sample, indices_below(candidates));
 }
 
-Subproblem::Subproblem(Run& run, const Subproblem& wider, std::span<const Index> chosen, Index others)
+Subproblem::Subproblem(Run& run, const Subproblem& wider, std::span<const Index> chosen,
+                       Index others)
     : problem(wider.problem), candidates(std::ssize(chosen)) {
   const Draw draw = draw_by_size(wider.sizes_, others, run.random());
   OrderedSet places(wider.size());
@@ -98,8 +99,7 @@ Indices Subproblem::places_of(Indices wanted) const {
   return listed.places_of(wanted);
 }
 
-Coefficients<float> Subproblem::fit(Run& run, std::span<const Index> picks,
-                                       bool thoroughly) const {
+Coefficients<float> Subproblem::fit(Run& run, std::span<const Index> picks, bool thoroughly) const {
   const Excerpt<float>& data = sample ? *sample : problem.sample;  // The l2 loss reads neither.
   return problem.trial_fit(run, {picks, gram, picks}, data, stats, thoroughly);
 }

@@ -38,7 +38,8 @@ struct Subproblem {
   std::optional<Excerpt<float>> sample;  ///< In random order; for the l1 loss only.
 
  private:
-  std::vector<double> sizes_;  // Per feature, its sway with all that it stands for; 0 for a candidate.
+  std::vector<double>
+      sizes_;  // Per feature, its sway with all that it stands for; 0 for a candidate.
 };
 
 /// How many other features suffice to judge that many candidates.
@@ -49,12 +50,12 @@ inline Index features_to_judge(Index candidates) {
 
 /// The same for forward selection alone, which can afford more, and is the better for them.
 inline Index features_to_select_by(Index candidates) {
-  constexpr Index fewest = 6144;
+  constexpr Index fewest = 4096;
   return std::max(fewest, 3 * candidates);
 }
 
-/// As `features_to_judge`, but fewer where their l1 losses on the sample are costly. There the sample is long,
-/// and each feature's verdict is the surer for it.
+/// As `features_to_judge`, but fewer where their l1 losses on the sample are costly. There the
+/// sample is long, and each feature's verdict is the surer for it.
 inline Index features_to_judge(const Problem& problem, Index candidates) {
   const Index enough = features_to_judge(candidates);
   if (problem.loss != Loss::l1) return enough;

@@ -10,9 +10,11 @@ namespace {
 constexpr double clearly = 1.1;
 
 /// Has `best` consider those of SPA's or earlier answers that the working set holds.
-void consider_starts(Run& run, const Subproblem& sub, const std::vector<Indices>& starts, Rounding& best) {
+void consider_starts(Run& run, const Subproblem& sub, const std::vector<Indices>& starts,
+                     Rounding& best) {
   for (const Indices& start : starts)
-    best.consider(run, sub, "projection", sub.places_of(start), std::vector<double>(sub.candidates, 1));
+    best.consider(run, sub, "projection", sub.places_of(start),
+                  std::vector<double>(sub.candidates, 1));
 }
 
 /// True if a feature outside the working set may be fitted clearly worse than all within it.
@@ -20,20 +22,24 @@ bool may_miss_a_candidate(const Subproblem& sub, std::span<const double> losses)
   std::vector<double> bounds = sub.problem.energy;
   for (Index j = 0; j < sub.size(); ++j) bounds[sub.features[j]] = losses[j];
   std::ranges::transform(bounds, sub.problem.weights, bounds.begin(), std::multiplies());
-  const double worst_within = std::ranges::max(take(bounds, std::span(sub.features).first(sub.candidates)));
+  const double worst_within =
+      std::ranges::max(take(bounds, std::span(sub.features).first(sub.candidates)));
   return std::ranges::max(sub.problem.where_eligible(bounds)) > clearly * worst_within;
 }
 
-/// Forward selection lets coefficients take either sign, and so it can settle for mixtures where the
-/// LP would find the corners of the cone. True if its picks fit so nearly as well with nonnegative
-/// coefficients that they are no such mixtures.
+/// Forward selection lets coefficients take either sign, and so it can settle for mixtures where
+/// the LP would find the corners of the cone. True if its picks fit so nearly as well with
+/// nonnegative coefficients that they are no such mixtures.
 bool signs_cost_little(const Subproblem& sub, double explained, double nonnegative_objective) {
   // Text and counts, where the LP gains nothing, stay below 0.03. Planted topics where it gains
   // are above 0.1.
   constexpr double little = 0.05;
   const double left = sub.objective_of(sub.stats.energy) - explained;
-  const Index rank = sub.problem.rank, freedom = std::max<Index>(1, sub.problem.measured_samples - rank);
-  const double by_chance = left * static_cast<double>(rank) / static_cast<double>(freedom);  // What free coefficients take out of noise.
+  const Index rank = sub.problem.rank,
+              freedom = std::max<Index>(1, sub.problem.measured_samples - rank);
+  const double by_chance =
+      left * static_cast<double>(rank) /
+      static_cast<double>(freedom);  // What free coefficients take out of noise.
   return nonnegative_objective - left - by_chance < little * std::min(explained, left);
 }
 
@@ -49,24 +55,26 @@ Rounding best_rival(Run& run, const Subproblem& sub, const std::vector<Indices>&
 }
 
 /// A cheap search is always made in full, as is one that the options spell out.
-bool may_settle_early(const Problem& problem, const HottopixxOptions& options, Index candidates, bool rounds_are_cheap) {
-  constexpr Index samples_per_anchor = 10;  // With fewer, chance would excuse any cost of the signs.
+bool may_settle_early(const Problem& problem, const HottopixxOptions& options, Index candidates,
+                      bool rounds_are_cheap) {
+  constexpr Index samples_per_anchor =
+      10;  // With fewer, chance would excuse any cost of the signs.
   const Index features = std::min(problem.features(), candidates + features_to_judge(candidates));
-  return problem.loss == Loss::l2 && problem.minimize == Minimize::mean && options.polish && options.max_iter == 0 &&
-         problem.measured_samples >= samples_per_anchor * problem.rank &&
+  return problem.loss == Loss::l2 && problem.minimize == Minimize::mean && options.polish &&
+         options.max_iter == 0 && problem.measured_samples >= samples_per_anchor * problem.rank &&
          (!rounds_are_cheap || least_squared_lp_cost(candidates, features) > spare_cost);
 }
 
 /// The answer of forward selection, or of a start that beats it, if the LP cannot gain on it.
-std::optional<Localised> settle_early(Run& run, const Subproblem& sub, const Seed& seed, double unit,
-                                      std::vector<double>& history) {
+std::optional<Localised> settle_early(Run& run, const Subproblem& sub, const Seed& seed,
+                                      double unit, std::vector<double>& history) {
   const Selection greedy = greedy_picks(run, sub, indices_below(sub.candidates));
   Rounding best;
   best.consider(run, sub, "greedy", greedy.picks, std::vector<double>(sub.candidates, 1));
-  if (!signs_cost_little(sub, greedy.explained, best.objective) || may_miss_a_candidate(sub, best.fit.losses))
+  if (!signs_cost_little(sub, greedy.explained, best.objective) ||
+      may_miss_a_candidate(sub, best.fit.losses))
     return {};
   consider_starts(run, sub, seed.starts, best);
-
 
   // The LP still gives the diagonal, from a working set that these anchors lead.
   OrderedSet working(sub.candidates);
@@ -77,10 +85,12 @@ std::optional<Localised> settle_early(Run& run, const Subproblem& sub, const See
   places.add(sub.features);
   const Indices columns = places.places_of(narrow.features);
   Matrix<float> start(sub.problem.rank, narrow.size());
-  for (Index k = 0; k < start.rows; ++k) std::ranges::copy(take(best.fit.h.row(k), columns), start.row(k));
+  for (Index k = 0; k < start.rows; ++k)
+    std::ranges::copy(take(best.fit.h.row(k), columns), start.row(k));
   LpSolution lp = solve_lp(run, narrow, 0, unit, history, start);
   lp.summary.rounding = best.rule;
-  return Localised{take(sub.features, best.picks), take(sub.features, working.items()), std::move(lp), {}};
+  return Localised{
+      take(sub.features, best.picks), take(sub.features, working.items()), std::move(lp), {}};
 }
 
 /// The next working set, or an empty one if no feature outside this one is worth another round.
@@ -122,8 +132,10 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
   std::optional<Subproblem> wide;
   if (may_settle_early(problem, options, std::ssize(candidates), is_cheap)) {
     Indices more = candidates;
-    if (options.candidates == 0) more.insert(more.end(), seed.runners_up.begin(), seed.runners_up.end());
-    wide.emplace(run, problem, more, std::max(others, features_to_select_by(std::ssize(candidates))));
+    if (options.candidates == 0)
+      more.insert(more.end(), seed.runners_up.begin(), seed.runners_up.end());
+    wide.emplace(run, problem, more,
+                 std::max(others, features_to_select_by(std::ssize(candidates))));
     if (auto settled = settle_early(run, *wide, seed, unit, history)) return std::move(*settled);
   }
 
@@ -131,7 +143,9 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
   Index rounds = 0;
   while (!candidates.empty()) {
     ++rounds;
-    const Subproblem sub = wide ? Subproblem(run, *wide, indices_below(std::ssize(candidates)), others) : Subproblem(run, problem, candidates, others);
+    const Subproblem sub =
+        wide ? Subproblem(run, *wide, indices_below(std::ssize(candidates)), others)
+             : Subproblem(run, problem, candidates, others);
     wide.reset();
     LpSolution lp = solve_lp(run, sub, options.max_iter, unit, history);
     const Rounding rounding = round_diagonal(run, sub, lp.diagonal);

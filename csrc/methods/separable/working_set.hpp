@@ -17,8 +17,9 @@ struct Localised {
 };
 
 /// Solves and rounds the LP. Then columns with no diagonal leave the working set, the features
-/// that the anchors fit worst enter it, and so on while the rounded objective falls. Where that would be
-/// costly, forward selection is tried first, and may leave the LP and the polish nothing to gain.
+/// that the anchors fit worst enter it, and so on while the rounded objective falls. Where that
+/// would be costly, forward selection is tried first, and may leave the LP and the polish nothing
+/// to gain.
 Localised localise(Run& run, const Problem& problem, const Seed& seed,
                    const HottopixxOptions& options, double unit, std::vector<double>& history);
 
