@@ -2,11 +2,13 @@
 
 import itertools
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import SHARED, added_memory, best_times, main, mib, span, table, workloads
+from harness import SHARED, added_memory, best_times, main, mib, span, table, timed, workloads
+from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.svm import LinearSVC
 
 from hottopixx import Hottopixx
@@ -14,8 +16,12 @@ from hottopixx import Hottopixx
 W = workloads()
 
 
-def fit(X: Any, rank: int, seed: int = 0, threads: int = 2, **options: Any) -> Hottopixx:
-    return Hottopixx(rank, random_state=seed, n_threads=threads, **options).fit(X)
+def estimator(rank: int, seed: int = 0, threads: int = 2, **options: Any) -> Hottopixx:
+    return Hottopixx(rank, random_state=seed, n_threads=threads, **options)
+
+
+def fit(X: Any, rank: int, seed: int = 0, **options: Any) -> Hottopixx:
+    return estimator(rank, seed, **options).fit(X)
 
 
 def refit(X: Any, anchors: Any, loss: str) -> Hottopixx:
@@ -58,6 +64,35 @@ def speed() -> None:
     )
     for name, loss in [("jumbo", "auto"), ("corpus", "auto"), ("sparse_separable", "l1")]:
         row(f"`{name}(seed=1)`", *speed_on(getattr(W, name)(seed=1), loss))
+
+
+def text() -> None:
+    linux = TfidfTransformer(sublinear_tf=True).fit_transform(W.labelled_counts("text_linux")[0])
+    news = W.newsgroups()[0]
+    row = table("Input", "Rank", "Fit", "SciPy's product", "Ratio", "Relative error")
+
+    def add(name: str, X: Any, rank: int) -> None:
+        D, models = np.random.default_rng(0).random((X.shape[1], rank), np.float32), []
+        peer, ours = best_times(3, lambda: X @ D, lambda: models.append(fit(X, rank, len(models))))
+        errors = span((model.relative_error_ for model in models), ".4f")
+        row(name, f"{rank:,}", f"{ours:.2f} s", f"{peer:.2f} s", f"{ours / peer:.1f}", errors)
+
+    add("The Linux sources", linux.astype(np.float32), 100)
+    add("20 Newsgroups", news, 400)
+    add("20 Newsgroups", news, 1500)
+
+
+def rcv1() -> None:
+    planted, runs = W.corpus(), []
+    extra = added_memory(lambda: runs.append(timed(fit, planted.X, 1500)))
+    [(seconds, model)] = runs
+    table("Input", "Rank", "Fit", "Memory beyond the input", "Planted anchors found")(
+        "`corpus()`",
+        "1,500",
+        f"{seconds:.0f} s",
+        mib(extra),
+        f"{100 * planted.recovered(model.anchors_):.0f} of 100",
+    )
 
 
 def step_rate() -> None:
@@ -130,33 +165,39 @@ def real_data() -> None:
         )
 
 
-def stages() -> None:
-    row = table("Input: measure", "Scan", "Seed", "LP", "Polish", "Final fit")
+def ablation() -> None:
+    """The same seeds with and without the program's steps, and with and without the polish."""
+    variants: dict[str, dict[str, Any]] = {
+        "One step": {"max_iter": 1, "polish": False},
+        "All steps": {"polish": False},
+        "One step, polished": {"max_iter": 1},
+        "Default": {},
+    }
+    row = table("Input: measure", "SPA", *variants)
 
-    def add(name: str, X: Any, rank: int, loss: str, quality: Callable[[Any], float]) -> None:
-        done = fit(X, rank, loss=loss).summary_.stages
-        judged = [
-            f"{quality(done[s].anchors):.3g} in {done[s].seconds:.2f} s"
-            for s in ("seed", "lp", "polish")
-        ]
-        row(name, f"{done['scan'].seconds:.2f} s", *judged, f"{done['fit'].seconds:.2f} s")
+    def add(name: str, cases: list[tuple[Any, Any]], rank: int, loss: str, form: str) -> None:
+        def cell(make: Callable[[int], Any]) -> str:
+            runs = [timed(make(seed).fit, X) for seed, (X, _) in enumerate(cases)]
+            scores = [judge(m.anchors_) for (_, m), (_, judge) in zip(runs, cases, strict=True)]
+            return f"{np.mean(scores):{form}} in {np.mean([t for t, _ in runs]):.2f} s"
 
-    for name in ("jumbo", "corpus"):
-        planted = getattr(W, name)()
-        add(f"`{name}()`: share of anchors", planted.X, 100, "auto", planted.recovered)
-    X = W.separable(800, 160, 3, noise=0.15, spiky=True).X
-    add(
-        "Spiky 800 x 160, rank 3: l1 residual",
-        X,
-        3,
-        "l1",
-        lambda a: refit(X, a, "l1").objective_ / 160,
-    )
-    text, accuracy = newsgroups()
-    add("20 Newsgroups: SVM accuracy", text, 100, "l2", accuracy)
-    cube, angle = samson()
-    add("Samson: mean angle", cube, 3, "l2", angle)
+        makers = [partial(estimator, rank, loss=loss, **options) for options in variants.values()]
+        row(name, cell(lambda _: SPA(rank)), *map(cell, makers))
+
+    def spiky_case(rank: int, seed: int) -> tuple[Any, Any]:
+        X = W.separable(800, 160, rank, noise=0.15, spiky=True, seed=seed).X
+        return X, lambda anchors: refit(X, anchors, "l1").objective_ / X.shape[1]
+
+    for noise, loss in itertools.product((0.1, 0.4), ("l1", "l2")):
+        planted = [W.separable(2000, 600, 30, noise=noise, seed=seed) for seed in range(3)]
+        name = f"Planted, noise {noise}, {loss}: share of anchors"
+        add(name, [(p.X, p.recovered) for p in planted], 30, loss, ".2f")
+    for rank in (3, 10):
+        cases = [spiky_case(rank, seed) for seed in range(3)]
+        add(f"Spiky, rank {rank}: l1 residual", cases, rank, "l1", ".3f")
+    add("20 Newsgroups, rank 100: SVM accuracy", 3 * [newsgroups()], 100, "l2", ".3f")
+    add("Samson, rank 3: mean angle", 3 * [samson()], 3, "l2", ".2f")
 
 
 if __name__ == "__main__":
-    main(speed, step_rate, spiky, real_data, stages)
+    main(speed, text, rcv1, step_rate, spiky, real_data, ablation)

@@ -17,7 +17,7 @@ hottopixx_sources(kernels dispatch)
 hottopixx_sources(data
   column_scales composite_blocks excerpt memory_blocks observations ranking scaling signed_blocks two_way_blocks)
 hottopixx_sources(io
-  block_builder block_file chunks cursor entry_sorter file grammar matrix_market numbers parser read
+  block_builder block_file chunks cursor entry_sorter grammar from_chars matrix_market numbers parser read
   row_formats spool stored_blocks tns triplets utf8_stream word_counts)
 hottopixx_sources(linalg dense factor_algebra products residual tracked_svd)
 hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors)
@@ -37,6 +37,14 @@ hottopixx_sources(methods/tensor all_at_once by_modes cp dense exchange fibres p
 hottopixx_sources(methods/topics anchors damping denoising proportions topics)
 hottopixx_sources(methods/trifactor clusters levels orthogonal)
 hottopixx_sources(methods/unmixing abundances endmembers scene spikes)
+if(WIN32)
+  target_sources(hottopixx PRIVATE runtime/system_windows.cpp io/file_windows.cpp)
+else()
+  hottopixx_sources(runtime system_posix)
+  hottopixx_sources(io file_posix)
+endif()
+# Nearly every source needs these, which are slow to parse.
+target_precompile_headers(hottopixx PRIVATE <filesystem> <mutex> data/blocks.hpp runtime/run.hpp)
 # GCC takes a source that is compiled with others for a header.
 target_compile_options(hottopixx PRIVATE $<$<CXX_COMPILER_ID:GNU>:-Wno-subobject-linkage>)
 add_library(hottopixx::hottopixx ALIAS hottopixx)
@@ -70,6 +78,9 @@ function(hottopixx_kernels name)
   add_library(kernels_${namespace} OBJECT kernels/kernels.cpp)
   hottopixx_internal(kernels_${namespace})
   target_compile_options(kernels_${namespace} PRIVATE -ffp-contract=fast ${ARGN})
+  # The kernels say which loops to unroll. -O3 would unroll and copy the rest too, for minutes.
+  target_compile_options(kernels_${namespace} PRIVATE $<$<CONFIG:Release>:-O2>
+                                                      $<$<CXX_COMPILER_ID:GNU>:-fvect-cost-model=dynamic>)
   target_compile_definitions(kernels_${namespace} PRIVATE HOTTOPIXX_LEVEL=${namespace}
                                                           HOTTOPIXX_LEVEL_NAME="${name}")
   target_sources(hottopixx PRIVATE $<TARGET_OBJECTS:kernels_${namespace}>)
@@ -79,7 +90,11 @@ hottopixx_kernels(baseline)
 include(CheckCXXCompilerFlag)
 check_cxx_compiler_flag(-march=x86-64-v4 HOTTOPIXX_X86_LEVELS)
 if(HOTTOPIXX_X86_LEVELS)
-  hottopixx_kernels(x86-64-v3 -march=x86-64-v3)
-  hottopixx_kernels(x86-64-v4 -march=x86-64-v4)
+  if(WIN32 AND CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    # GCC spills wide vectors as if the stack were aligned for them, and on Windows it is not.
+    set(unaligned -Wa,-muse-unaligned-vector-move)
+  endif()
+  hottopixx_kernels(x86-64-v3 -march=x86-64-v3 ${unaligned})
+  hottopixx_kernels(x86-64-v4 -march=x86-64-v4 ${unaligned})
   target_compile_definitions(hottopixx PRIVATE HOTTOPIXX_X86_LEVELS)
 endif()

@@ -2,7 +2,6 @@
 #include "data/blocks.hpp"
 #include "hottopixx/errors.hpp"
 #include "hottopixx/scaling.hpp"
-#include "optim/nnls.hpp"
 #include "passes/feature_stats.hpp"
 #include "runtime/blas.hpp"
 
@@ -66,23 +65,6 @@ py::array count_nonzeros(const Source& source, const py::dict& run_options) {
     run.begin("count");
     return std::visit([&](const auto& blocks) { return measure_features(run, *blocks).nonzeros; },
                       source.blocks);
-  }));
-}
-
-py::array nnls(const DoubleArray& gram, const DoubleArray& products, const py::dict& run_options) {
-  const RunOptions options = run_options_from(run_options);
-  const MatrixView<const double> g = view_of<double>(gram), b = view_of<double>(products);
-  if (g.rows == 0 || g.rows != g.cols || g.rows != b.rows)
-    throw py::value_error("the shapes do not match");
-  return to_array(released([&] {
-    Run run(options);
-    Matrix<double> x(b.rows, b.cols);
-    Nnls(g).for_tiles(run, b.cols, [&](Nnls::Tile& tile, Range targets) {
-      copy_entries(b.slice_cols(targets), tile.b);
-      tile.solve();
-      copy_entries(tile.x, x.slice_cols(targets));
-    });
-    return x;
   }));
 }
 
@@ -169,7 +151,6 @@ void bind_core(py::module_& module) {
   module.def("scaled_source", scaled_source);
   module.def("count_nonzeros", count_nonzeros);
   module.def("array_source", array_source);
-  module.def("nnls", nnls);
   module.def("set_blas", set_blas_from);
   module.def("default_threads", [] { return resolve_threads(0); });
   module.def("has_threads", [] { return resolve_threads(2) == 2; });

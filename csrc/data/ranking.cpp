@@ -14,7 +14,7 @@ Indices largest(std::span<const double> scores, Index count) {
   for (Index i = 0; i < std::ssize(scores); ++i) {
     if (scores[i] > 0) order.push_back(i);
   }
-  const auto kept = order.begin() + std::min(count, std::ssize(order));
+  const auto kept = order.begin() + std::min<Index>(count, std::ssize(order));
   std::partial_sort(order.begin(), kept, order.end(), [&](Index a, Index b) {
     return scores[a] != scores[b] ? scores[a] > scores[b] : a < b;
   });

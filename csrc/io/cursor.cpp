@@ -1,8 +1,8 @@
 #include "io/cursor.hpp"
 
-#include <charconv>
 #include <cmath>
 
+#include "io/from_chars.hpp"
 #include "io/numbers.hpp"
 
 namespace hottopixx {
@@ -74,7 +74,7 @@ Index Cursor::slow_index(const char* what) {
 double Cursor::slow_number(bool may_be_missing) {
   if (options_.decimal == '.') {
     double value = 0;
-    const auto parsed = std::from_chars(at_, end_, value);
+    const auto parsed = double_from_chars(at_, end_, value);
     if (parsed.ec == std::errc() && ends_field(parsed.ptr)) return value;
   }
   const std::string_view text = field();

@@ -26,17 +26,24 @@ class File {
   void read_at(Index offset, void* into, Index size) const;
   void write_at(Index offset, const void* from, Index size) const;
 
-  /// Reads on from the last read, up to `size` bytes. It works on pipes too.
+  /// Reads on from the last read, up to `size` bytes. It works on pipes too. Do not mix it
+  /// with reads by position, which on Windows move its place.
   Index read_some(void* into, Index size) const;
 
   /// Waits until the content is on the disk.
   void sync() const;
 
  private:
-  File(int descriptor, std::string name);
+#ifdef _WIN32
+  using Descriptor = void*;
+#else
+  using Descriptor = int;
+#endif
+
+  File(Descriptor descriptor, std::string name);
   [[noreturn]] void fail(const char* action) const;
 
-  int descriptor_;
+  Descriptor descriptor_;
   std::string name_;
 };
 

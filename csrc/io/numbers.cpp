@@ -1,9 +1,10 @@
 #include "io/numbers.hpp"
 
 #include <algorithm>
-#include <charconv>
 #include <cmath>
 #include <string>
+
+#include "io/from_chars.hpp"
 
 namespace hottopixx {
 namespace {
@@ -69,7 +70,7 @@ std::optional<double> parse_number(std::string_view text, char decimal, bool dig
 
   double value = 0;
   const char* const end = plain.data() + plain.size();
-  const auto [stop, error] = std::from_chars(plain.data(), end, value);
+  const auto [stop, error] = double_from_chars(plain.data(), end, value);
   if (stop != end || error == std::errc::invalid_argument) return std::nullopt;
   if (error == std::errc::result_out_of_range) value = is_huge(plain) ? HUGE_VAL : 0;
   return is_negative ? -value : value;

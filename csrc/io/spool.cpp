@@ -1,10 +1,8 @@
 #include "io/spool.hpp"
 
-#include <sys/mman.h>
-#include <unistd.h>
-
 #include <cstring>
 
+#include "runtime/system.hpp"
 #include "runtime/threads.hpp"
 
 namespace hottopixx {
@@ -49,12 +47,8 @@ void Spool::copy(const Record& record, Index offset, void* into, Index size, int
 void Spool::discard(Record& record, Index size) {
   constexpr Index worthwhile = 1 << 18;
   if (record.memory.size() == 0 || size - record.discarded < worthwhile) return;
-  static const auto page = static_cast<std::uintptr_t>(sysconf(_SC_PAGESIZE));
-  const auto start = reinterpret_cast<std::uintptr_t>(record.memory.data());
-  const std::uintptr_t first = (start + record.discarded + page - 1) / page * page;
-  const std::uintptr_t last = (start + size) / page * page;
-  madvise(reinterpret_cast<void*>(first), last - first, MADV_DONTNEED);
-  record.discarded = static_cast<Index>(last - start);
+  record.discarded += static_cast<Index>(
+      release_pages(record.memory.data() + record.discarded, size - record.discarded));
 }
 
 }  // namespace hottopixx

@@ -52,6 +52,7 @@ class HalsTile {
       }
       transpose(from_x);
       transpose(from_b);
+#pragma GCC unroll 16
       for (int k = 0; k < N; ++k) {
         x_[system_.places[first + k]][v] = from_x[k];
         b_[system_.places[first + k]][v] = from_b[k];
@@ -62,6 +63,7 @@ class HalsTile {
   void store(Index count, T* x) const {
     for_squares(count, [&](int v, Index first, Index present) {
       V square[N];
+#pragma GCC unroll 16
       for (int k = 0; k < N; ++k) square[k] = x_[system_.places[first + k]][v];
       transpose(square);
       for (Index i = 0; i < present; ++i)
@@ -172,16 +174,20 @@ void outer_patch(Index top, Index left, Index n, Index stride, Index count, cons
   Vector<T, N> patch[Rows][Vectors] = {};
   for (Index k = 0; k < count; ++k) {
     Vector<T, N> across[Vectors];
+#pragma GCC unroll 16
     for (int v = 0; v < Vectors; ++v)
       across[v] = Lanes<N>{left + v * N}(rows[k]) * (weights ? weights[k] : 1);
 #pragma GCC unroll 8
     for (int i = 0; i < Rows; ++i) {
+#pragma GCC unroll 16
       for (int v = 0; v < Vectors; ++v) patch[i][v] += rows[k][top + i] * across[v];
     }
   }
 #pragma GCC unroll 8
   for (int i = 0; i < Rows; ++i) {
-    for (int v = 0; v < Vectors && top + i < n; ++v) {
+#pragma GCC unroll 16
+    for (int v = 0; v < Vectors; ++v) {
+      if (top + i >= n) continue;
       const Lanes<N> at = {(top + i) * stride + left + v * N};
       at.store(sums, at(sums) + patch[i][v]);
     }

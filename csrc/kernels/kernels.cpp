@@ -28,10 +28,13 @@ void axpy(Index n, T a, const T* x, T* y) {
 template <int Count, int N, class T>
 void combine_strip(Index first, Index count, const T* a, const T* const* rows, T* y) {
   Vector<T, N> sums[Count];
+#pragma GCC unroll 16
   for (int v = 0; v < Count; ++v) sums[v] = Lanes<N>{first + v * N}(y);
   for (Index k = 0; k < count; ++k) {
+#pragma GCC unroll 16
     for (int v = 0; v < Count; ++v) sums[v] += a[k] * Lanes<N>{first + v * N}(rows[k]);
   }
+#pragma GCC unroll 16
   for (int v = 0; v < Count; ++v) Lanes<N>{first + v * N}.store(y, sums[v]);
 }
 
@@ -96,7 +99,7 @@ void momentum_step(Index n, T decay, T gain, T step, const T* direction, const T
 }
 
 template <class T>
-T descend(Index n, const T* gram, T* x, T* slope) {
+[[gnu::flatten]] T descend(Index n, const T* gram, T* x, T* slope) {
   T largest = 0;
   for (Index j = 0; j < n; ++j) {
     const T move = slope[j] > -x[j] ? slope[j] : -x[j];

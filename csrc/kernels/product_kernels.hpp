@@ -22,14 +22,17 @@ class Patch {
                                Index top, Index left, Ahead ahead)
       : present_(a.rows - top < patch_rows ? a.rows - top : patch_rows) {
     const T* rows[patch_rows];
+#pragma GCC unroll 16
     for (int i = 0; i < patch_rows; ++i)
       rows[i] = a.data + (top + (i < present_ ? i : 0)) * a.row_stride;
     const T* across = b.data + left;
+    Vector<T, N> sums[patch_rows][Vectors] = {};  // A member would be stored before each prefetch.
 #pragma GCC unroll 1
     for (Index k = 0, at = 0; k < a.cols; ++k, at += a.col_stride, across += b.row_stride) {
       ahead(k);
-      unrolled([&](int i, int v) { sums_[i][v] += rows[i][at] * Lanes<N>{v * N}(across); });
+      unrolled([&](int i, int v) { sums[i][v] += rows[i][at] * Lanes<N>{v * N}(across); });
     }
+    unrolled([&](int i, int v) { sums_[i][v] = sums[i][v]; });
   }
 
   /// Calls `visit(row, lanes, their sums)` on those of the first `cols` columns.
@@ -57,7 +60,7 @@ class Patch {
   }
 
   Index present_;
-  Vector<T, N> sums_[patch_rows][Vectors] = {};
+  Vector<T, N> sums_[patch_rows][Vectors];
 };
 
 /// Covers a rows x cols matrix by calls of `body.operator()<Vectors>(top, left)`.
@@ -193,6 +196,7 @@ void entrywise(Index n, Index count, const T* x, Index x_step, const T* y, Index
           sums[v] +=
               Lanes<N>{left + v * N}(x + k * x_step) * Lanes<N>{left + v * N}(y + k * y_step);
       }
+#pragma GCC unroll 16
       for (int v = 0; v < vectors; ++v)
         Lanes<N>{left + v * N}.store(z, Lanes<N>{left + v * N}(z) + sums[v]);
     }
@@ -212,6 +216,7 @@ void fibre_strip(const Fibres<T>& fibres, Index left, T* sum) {
     return fibres.factors[mode] + i * fibres.width + left;
   };
   const auto prefetch = [](const T* entries) {
+#pragma GCC unroll 16
     for (int at = 0; at < Vectors * N; at += 64 / sizeof(T)) __builtin_prefetch(entries + at);
   };
   Vector<T, N> total[Vectors] = {};
@@ -221,14 +226,18 @@ void fibre_strip(const Fibres<T>& fibres, Index left, T* sum) {
     for (const Index end = e + head[middles]; e < end; ++e) {
       prefetch(row(middles, fibres.leaves[e + fibre_lookahead]));
       const T* const leaf = row(middles, fibres.leaves[e]);
+#pragma GCC unroll 16
       for (int v = 0; v < Vectors; ++v) part[v] += fibres.values[e] * Lanes<N>{v * N}(leaf);
     }
     for (Index m = 0; m < middles; ++m) {
       prefetch(row(m, head[fibre_lookahead * (middles + 1) + m]));
+#pragma GCC unroll 16
       for (int v = 0; v < Vectors; ++v) part[v] *= Lanes<N>{v * N}(row(m, head[m]));
     }
+#pragma GCC unroll 16
     for (int v = 0; v < Vectors; ++v) total[v] += part[v];
   }
+#pragma GCC unroll 16
   for (int v = 0; v < Vectors; ++v) Lanes<N>{left + v * N}.store(sum, total[v]);
 }
 

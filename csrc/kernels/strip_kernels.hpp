@@ -77,6 +77,7 @@ template <class T>
     if (a.col_stride == 1) {
       for_strip_patches<T>(rows, c.cols, [&]<int Rows, int Vectors>(Index top, Index left) {
         const T* own[Rows];
+#pragma GCC unroll 16
         for (int i = 0; i < Rows; ++i)
           own[i] = strip + (top + i < rows ? top + i : top) * a.row_stride;
         // The rows of the next strip follow these in memory, unless a is a part of wider rows.

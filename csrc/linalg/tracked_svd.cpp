@@ -124,7 +124,7 @@ template <class T>
 FactorPair<T> TrackedSvd<T>::balanced(Index fewest) const {
   const Index kept = std::max(rank(), fewest);
   FactorPair<T> pair = {copy_of(factors_[by_row], kept), copy_of(factors_[by_column], kept)};
-  for (Index k = 0; k < std::min(kept, std::ssize(values_)); ++k) {
+  for (Index k = 0; k < std::min<Index>(kept, std::ssize(values_)); ++k) {
     const auto root = static_cast<T>(std::sqrt(values_[k]));
     for (Index i = 0; i < pair[by_row].rows && root > 0; ++i) pair[by_row](i, k) /= root;
     for (Index j = 0; j < pair[by_column].rows; ++j) pair[by_column](j, k) *= root;

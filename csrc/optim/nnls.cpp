@@ -192,8 +192,8 @@ std::span<const double> Nnls::Tile::explained() {
 /// True if a first sweep would leave most coordinates of the first few targets positive.
 bool Nnls::Tile::looks_dense() const {
   const MatrixView<const double> gram = problem_.primal_.unit;
-  double *const slope = scratch<double, struct Probe>(2 * gram.rows), *const first =
-                                                                          slope + gram.rows;
+  double* const slope = scratch<double, struct Probe>(2 * gram.rows);
+  double* const first = slope + gram.rows;
   const Index probes = std::min<Index>(2, x.cols);
   Index positive = 0;
   for (Index t = 0; t < probes; ++t) {
@@ -214,8 +214,8 @@ bool Nnls::Tile::descend(const double* one_b, double* one_x) {
   double scale = 0;
   for (Index j = 0; j < width; ++j) scale = std::max({scale, std::abs(one_b[j]), one_x[j]});
   if (!std::isnormal(scale)) return descent_.solve(one_b, one_x);
-  float *const rough_b = scratch<float, struct RoughTarget>(2 * width), *const rough_x =
-                                                                            rough_b + width;
+  float* const rough_b = scratch<float, struct RoughTarget>(2 * width);
+  float* const rough_x = rough_b + width;
   const auto narrow = [inverse = 1 / scale](double value) {
     return static_cast<float>(value * inverse);
   };

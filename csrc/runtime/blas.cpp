@@ -1,11 +1,10 @@
 #include "runtime/blas.hpp"
 
-#include <dlfcn.h>
-#include <pthread.h>
-
 #include <mutex>
 #include <stdexcept>
 #include <string>
+
+#include "runtime/system.hpp"
 
 namespace hottopixx {
 namespace {
@@ -28,12 +27,13 @@ void release(int count) {
 
 /// Only the thread that forks lives on in the child, so the holds of the others end there.
 void prepare_for_forks() {
-  [[maybe_unused]] static const int registered =
-      pthread_atfork([] { holders_mutex.lock(); }, [] { holders_mutex.unlock(); },
-                     [] {
-                       release(holders - own_holders);
-                       holders_mutex.unlock();
-                     });
+  static std::once_flag once;
+  std::call_once(
+      once, around_forks, [] { holders_mutex.lock(); }, [] { holders_mutex.unlock(); },
+      [] {
+        release(holders - own_holders);
+        holders_mutex.unlock();
+      });
 }
 
 // Those of the OpenMP runtime that the BLAS links, which need not be ours.
@@ -53,10 +53,8 @@ const BlasTable& blas() { return table(); }
 void set_blas(const BlasTable& replacement) { table() = replacement; }
 
 void find_thread_control(BlasTable& filled, const char* library) {
-  void* const handle = library ? dlopen(library, RTLD_LAZY | RTLD_NOLOAD) : RTLD_DEFAULT;
-  if (library && !handle) return;
   const auto find = [&]<class Routine>(Routine*& routine, const std::string& name) {
-    routine = reinterpret_cast<Routine*>(dlsym(handle, name.c_str()));
+    routine = reinterpret_cast<Routine*>(find_routine(library, name));
     return routine != nullptr;
   };
   if (find(filled.exchange_own_threads, "MKL_Set_Num_Threads_Local")) return;

@@ -4,9 +4,10 @@
 #include <exception>
 #include <mutex>
 
+#include "runtime/system.hpp"
+
 #ifdef _OPENMP
 #include <omp.h>
-#include <pthread.h>
 #endif
 #ifdef __SSE__
 #include <xmmintrin.h>
@@ -35,8 +36,9 @@ void run_team([[maybe_unused]] int threads, Work work) {
 #ifndef KMP_VERSION_MAJOR
     // A child of fork() inherits GNU OpenMP's pool without its threads, and would wait for them
     // forever. Dissolving the pool first lets parent and child each start a new one.
-    [[maybe_unused]] static const int registered =
-        pthread_atfork([] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
+    static std::once_flag once;
+    std::call_once(
+        once, around_forks, [] { omp_pause_resource_all(omp_pause_soft); }, nullptr, nullptr);
 #endif
 #pragma omp parallel num_threads(threads)
     work(omp_get_thread_num() == 0);

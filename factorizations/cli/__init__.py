@@ -91,7 +91,7 @@ def run(arguments: list[str]) -> int:
         return 128 + signal.SIGINT
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return 128 + signal.SIGPIPE
+        return 128 + 13  # As if by SIGPIPE, which Windows lacks.
     except Exception as error:
         if (description := _describe(error)) is None:
             raise
@@ -100,7 +100,7 @@ def run(arguments: list[str]) -> int:
 
 
 def main() -> NoReturn:
-    for number in (signal.SIGTERM, signal.SIGHUP):
+    for number in (signal.SIGTERM, getattr(signal, "SIGHUP", signal.SIGTERM)):
         if signal.getsignal(number) is not signal.SIG_IGN:
             signal.signal(number, _end_by_signal)
     if hasattr(sys.stdout, "reconfigure"):

@@ -1,15 +1,16 @@
 """Files and folders that appear whole or not at all."""
 
-import ctypes
 import errno
-import fcntl
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from glob import escape
 from pathlib import Path
+
+from ._system import exchange, held, is_abandoned, sync
 
 
 def _prefix(target: Path) -> str:
@@ -39,14 +40,11 @@ def staged(target: Path, force: bool) -> Iterator[Path]:
     _remove_abandoned(place)
     stage = Path(tempfile.mkdtemp(prefix=_prefix(place), dir=place.parent))
     try:
-        with _opened(stage) as lock:
-            with suppress(OSError):  # Some network file systems have no locks.
-                fcntl.flock(lock, fcntl.LOCK_EX)
+        with held(stage):
             draft = stage / place.name
             yield draft
             for path in (*draft.rglob("*"), draft):
-                with _opened(path) as descriptor:
-                    os.fsync(descriptor)
+                sync(path)
             _put_in_place(draft, place, force)
     except OSError as error:
         if error.errno is None or error.errno == errno.EEXIST:
@@ -58,30 +56,20 @@ def staged(target: Path, force: bool) -> Iterator[Path]:
         shutil.rmtree(stage, ignore_errors=True)
 
 
-@contextmanager
-def _opened(path: Path) -> Iterator[int]:
-    descriptor = os.open(path, os.O_RDONLY)
-    try:
-        yield descriptor
-    finally:
-        os.close(descriptor)
-
-
 def _remove_abandoned(target: Path) -> None:
-    """What a killed writer left. A living one holds a lock on its stage."""
-    for stage in target.parent.glob(escape(_prefix(target)) + "*"):
-        with suppress(OSError), _opened(stage) as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
-            if any(stage.iterdir()):  # An empty one may be about to be locked.
-                shutil.rmtree(stage)
+    """What a killed writer left. A living one holds its stage."""
+    for stage in filter(is_abandoned, target.parent.glob(escape(_prefix(target)) + "*")):
+        shutil.rmtree(stage, ignore_errors=True)
 
 
 def _put_in_place(draft: Path, target: Path, force: bool) -> None:
     if not force:
         check_writable(target, force)
     if not (target.is_dir() and any(target.iterdir())):
+        if sys.platform == "win32" and target.is_dir():
+            target.rmdir()  # Not even an empty folder can be replaced there.
         draft.replace(target)
-    elif not _exchange(draft, target):
+    elif not exchange(draft, target):
         earlier = target.rename(target.with_name(f"{target.name}.replaced-{os.getpid()}"))
         try:
             draft.rename(target)
@@ -89,10 +77,3 @@ def _put_in_place(draft: Path, target: Path, force: bool) -> None:
             earlier.rename(target)
             raise
         shutil.rmtree(earlier)
-
-
-def _exchange(first: Path, second: Path) -> bool:
-    """Swaps two paths in one step, where the system can."""
-    here, exchange = -100, 2  # AT_FDCWD and RENAME_EXCHANGE
-    rename = getattr(ctypes.CDLL(None), "renameat2", None)
-    return rename is not None and rename(here, bytes(first), here, bytes(second), exchange) == 0

@@ -1,10 +1,10 @@
 // The readers as a C++ program uses them, with the text cut at every possible place.
-#include <unistd.h>
-
 #include <fstream>
+#include <random>
 
 #include "check.hpp"
 #include "hottopixx/block_file.hpp"
+#include "io/from_chars.hpp"
 #include "reading.hpp"
 
 namespace hottopixx {
@@ -59,10 +59,29 @@ TEST(the_first_fault_has_its_line_at_any_chunk_size) {
                     "line 5: there are more entries than the 1 that the header declares");
 }
 
+TEST(the_stand_in_for_from_chars_reads_what_the_standard_says) {
+  const auto reads = [](std::string_view text, Index length, double expected,
+                        std::errc error = {}) {
+    double value = -1;
+    const auto read = double_from_chars_by_strtod(text.data(), text.data() + text.size(), value);
+    check::that(read.ptr - text.data() == length && read.ec == error &&
+                    (value == expected || (std::isnan(value) && std::isnan(expected))),
+                std::string(text));
+  };
+  reads("-12.5e-1,", 8, -1.25), reads(".5", 2, 0.5), reads("5.e", 2, 5), reads("1E+2x", 4, 100);
+  reads("0x10", 1, 0), reads("0e999999999999999999999", 23, 0), reads("0.1", 3, 0.1);
+  reads("9007199254740993.0000000001", 27, 9007199254740994.0), reads("5e-324", 6, 5e-324);
+  reads("-Infinit", 4, -HUGE_VAL), reads("NaN(a_1)", 8, NAN), reads("nan(", 3, NAN);
+  reads("123"sv.substr(0, 2), 2, 12);
+  for (const auto text : {"", "+1", " 1", "-", ".", "e5"})
+    reads(text, 0, -1, std::errc::invalid_argument);
+  for (const auto text : {"1e+400", "1e-400"}) reads(text, 6, -1, std::errc::result_out_of_range);
+}
+
 struct TemporaryFile {
   ~TemporaryFile() { std::filesystem::remove(path); }
-  std::filesystem::path path =
-      std::filesystem::temp_directory_path() / ("hottopixx-test-" + std::to_string(getpid()));
+  std::filesystem::path path = std::filesystem::temp_directory_path() /
+                               ("hottopixx-test-" + std::to_string(std::random_device()()));
 };
 
 TEST(a_block_file_gives_back_its_blocks) {

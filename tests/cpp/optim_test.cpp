@@ -62,6 +62,32 @@ TEST(every_method_meets_the_optimality_conditions_with_either_sign) {
   }
 }
 
+TEST(large_problems_with_sparse_solutions_meet_the_optimality_conditions) {
+  Run run({});
+  constexpr Index rank = 300;
+  for (const double baseline : {0.0, 0.05}) {  // It makes the columns alike.
+    Factor<double> columns = random_factor<double>(run.random(), 400, rank, -30, 1);
+    for (Index i = 0; i < columns.rows; ++i) {
+      for (Index k = 0; k < rank; ++k) columns(i, k) = std::max(columns(i, k), baseline) + (i == k);
+    }
+    const Matrix<double> gram = exact_gram(run, columns);
+    const Factor<double> b = random_factor<double>(run.random(), 5, rank, -4, 1);
+    for (const double tolerance : {nnls_tolerance<float>, nnls_tolerance<double>}) {
+      Factor<double> x(b.rows, rank);
+      const NnlsCounts counts =
+          Nnls(gram, {.tolerance = tolerance}).solve_rows<double>(run, b, 0, x);
+      const Factor<double> pushes = mixed(run, x, gram);
+      for (Index i = 0; i < x.rows; ++i) {
+        for (Index k = 0; k < rank; ++k) {
+          const double slope = b(i, k) - pushes(i, k);
+          check::that(x(i, k) >= 0 && (x(i, k) > 0 ? std::abs(slope) : slope) <= 1e3 * tolerance);
+        }
+      }
+      check::that(counts.changed > 0);
+    }
+  }
+}
+
 TEST(both_paths_solve_each_line_to_a_zero_gradient) {
   Run run({});
   Matrix<double> x = low_rank<double>(130, 300);

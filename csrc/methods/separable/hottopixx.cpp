@@ -36,7 +36,9 @@ Choice choose_anchors(Run& run, Problem& problem, const HottopixxOptions& option
   if (!options.polish || run.stopped()) return {found.anchors, found.lp.converged};
 
   run.begin("polish");
-  const Indices anchors = found.lp.summary.ended_early ? found.anchors
+  // Where forward selection suffices, the polish gains under a percent, so it must cost little.
+  const bool is_settled = found.lp.summary.ended_early && !problem.rounds_are_cheap();
+  const Indices anchors = is_settled          ? found.anchors
                           : found.rival_leads ? polish(run, problem, found.rival, found.anchors)
                                               : polish(run, problem, found.anchors, found.rival);
   for (const Index i : anchors) summary.swaps += std::ranges::count(found.anchors, i) == 0;

@@ -112,8 +112,8 @@ class Polisher {
     const auto is_favourite = [](const Swap& s) { return s.choice == 0 && s.promise > 1; };
     const Index favourites = std::ranges::count_if(swaps, is_favourite);
     // Where trials are too costly to reach every anchor, spend them on the promising swaps alone.
-    swaps.resize(
-        std::min(std::ssize(swaps), trials_ < rank ? favourites : std::max(favourites, trials_)));
+    swaps.resize(std::min<Index>(std::ssize(swaps),
+                                 trials_ < rank ? favourites : std::max(favourites, trials_)));
     if (swaps.empty()) return false;
 
     OrderedSet all(problem_.features());
@@ -138,7 +138,7 @@ class Polisher {
     };
 
     if (favourites > 1) attempt(std::span(swaps).first(favourites));
-    for (Index s = 0; s < std::min(trials_, std::ssize(swaps)); ++s) attempt({&swaps[s], 1});
+    for (Index s = 0; s < std::min<Index>(trials_, std::ssize(swaps)); ++s) attempt({&swaps[s], 1});
     anchors = take(all.items(), picks);
     return picks != indices_below(rank);
   }

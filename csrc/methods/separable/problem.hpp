@@ -72,6 +72,9 @@ struct Problem {
   double fit_cost(Index fitted_features) const;
   double product_cost() const;
 
+  /// True if a product and a fit of all the features cost little.
+  bool rounds_are_cheap() const { return product_cost() + fit_cost(features()) < spare_cost / 2; }
+
   /// The scores, with zeros for the features that cannot be anchors.
   std::vector<double> where_eligible(std::vector<double> scores) const;
 

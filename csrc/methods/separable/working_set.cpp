@@ -37,9 +37,8 @@ bool signs_cost_little(const Subproblem& sub, double explained, double nonnegati
   const double left = sub.objective_of(sub.stats.energy) - explained;
   const Index rank = sub.problem.rank,
               freedom = std::max<Index>(1, sub.problem.measured_samples - rank);
-  const double by_chance =
-      left * static_cast<double>(rank) /
-      static_cast<double>(freedom);  // What free coefficients take out of noise.
+  // What free coefficients take out of noise.
+  const double by_chance = left * static_cast<double>(rank) / static_cast<double>(freedom);
   return nonnegative_objective - left - by_chance < little * std::min(explained, left);
 }
 
@@ -55,14 +54,13 @@ Rounding best_rival(Run& run, const Subproblem& sub, const std::vector<Indices>&
 }
 
 /// A cheap search is always made in full, as is one that the options spell out.
-bool may_settle_early(const Problem& problem, const HottopixxOptions& options, Index candidates,
-                      bool rounds_are_cheap) {
-  constexpr Index samples_per_anchor =
-      10;  // With fewer, chance would excuse any cost of the signs.
+bool may_settle_early(const Problem& problem, const HottopixxOptions& options, Index candidates) {
+  // With fewer, chance would excuse any cost of the signs.
+  constexpr Index samples_per_anchor = 10;
   const Index features = std::min(problem.features(), candidates + features_to_judge(candidates));
   return problem.loss == Loss::l2 && problem.minimize == Minimize::mean && options.polish &&
          options.max_iter == 0 && problem.measured_samples >= samples_per_anchor * problem.rank &&
-         (!rounds_are_cheap || least_squared_lp_cost(candidates, features) > spare_cost);
+         (!problem.rounds_are_cheap() || least_squared_lp_cost(candidates, features) > spare_cost);
 }
 
 /// The answer of forward selection, or of a start that beats it, if the LP cannot gain on it.
@@ -89,12 +87,13 @@ std::optional<Localised> settle_early(Run& run, const Subproblem& sub, const See
     std::ranges::copy(take(best.fit.h.row(k), columns), start.row(k));
   LpSolution lp = solve_lp(run, narrow, 0, unit, history, start);
   lp.summary.rounding = best.rule;
-  return Localised{
-      take(sub.features, best.picks), take(sub.features, working.items()), std::move(lp), {}};
+  const Indices anchors = take(sub.features, best.picks);
+  return Localised{anchors, take(sub.features, working.items()), std::move(lp), anchors};
 }
 
 /// The next working set, or an empty one if no feature outside this one is worth another round.
-Indices exchange_columns(Run& run, const Problem& problem, const Localised& last, bool is_cheap) {
+Indices exchange_columns(Run& run, const Problem& problem, const Localised& last) {
+  const bool is_cheap = problem.rounds_are_cheap();
   // The polish will want the leader's fit too.
   const Indices& anchors = last.rival_leads && !is_cheap ? last.rival : last.anchors;
   std::vector<double> losses = problem.where_eligible(problem.fit(run, anchors).losses);
@@ -124,13 +123,11 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
   Indices candidates = seed.candidates;
   const Index eligible = std::count(problem.eligible.begin(), problem.eligible.end(), true);
   const bool takes_all = std::ssize(candidates) == eligible;
-  const bool is_cheap =
-      problem.product_cost() + problem.fit_cost(problem.features()) < spare_cost / 2;
   const Index others = options.candidates == all_candidates
                            ? problem.features()
                            : features_to_judge(problem, std::ssize(candidates));
   std::optional<Subproblem> wide;
-  if (may_settle_early(problem, options, std::ssize(candidates), is_cheap)) {
+  if (may_settle_early(problem, options, std::ssize(candidates))) {
     Indices more = candidates;
     if (options.candidates == 0)
       more.insert(more.end(), seed.runners_up.begin(), seed.runners_up.end());
@@ -165,7 +162,7 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
       best.rival_leads = rival.objective < rounding.objective;
     }
     if (takes_all || rounds == most_rounds) break;
-    candidates = exchange_columns(run, problem, best, is_cheap);
+    candidates = exchange_columns(run, problem, best);
   }
   best.lp.summary.rounds = rounds;
   return best;

@@ -83,9 +83,9 @@ void contract_middle(Run& run, const Slabs& slabs, MatrixView<const double> fact
     return contract_in<double>(run, *doubles, slabs, factor, scale, out);
   constexpr double widest_scale = 1e20;  // Products of such entries are far from a float's limits.
   const float* const floats = std::get<const float*>(slabs.values);
-  is_rough&& scale < widest_scale&& scale > 1 / widest_scale
-      ? contract_in<float>(run, floats, slabs, factor, scale, out)
-      : contract_in<double>(run, floats, slabs, factor, scale, out);
+  if (is_rough && scale < widest_scale && scale > 1 / widest_scale)
+    return contract_in<float>(run, floats, slabs, factor, scale, out);
+  contract_in<double>(run, floats, slabs, factor, scale, out);
 }
 
 }  // namespace hottopixx

@@ -130,7 +130,7 @@ Factor<double> best_of_anchors(Run& run, const Scene& scene, AnchorSearch search
   constexpr Index enough_pixels = 2500, rounds = 2;
   const Points cells = scene.cells(run);
   Indices drawn = run.random().permutation(scene.pixels().directions.rows);
-  drawn.resize(std::min(std::ssize(drawn), enough_pixels));
+  drawn.resize(std::min<Index>(std::ssize(drawn), enough_pixels));
   const Factor<double> points = rows_at(scene.pixels().directions, drawn);
   Factor<double> ends = anchor_cells(run, scene, cells, search);
   while (ends.rows > scene.rank()) {

@@ -1,14 +1,19 @@
-#include "io/file.hpp"
-
 #include <fcntl.h>
 #include <sys/stat.h>
 #include <unistd.h>
 
 #include <system_error>
 
+#include "io/file.hpp"
 #include "runtime/text.hpp"
 
 namespace hottopixx {
+namespace {
+
+/// macOS refuses to move 2 GiB in one call.
+std::size_t at_most_a_gibibyte(Index bytes) { return std::min<Index>(bytes, 1 << 30); }
+
+}  // namespace
 
 File::File(int descriptor, std::string name) : descriptor_(descriptor), name_(std::move(name)) {
   if (descriptor < 0) fail("open");
@@ -59,8 +64,8 @@ Index File::size() const {
 
 void File::read_at(Index offset, void* into, Index size) const {
   for (Index done = 0; done < size;) {
-    const Index moved =
-        ::pread(descriptor_, static_cast<char*>(into) + done, size - done, offset + done);
+    const Index moved = ::pread(descriptor_, static_cast<char*>(into) + done,
+                                at_most_a_gibibyte(size - done), offset + done);
     if (moved < 0 && errno != EINTR) fail("read");
     require(moved != 0, name_, " ends too early, at byte ", offset + done);
     done += std::max<Index>(moved, 0);
@@ -69,8 +74,8 @@ void File::read_at(Index offset, void* into, Index size) const {
 
 void File::write_at(Index offset, const void* from, Index size) const {
   for (Index done = 0; done < size;) {
-    const Index moved =
-        ::pwrite(descriptor_, static_cast<const char*>(from) + done, size - done, offset + done);
+    const Index moved = ::pwrite(descriptor_, static_cast<const char*>(from) + done,
+                                 at_most_a_gibibyte(size - done), offset + done);
     if (moved < 0 && errno != EINTR) fail("write");
     done += std::max<Index>(moved, 0);
   }
@@ -78,7 +83,8 @@ void File::write_at(Index offset, const void* from, Index size) const {
 
 Index File::read_some(void* into, Index size) const {
   for (;;) {
-    if (const Index moved = ::read(descriptor_, into, size); moved >= 0) return moved;
+    if (const Index moved = ::read(descriptor_, into, at_most_a_gibibyte(size)); moved >= 0)
+      return moved;
     if (errno != EINTR) fail("read");
   }
 }
