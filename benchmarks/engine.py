@@ -11,7 +11,7 @@ from harness import SHARED, added_memory, best_times, main, mib, span, table, ti
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.svm import LinearSVC
 
-from hottopixx import Hottopixx
+from hottopixx import SPA, Hottopixx
 
 W = workloads()
 

@@ -1,7 +1,7 @@
 // Compiled once per instruction level, into the namespace HOTTOPIXX_LEVEL.
 #include "kernels/kernels.hpp"
 
-#include <cfloat>
+#include <limits>
 
 #include "kernels/factor_kernels.hpp"
 #include "kernels/loss_kernels.hpp"
@@ -62,7 +62,8 @@ bool tally(Index n, const T* x, double* mass, double* energy, double* nonzeros) 
     at.store(mass, at(mass) + v);
     at.store(energy, at(energy) + v * v);
     at.store(nonzeros, at(nonzeros) + (v != 0 ? zero + 1 : zero));
-    invalid += v >= 0 ? (v <= DBL_MAX ? zero : zero + 1) : zero + 1;
+    constexpr double finite = std::numeric_limits<double>::max();
+    invalid += v >= 0 ? (v <= finite ? zero : zero + 1) : zero + 1;
   });
   return invalid.total() == 0;
 }
@@ -150,7 +151,7 @@ V solve_on_face(Index n, Gram gram, const V* free, const V* b, V* x) {
 template <class T, bool Shared>
 void pivot(Index n, const T* gram, Index gram_stride, Index count, Index stride, const T* b, T* x,
            T* solved) {
-  constexpr T epsilon = sizeof(T) == sizeof(float) ? FLT_EPSILON : DBL_EPSILON;
+  constexpr T epsilon = std::numeric_limits<T>::epsilon();
   constexpr T singular = sizeof(T) == sizeof(float) ? 1e-3 : 1e-10;
   for_lanes<width<T>>(count, [=]<int N>(Lanes<N> at) {
     using V = Vector<T, N>;

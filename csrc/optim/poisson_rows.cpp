@@ -121,7 +121,7 @@ void PoissonRows<T>::Line::add_to(T* sums) const {
 
 template <class T>
 void PoissonRows<T>::step(const T* sums, std::span<const double> totals, T* own) const {
-  const auto [l1, l2] = options_.penalty;
+  const double l1 = options_.penalty.l1, l2 = options_.penalty.l2;
   // The best length of the row is known exactly, and the sums at that length follow from these.
   double counts = 0, linear = 0, square = 0;
   for (Index k = 0; k < rank_; ++k) {

@@ -24,7 +24,7 @@ TEST(primal_dual_steps_that_converge_agree_with_lawson_and_hanson) {
     Factor<double> b = random_factor<double>(run.random(), 1, n, 0, 1), exact(1, n),
                    x = random_factor<double>(run.random(), 1, n, 0, 1);
     ActiveSet solver(unit);
-    solver.start(b.data, exact.data);
+    solver.start(b.data, exact.data, n);
     solver.optimize(n);
     if (!solver.exchange(b.data, x.data)) continue;
     ++converged;

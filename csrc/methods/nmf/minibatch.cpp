@@ -208,14 +208,14 @@ class OnlineSteps {
 
     // The past adds the same to both sides of the ratio, and so holds H where it is. The start
     // counts as much as the first batch, so that a feature which that lacks is not lost.
-    const auto [l1, l2] = penalty_for(static_cast<double>(part.w.rows));
+    const auto penalty = penalty_for(static_cast<double>(part.w.rows));
     MultiplicativeUpdate<T> update(h_.cols, {});
     update.exponent = loss_.update_exponent();
     h_.for_rows(problem_.run, [&](Range rows) {
       for (Index j = rows.begin; j < rows.end; ++j) {
         for (Index k = 0; k < h_.cols; ++k) {
           const double below = (loss_.beta == 1 ? multiplied_.of_w[k] : multiplied_.below(j, k)) +
-                               l1 + l2 * h_(j, k);
+                               penalty.l1 + penalty.l2 * h_(j, k);
           const double past = fading_ * (steps_ > 0 ? sums_(j, k) : below);
           multiplied_.above(j, k) += static_cast<T>(past);
           sums_(j, k) = static_cast<T>(past + below);

@@ -4,6 +4,7 @@
 #include "methods/nmf/problem.hpp"
 #include "optim/extrapolation.hpp"
 #include "optim/stopping.hpp"
+#include "runtime/memory.hpp"
 
 namespace hottopixx {
 namespace {

@@ -28,6 +28,7 @@ class DenseContraction final : public Contraction {
     const MatrixView<double> before = product_of(rooms_[0], factors, slower),
                              after = product_of(rooms_[1], factors, faster);
     const Index slab = after.rows * width;
+    const bool has_faster = faster.size() > 0;
     const auto entrywise = kernels<double>().entrywise;
     run_.for_ranges(out.rows,
                     std::max<Index>(after.rows > 1 ? 8 : 24, (1 << 14) / (before.rows * slab)),
@@ -36,7 +37,7 @@ class DenseContraction final : public Contraction {
                       std::fill_n(out.row(some.begin), some.size() * width, 0.0);
                       for (Index a = 0; a < before.rows; ++a) {
                         const double* terms = partial_.data + (a * out.rows + some.begin) * slab;
-                        if (faster.size() > 0) {
+                        if (has_faster) {
                           std::fill_n(sums, some.size() * width, 0.0);
                           for (Index i = 0; i < some.size(); ++i)
                             entrywise(width, after.rows, terms + i * slab, width, after.data, width,
