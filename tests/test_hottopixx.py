@@ -164,6 +164,46 @@ def test_polish_is_no_worse_than_the_lp_or_spa(seed):
     assert polished.relative_error_ <= relative_error(X, W, nnls_fit(W, X)) + 1e-7
 
 
+def thin_topics(level, n_samples=12_000, n_features=3000, rank=100):
+    """Counts in which a sample has two topics, and so has a feature that is no anchor."""
+    rng = np.random.default_rng(0)
+
+    def mixtures(count):
+        entries = rng.dirichlet([1, 1], count).ravel(), rng.integers(rank, size=2 * count)
+        return sp.csr_array((*entries, 2 * np.arange(count + 1)), (count, rank))
+
+    X = (
+        mixtures(n_samples) @ sp.vstack([sp.eye_array(rank), mixtures(n_features - rank)]).T
+    ).tocsr()
+    X.data = rng.poisson(level * X.data).astype(np.float64)
+    return X
+
+
+def test_a_program_that_ends_early_fits_as_well_as_one_that_does_not():
+    X = thin_topics(level=10)
+    early, whole = fit(X, 100), fit(X, 100, max_iter=32)
+    assert early.summary_.lp.ended_early and not whole.summary_.lp.ended_early
+    assert early.n_iter_ < whole.n_iter_ and early.diagonal_.sum() == pytest.approx(100)
+    assert early.relative_error_ <= 1.002 * whole.relative_error_
+
+
+def test_the_program_goes_on_where_forward_selection_takes_mixtures():
+    planted = make_sparse_separable(20_000, 3000, 100, density=0.02, random_state=0)
+    model = fit(planted.X, 100)
+    assert not model.summary_.lp.ended_early and planted.recovered(model.anchors_) == 1
+
+
+@pytest.mark.parametrize("dtype", [np.float32, np.float64])
+def test_coefficients_and_errors_at_a_high_rank_are_scipys(dtype):
+    X = sp.random_array((900, 700), density=0.03, rng=0).toarray()
+    model = fit(sp.csr_array(X, dtype=dtype), 300)
+    W = X[:, model.anchors_]
+    assert model.components_[:, :40] == pytest.approx(nnls_fit(W, X[:, :40]), abs=1e-5)
+    assert model.relative_error_ == pytest.approx(relative_error(X, W, model.components_), rel=1e-5)
+    expected = relative_error(X, W[:, :50], nnls_fit(W[:, :50], X))
+    assert model.rank_errors_[49] == pytest.approx(expected, rel=0.005)
+
+
 def test_mask_and_least_count_restrict_the_anchors():
     X = counts(200, 300)
     mask, least = np.arange(300) % 3 == 0, 40

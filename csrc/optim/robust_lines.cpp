@@ -4,6 +4,7 @@
 #include "linalg/masked_product.hpp"
 #include "optim/line_solver.hpp"
 #include "optim/losses.hpp"
+#include "runtime/system.hpp"
 
 namespace hottopixx {
 namespace {
@@ -28,7 +29,7 @@ double objective_of(const Lines<T>& lines, Index line, const Factor<T>& own,
 template <class T>
 double residual_quantile(const Lines<T>& lines, Index line, const Factor<T>& own,
                          const Factor<T>& others, double share) {
-  thread_local std::vector<double> sizes;
+  auto& sizes = thread_own<std::vector<double>, struct ResidualSizes>();
   sizes.assign(lines.entries(line).size() == 0, 0);
   for_residuals(lines, line, own, others, [&](Range some, const T* residuals, auto) {
     for (Index k = 0; k < some.size(); ++k) sizes.push_back(std::abs(residuals[k]));

@@ -4,6 +4,7 @@
 #include <string_view>
 
 #include "hottopixx/matrix.hpp"
+#include "runtime/system.hpp"
 
 namespace hottopixx {
 
@@ -17,8 +18,7 @@ void require_memory(double bytes, Index budget, std::string_view job, std::strin
 /// its own, so that callers do not overwrite each other's.
 template <class T, class Tag>
 T* scratch(Index size) {
-  thread_local Buffer<T> buffer;
-  return buffer.reserve(size);
+  return thread_own<Buffer<T>, Tag>().reserve(size);
 }
 
 /// The same as a matrix. Its rows are an odd number of cache lines apart, so that its columns

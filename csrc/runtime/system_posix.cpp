@@ -81,6 +81,11 @@ std::size_t release_pages(void* memory, std::size_t bytes) {
   return pages.data() + pages.size() - static_cast<char*>(memory);
 }
 
+void keep_for_thread(std::shared_ptr<void> object) {
+  thread_local std::vector<std::shared_ptr<void>> kept;
+  kept.push_back(std::move(object));
+}
+
 void around_forks(void (*before)(), void (*in_parent)(), void (*in_child)()) {
   pthread_atfork(before, in_parent, in_child);
 }

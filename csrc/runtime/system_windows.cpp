@@ -26,6 +26,14 @@ std::size_t release_pages(void* memory, std::size_t bytes) {
   return skipped + size;
 }
 
+void keep_for_thread(std::shared_ptr<void> object) {
+  using Kept = std::vector<std::shared_ptr<void>>;
+  static const DWORD slot = FlsAlloc([](void* kept) { delete static_cast<Kept*>(kept); });
+  auto* kept = static_cast<Kept*>(FlsGetValue(slot));
+  if (kept == nullptr) FlsSetValue(slot, kept = new Kept);
+  kept->push_back(std::move(object));
+}
+
 void around_forks(void (*)(), void (*)(), void (*)()) {}
 
 // A library does not answer for those that it links, so all that are loaded are asked. The
