@@ -4,6 +4,11 @@ file(STRINGS pyproject.toml version_line REGEX "^version = ")
 string(REGEX MATCH "[0-9]+\\.[0-9]+\\.[0-9]+" version "${version_line}")
 project(hottopixx VERSION ${version} LANGUAGES C CXX)
 
+if(MSVC)
+  message(FATAL_ERROR "hottopixx needs the vector extensions of GCC or Clang. On Windows, install "
+                      "MinGW-w64, and set CMAKE_GENERATOR=Ninja, CC=gcc and CXX=g++.")
+endif()
+
 option(HOTTOPIXX_PYTHON "Build the Python extension instead of the C++ library" OFF)
 option(HOTTOPIXX_TESTS "Build the C++ tests" OFF)
 option(HOTTOPIXX_SANITIZE "Build with ASan and UBSan" OFF)
@@ -31,6 +36,11 @@ if(HOTTOPIXX_SANITIZE OR HOTTOPIXX_FUZZ)
 endif()
 
 find_package(Threads REQUIRED)
+if(MINGW AND HOTTOPIXX_PYTHON)
+  # Python does not look for DLLs on the PATH, so the extension holds its own run-time libraries.
+  add_link_options(-static)
+  list(PREPEND CMAKE_FIND_LIBRARY_SUFFIXES .a)
+endif()
 find_package(OpenMP COMPONENTS CXX)
 if(NOT OpenMP_CXX_FOUND)
   message(WARNING "This compiler has no OpenMP, so hottopixx will run on one thread.")
