@@ -193,7 +193,7 @@ def test_an_unusable_output_is_refused_before_any_reading(factorize, monkeypatch
 @pytest.mark.parametrize("can_exchange", [True, False])
 def test_force_replaces_earlier_results(factorize, monkeypatch, can_exchange):
     if not can_exchange:
-        monkeypatch.setattr(_atomic, "_exchange", lambda *_: False)
+        monkeypatch.setattr(_atomic, "exchange", lambda *_: False)
     factorize("separable a.csv -r 2 -o out")
     factorize("separable a.csv -r 3 -o out --force")
     assert len(summary_of("out")["anchors"]) == 3

@@ -197,7 +197,8 @@ def test_the_command_starts_its_own_workers_on_a_block_file(tmp_path):
         "2",
     ]
     done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (0, "")
+    assert done.returncode == 0
+    assert done.stderr == "factorize: read a.blocks as a block file, 270,000 x 30\n"
     assert (
         planted.recovered(json.loads((tmp_path / "out" / "summary.json").read_text())["anchors"])
         == 1

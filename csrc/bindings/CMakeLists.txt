@@ -14,4 +14,9 @@ cython_transpile(_scipy_blas.pyx LANGUAGE C MODULE_NAME hottopixx._scipy_blas
                  OUTPUT_VARIABLE scipy_blas_source)
 python_add_library(_scipy_blas MODULE ${scipy_blas_source} WITH_SOABI)
 
+if(MINGW)  # Python's headers define this for MSVC alone.
+  target_compile_definitions(_core PRIVATE MS_WIN64)
+  target_compile_definitions(_scipy_blas PRIVATE MS_WIN64)
+endif()
+
 install(TARGETS _core _scipy_blas LIBRARY DESTINATION hottopixx)
