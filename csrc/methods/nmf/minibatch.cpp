@@ -1,69 +1,13 @@
 // Online NMF. Each batch adds its part to a fading model of the objective in H, and H then takes a
 // step on that model: coordinate descent for Frobenius's loss, as in Mairal et al., and a
 // multiplicative update for the others, as in Lefèvre, Bach and Févotte.
+#include "methods/nmf/batches.hpp"
 #include "methods/nmf/stages.hpp"
 #include "optim/multiplicative_update.hpp"
 #include "optim/stopping.hpp"
+
 namespace hottopixx {
 namespace {
-
-template <class T>
-class Batch final : public BlockSource<T> {
- public:
-  Batch(Block<T> block, Index features) : block_(block), features_(features) {}
-
-  Index samples() const override { return row_count(block_); }
-  Index features() const override { return features_; }
-  Index block_count() const override { return 1; }
-  Block<T> read(Index, BlockBuffer<T>&, int) const override { return block_; }
-
- private:
-  Block<T> block_;
-  Index features_;
-};
-
-/// A sparse batch lacks most features. This leaves those out, and lists the others.
-template <class T>
-class UsedFeatures {
- public:
-  Batch<T> of(const Block<T>& block, Index features) {
-    listed.clear();
-    constexpr Index few = 1 << 12;  // Leaving some of these out would save nothing.
-    places_.assign(features, is_dense(block) || features <= few);
-    return visit_block(
-        block, [&](const auto&) { return number(), Batch<T>(block, features); },
-        [&](const auto& x) {
-          const auto [first, end] = x.entries();
-          for (Index e = first; e < end; ++e) places_[x.indices[e]] = 1;
-          places_[0] = 1;  // A batch of zeros has one too.
-          number();
-          std::int32_t *const indices = room_.indices.reserve(end - first),
-                              *const offsets = room_.offsets.reserve(x.rows + 1);
-          for (Index e = first; e < end; ++e) indices[e - first] = places_[x.indices[e]];
-          for (Index i = 0; i <= x.rows; ++i)
-            offsets[i] = static_cast<std::int32_t>(x.offsets[i] - first);
-          const Index used = std::ssize(listed);
-          return Batch<T>(
-              SparseView<T, std::int32_t>{offsets, indices, x.values + first, x.rows, used}, used);
-        });
-  }
-
-  Indices listed;
-
- private:
-  void number() {
-    listed.resize(places_.size());
-    std::int32_t count = 0;
-    for (Index j = 0; j < std::ssize(places_); ++j) {
-      listed[count] = j;
-      count += std::exchange(places_[j], count);
-    }
-    listed.resize(count);
-  }
-
-  std::vector<std::int32_t> places_;
-  BlockBuffer<T> room_;
-};
 
 template <class T>
 class OnlineSteps {
@@ -120,6 +64,26 @@ class OnlineSteps {
     });
     update_of_h().apply(problem_.run, sums_, h_);
     h_gram_ = {};
+  }
+
+  /// Gives a start to the features that no component has. Samples that have only such features
+  /// would get no weights, and so could never add them.
+  void revive() {
+    if (problem_.mean == 0) return;
+    const double scale = problem_.typical_entry() / problem_.mean / problem_.data.samples();
+    for (Index j = 0; j < h_.rows; ++j) {
+      const std::span<T> row(h_.row(j), h_.cols);
+      if (std::ranges::max(row) > 0) continue;
+      const double typical = scale * problem_.data.stats().mass[j];
+      for (T& entry : row) entry = static_cast<T>(typical * problem_.run.random().uniform());
+    }
+    h_gram_ = {};
+  }
+
+  void weigh_past(double weight) {
+    rescale(sums_, sums_, weight);
+    rescale(gram_, gram_, weight);
+    samples_ *= weight;
   }
 
   MiniBatchMemory memory() const {
@@ -369,21 +333,6 @@ class BatchProgress {
   std::vector<double> gains_;
 };
 
-/// Calls `visit(batch, its rows of W)` on batches of an even size, until it returns true.
-template <class T, class Visit>
-void for_batches(NmfProblem<T>& problem, Index most_samples, Visit visit) {
-  BlockBuffer<T> buffer;
-  for (Index b = 0, first = 0; b < problem.data.block_count(); ++b) {
-    const Block<T> block = problem.data.read(b, buffer, problem.run.threads());
-    const Index count = ceil_div(row_count(block), most_samples);
-    for (Index k = 0; k < count; ++k) {
-      const Block<T> batch = slice_rows(block, Range{0, row_count(block)}.piece(k, count));
-      const Index begin = std::exchange(first, first + row_count(batch));
-      if (visit(batch, problem.passes.local.w.slice_rows({begin, first}))) return;
-    }
-  }
-}
-
 template <class T>
 bool iterate_online(NmfProblem<T>& problem, const MiniBatchOptions& options,
                     OnlineSteps<T>& steps) {
@@ -391,11 +340,21 @@ bool iterate_online(NmfProblem<T>& problem, const MiniBatchOptions& options,
   const auto entries = static_cast<double>(problem.data.samples() * problem.data.features());
   BatchProgress progress(
       options, beta == 2 ? problem.reference_energy() : std::pow(problem.mean, beta) * entries);
+  Batches<T> batches(problem, options.batch_size);
+  if (batches.excerpt_share() < 1) {
+    // A pool may hold few of the data's groups, so the excerpt goes first, and stands for all.
+    batches.for_excerpt([&](const Block<T>& batch, MatrixView<T> w) {
+      steps.step(batch, w, true);
+      return problem.run.stopped();
+    });
+    steps.catch_up();
+    steps.weigh_past(1 / batches.excerpt_share());
+  }
   bool has_converged = false;
   for (Index pass = 0; pass < options.nmf.max_iter && !has_converged && !problem.run.stopped();
        ++pass) {
     Index number = 0;
-    for_batches(problem, options.batch_size, [&](const Block<T>& batch, MatrixView<T> w) {
+    batches.for_each([&](const Block<T>& batch, MatrixView<T> w) {
       const double objective = steps.step(batch, w, pass == 0 || options.fresh_restarts);
       has_converged = progress.is_reached(number++, w.rows, objective);
       return has_converged || problem.run.stopped();
@@ -450,7 +409,9 @@ Matrix<T> step_minibatch_nmf(const BlockSource<T>& input, const MiniBatchOptions
   }
   problem.reset_w();
   OnlineSteps<T> steps(problem, options, memory);
-  for_batches(problem, input.samples(), [&](const Block<T>& batch, MatrixView<T> w) {
+  if (memory.steps > 0) steps.revive();
+  Batches<T> batches(problem, ceil_div(input.samples(), input.block_count()));
+  batches.for_each([&](const Block<T>& batch, MatrixView<T> w) {
     steps.step(batch, w, true);
     return false;
   });
