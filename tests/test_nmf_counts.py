@@ -196,4 +196,66 @@ def test_the_command_chooses_a_rank_takes_a_consensus_and_holds_components(facto
         factorize(f"nmf counts.csv --fixed known.tsv {rank} --beta-loss 1 -o out --force")
         found = pd.read_csv("out/components.csv", index_col=0)
         assert list(found) == labels.split() and found["SBS5"].to_numpy() == pytest.approx(H[1])
-    assert "neither in its rows" in factorize("nmf counts.csv --fixed a.csv", 2)
+    assert "has none for 'm0'" in factorize("nmf counts.csv --fixed a.csv", 2)
+
+
+def sorted_groups(size, seed=0):
+    """Four groups of samples, one after the other, each with features of its own."""
+    rng = np.random.default_rng(seed)
+    H = np.kron(np.eye(4), np.ones(15)) * rng.gamma(2, 2, 60)
+    W = np.repeat(np.eye(4), size, axis=0) * rng.gamma(3, 1, (4 * size, 1))
+    return rng.poisson(W @ H).astype(float)
+
+
+def error_of(model, X):
+    return np.linalg.norm(X - model.transform(X) @ model.components_) / np.linalg.norm(X)
+
+
+@pytest.mark.parametrize("beta", [2, 1])
+@FORMS
+def test_mini_batches_lose_no_group_of_sorted_rows(form, beta):
+    X = sorted_groups(1000)
+    model = MiniBatchNMF(4, beta_loss=beta, random_state=0).fit(form(X))
+    assert error_of(model, X) < 1.05 * NMF(4, random_state=0).fit(X).relative_error_
+
+
+@pytest.mark.parametrize("order", ["C", "F"], ids=["in place", "copied, in two pools"])
+def test_batches_are_drawn_from_all_blocks(order):
+    X = np.asarray(sorted_groups(80_000), np.float32, order)
+    assert MiniBatchNMF(4, random_state=0).fit(X).relative_error_ < 0.21
+
+
+@pytest.mark.parametrize("beta", [2, 1])
+def test_partial_fits_take_up_features_that_come_late(beta):
+    X, model = sorted_groups(200), MiniBatchNMF(4, beta_loss=beta, random_state=0)
+    for batch in [np.zeros((5, 60)), *10 * np.split(X, 4)]:
+        model.partial_fit(batch)
+    assert error_of(model, X) < 0.25
+
+
+def test_a_few_heavy_samples_do_not_drown_the_rank():
+    rng = np.random.default_rng(11)
+    rates = rng.gamma(0.5, 2, (200, 4)) @ rng.gamma(0.5, 2, (4, 60))
+    X = rng.poisson(rates * rng.lognormal(0, 2, (200, 1)))
+    with pytest.warns(UnreliableFitWarning, match="a few samples carry"):
+        assert compare_ranks(X, range(1, 7), 2, 0, max_iter=2000).best_rank == 4
+
+
+def test_an_outlier_or_too_high_ranks_get_a_warning():
+    X = signatures()[0].astype(float)
+    with pytest.warns(UnreliableFitWarning, match="lowest that was tried, 6"):
+        compare_ranks(X, [6, 7], 2, 0, beta_loss=1, max_iter=2000)
+    X[1, 17] = 5 * X.max()
+    with pytest.warns(UnreliableFitWarning, match="look for outliers"):
+        compare_ranks(X, range(1, 8), 2, 0, max_iter=2000)
+
+
+@pytest.mark.parametrize("scale", [1e-200, 1e100])
+def test_the_rank_does_not_depend_on_the_scale(scale):
+    X = scale * signatures()[0]
+    assert compare_ranks(X, range(2, 7), 2, 0, max_iter=2000).best_rank == 4
+
+
+def test_a_penalty_that_leaves_nothing_gets_a_warning():
+    with pytest.warns(UnreliableFitWarning, match="the model is zero"):
+        NMF(3, alpha_W=1e4, l1_ratio=1, random_state=0).fit(signatures()[0])

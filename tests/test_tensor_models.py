@@ -246,3 +246,54 @@ def test_the_command_on_a_long_table(factorize):
     ]
     assert "modes are person" in factorize("tensor t.csv -r 2 --free place", 2)
     assert "--loss does not apply" in factorize("tensor t.csv -r 2,2,2 --loss poisson", 2)
+
+
+def labelled_cube():
+    factors = list(np.random.default_rng(0).gamma(0.6, 1, (3, 12, 3)))
+    genes = [f"g{i}" for i in range(12)]
+    X = xr.DataArray(cp_to_tensor((None, factors)), {"gene": genes}, ["site", "gene", "day"])
+    return X, pd.DataFrame(factors[1], index=genes)
+
+
+def shuffled(X):
+    return X.transpose("day", "site", "gene").isel(gene=np.roll(np.arange(12), 5))
+
+
+@pytest.mark.parametrize("kind", [NonnegativeCP, NonnegativeTucker])
+def test_fixed_factors_and_masks_are_matched_by_label(kind):
+    X, known = labelled_cube()
+    mask = X.copy(data=np.random.default_rng(1).random(X.shape) > 0.1)
+    model = kind(3, fixed_factors={"gene": known[::-1]}, random_state=0)
+    assert model.fit(X.where(mask, 999), mask=shuffled(mask)).relative_error_ < 0.01
+    with pytest.raises(ValueError, match="has no row for 'g0'"):
+        model.set_params(fixed_factors={"gene": known.rename(str.upper)}).fit(X)
+    with pytest.raises(ValueError, match="the modes are site, gene, day"):
+        model.set_params(fixed_factors={"cell": known}).fit(X)
+
+
+def test_the_checks_follow_names_and_labels():
+    X, known = labelled_cube()
+    model = NonnegativeCP(3, fixed_factors={"gene": known[::-1]}, random_state=0).fit(X)
+    assert core_consistency(model, shuffled(X)) == pytest.approx(100)
+    assert leverage(model, "day").tolist() == leverage(model, 2).tolist()
+    assert split_half(model, X, "site") > 0.99
+
+
+def test_an_exact_model_is_consistent_though_a_side_is_shorter_than_its_rank():
+    cp = None, [np.random.default_rng(side).random((side, 3)) for side in (9, 8, 2)]
+    assert core_consistency(cp, cp_to_tensor(cp)) == pytest.approx(100)
+
+
+def test_negative_data_and_too_high_ranks_get_a_warning():
+    X = labelled_cube()[0].to_numpy()
+    with pytest.warns(UnreliableFitWarning, match="the model is zero"):
+        NonnegativeTucker(3, random_state=0).fit(-X)
+    with pytest.warns(UnreliableFitWarning, match="lowest that was tried, 5"):
+        compare_cp_ranks(X, [5, 6], random_state=0, sample_mode=None)
+
+
+def test_whole_numbers_far_from_zero_are_not_taken_for_counts(factorize):
+    X = (100 * labelled_cube()[0] + 500).round().astype(int)
+    X.to_dataframe("intensity").sample(frac=0.8, random_state=0).to_csv("long.csv")
+    factorize("tensor long.csv --rank 4 -o out")
+    assert load("out").relative_error_ < 0.01

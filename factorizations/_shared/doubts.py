@@ -15,3 +15,7 @@ def warn_of_one_sided_penalty(cause: str, remedy: str) -> None:
         UnreliableFitWarning,
         stacklevel=3,
     )
+
+
+def warn_of_zero_model(cause: str) -> None:
+    warnings.warn(f"the model is zero: {cause}", UnreliableFitWarning, stacklevel=3)

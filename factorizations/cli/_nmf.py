@@ -8,7 +8,7 @@ import scipy.sparse as sp
 from hottopixx import Progress
 from hottopixx.io import read_matrix
 
-from .._shared.rank_choice import climb_ranks, least_good_rank, warn_if_highest
+from .._shared.rank_choice import climb_ranks, least_good_rank, warn_if_doubtful
 from ..nmf._held_out import HeldOut
 from ._console import say
 from ._input import Callback
@@ -31,9 +31,11 @@ def take_known(model: Any, path: Path, X: Any) -> list[str]:
         if H.shape[1] == X.shape[1] and not (features and X.column_names):
             model.fixed_components = H
             return names or []
+    present = {*(read.row_names or ()), *(read.column_names or ())}
+    lacking = [name for name in X.column_names or () if present and name not in present]
     raise ValueError(
-        f"{path} is {H.shape[1]} x {H.shape[0]}, and has the data's {X.shape[1]} features, by name"
-        " or by number, neither in its rows nor in its columns"
+        f"{path} must have a row or a column for each of the data's {X.shape[1]} features, but "
+        + (f"has none for {lacking[0]!r}" if lacking else f"is {H.shape[1]} x {H.shape[0]}")
     )
 
 
@@ -43,7 +45,7 @@ def chosen_rank(model: Any, X: Any, watch: Callback) -> tuple[int, dict[str, Any
     seed = options.pop("random_state")
     del options["n_components"]
     splits = HeldOut(X, seed, options | {"init": None})
-    least = 1 if model.fixed_components is None else len(model.fixed_components)
+    least = splits.least_rank
 
     def losses_at(rank: int) -> Any:
         watch(Progress("rank", rank, 0, 0, 0))
@@ -51,6 +53,6 @@ def chosen_rank(model: Any, X: Any, watch: Callback) -> tuple[int, dict[str, Any
 
     losses = climb_ranks(losses_at, least, max(least, min(*X.shape, _HIGHEST_RANK)))
     best = least_good_rank(losses)
-    warn_if_highest(best, list(losses), min(X.shape))
+    warn_if_doubtful(best, losses, least, min(X.shape))
     say(f"of the ranks {least} to {max(losses)}, {best} predicts held-out entries best")
-    return best, {"held_out": {str(rank): losses[rank].mean() for rank in losses}}
+    return best, {"held_out": {str(rank): splits.mean_of(losses[rank]) for rank in losses}}

@@ -13,6 +13,7 @@ import scipy.sparse as sp
 from hottopixx.base import core, has_frames, is_stack, read_frames, read_names
 from hottopixx.io import NamedTensor, read_matrix, read_named_tensor
 
+from .._shared.labels import mode_number, places_of
 from ._gappy import masked
 
 
@@ -35,6 +36,8 @@ def read_labelled(
             " mode is lacking, name all with --id-columns",
             stacklevel=2,
         )
+    if absent and not sp.issparse(X) and reading.get("layout") != "long":
+        warnings.warn("--absent changes nothing, since the file has every entry", stacklevel=2)
     if sp.issparse(X) and (absent or reading.get("layout") == "long"):
         reading = reading | {"absent": absent or _meaning_of_absence(X)}
         X = _with_gaps(X) if reading["absent"] == "missing" else X
@@ -57,12 +60,9 @@ def mode_rules(read: NamedTensor, free: list[str], fixed: list[str]) -> dict[str
     for mode, path in _by_mode(read, fixed, "--fixed"):
         table, labels = read_matrix(path), read.labels[mode]
         factors[mode] = table.matrix.toarray() if sp.issparse(table.matrix) else table.matrix
-        if labels and table.row_names and table.row_names != labels:
-            places = {name: i for i, name in enumerate(table.row_names)}
-            if absent := [label for label in labels if label not in places]:
-                raise ValueError(f"{path} has no row for {absent[0]!r}")
-            factors[mode] = factors[mode][[places[label] for label in labels]]
-    signed = {_mode(read, name, "--free") for name in free}
+        if labels and table.row_names:
+            factors[mode] = factors[mode][places_of(labels, table.row_names, str(path))]
+    signed = {mode_number(name, read.modes, read.tensor.ndim, "--free") for name in free}
     nonnegative = [mode not in signed for mode in range(read.tensor.ndim)] if signed else True
     return {"nonnegative": nonnegative, "fixed_factors": factors or None}
 
@@ -71,24 +71,23 @@ def _by_mode(read: NamedTensor, pairs: list[str], flag: str) -> Iterator[tuple[i
     for name, _, path in (pair.partition("=") for pair in pairs):
         if not path:
             raise ValueError(f"{flag} is {name!r}, but must be of the form MODE=FILE")
-        yield _mode(read, name, flag), Path(path)
-
-
-def _mode(read: NamedTensor, name: str, flag: str) -> int:
-    known = [*(read.modes or ()), *map(str, range(read.tensor.ndim))]
-    if name not in known:
-        raise ValueError(f"{flag} names the mode {name!r}, but the modes are {', '.join(known)}")
-    return known.index(name) % read.tensor.ndim
+        yield mode_number(name, read.modes, read.tensor.ndim, flag), Path(path)
 
 
 def _meaning_of_absence(X: Any) -> str:
-    """Tables of counts leave out their zeros, and tables of measurements what was not measured."""
-    are_counts = X.data.all() and not (X.data % 1 > 0).any()
-    if are_counts or X.nnz == math.prod(X.shape):
+    """Tables of counts leave out their zeros, and tables of measurements what was not measured.
+
+    Whole numbers are counts if so many zeros would go with their ones: either one is the commonest
+    value, or it is not much rarer than zero would be.
+    """
+    lacking = math.prod(X.shape) - X.nnz
+    values, tallies = np.unique(X.data[~np.isnan(X.data)], return_counts=True)
+    are_whole = not (values % 1).any() and values[:1].tolist() == [1]
+    if not lacking or (are_whole and tallies[0] >= min(tallies.max(), lacking / 3)):
         return "zero"
     guess, other = ("missing", "zero") if 10 * X.nnz >= math.prod(X.shape) else ("zero", "missing")
     warnings.warn(
-        f"the {math.prod(X.shape) - X.nnz:,} entries that the table lacks were taken to be {guess};"
+        f"the {lacking:,} entries that the table lacks were taken to be {guess};"
         f" --absent {other} says otherwise",
         stacklevel=2,
     )

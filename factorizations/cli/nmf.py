@@ -1,3 +1,4 @@
+import warnings
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -62,6 +63,12 @@ def nmf(
     if starts and (fixed or init or alpha_w or alpha_h):
         raise ValueError(
             "--starts are random, free and unpenalised, so take no --fixed, --init or alpha"
+        )
+    if fixed and (log or tfidf):
+        warnings.warn(
+            "--log and --tfidf change the data alone, so the --fixed components must already be on"
+            " that scale",
+            stacklevel=2,
         )
     count = rank_in(rank or "auto")
     try:

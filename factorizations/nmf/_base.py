@@ -31,7 +31,7 @@ from hottopixx.base import (
 )
 
 from .._shared.arrays import Dense
-from .._shared.doubts import warn_of_one_sided_penalty
+from .._shared.doubts import warn_of_one_sided_penalty, warn_of_zero_model
 
 _BETAS = {"frobenius": 2, "kullback-leibler": 1, "itakura-saito": 0}
 _INITS = ("nndsvd", "nndsvda", "nndsvdar", "random", "anchors", "custom")
@@ -112,6 +112,8 @@ class Factorization(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstim
             warn_of_one_sided_penalty("only one of alpha_W and alpha_H is positive", "set both")
         else:
             warn_unless_converged(self, self.summary_)
+        if options["alpha_W"] + options["alpha_H"] > 0 and self.relative_error_ > 1 - 1e-6:
+            warn_of_zero_model("alpha_W or alpha_H is too large")
         return fit["W"]
 
     def _transform_block(self, X: Any) -> Dense:

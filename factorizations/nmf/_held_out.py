@@ -43,9 +43,17 @@ class HeldOut:
         by_size = np.argsort(np.asarray(self._X.sum(axis=0)).ravel(), kind="stable")
         self._features = [by_size[k::_FEATURE_FOLDS] for k in range(min(features, _FEATURE_FOLDS))]
         self._beta = beta_of(options.get("beta_loss", 2))
+        self._unit = np.float64(self._X.max() or 1)
+        known = options.get("fixed_components")
+        self.least_rank = 1 if known is None else len(known)
+
+    def mean_of(self, losses: Dense) -> float:
+        """In the data's own units."""
+        with np.errstate(over="ignore"):
+            return float(losses.mean() * self._unit**self._beta)
 
     def losses(self, rank: int) -> Dense:
-        """Of each held-out sample."""
+        """Of each held-out sample, in units of the largest entry, so that no square overflows."""
 
         def fold(samples: Any, running: dict[str, Any]) -> Dense:
             training = self._X[np.delete(np.arange(self._X.shape[0]), samples)]
@@ -63,7 +71,7 @@ class HeldOut:
     def _predicted(self, model: NMF, H: Dense, training: Any, tested: Any) -> Dense:
         typical = np.asarray(training.sum(axis=0), float).ravel()
         typical += _HEDGE * typical.mean()
-        losses = np.zeros(tested.shape[0])
+        losses, root = np.zeros(tested.shape[0]), np.sqrt(self._unit)
         for hidden in self._features:
             seen = np.delete(np.arange(tested.shape[1]), hidden)
             W, parts = model._weights_on(tested[:, seen], H[:, seen])[0].astype(float), H[:, hidden]
@@ -72,9 +80,10 @@ class HeldOut:
                 sizes = (sizes + _HEDGE * typical.sum() / training.shape[0]) / (
                     typical[seen].sum() or 1
                 )
-                W = np.c_[(1 - _HEDGE) * W, _HEDGE * sizes]
-                parts = np.vstack([parts, typical[hidden]])
-            losses += _row_divergences(tested[:, hidden], W, parts.astype(float), self._beta)
+                W = np.c_[(1 - _HEDGE) * W, _HEDGE * sizes * root]
+                parts = np.vstack([parts, typical[hidden] / root])
+            X = tested[:, hidden].astype(float) / self._unit
+            losses += _row_divergences(X, W / root, parts.astype(float) / root, self._beta)
         return losses
 
 
@@ -90,7 +99,6 @@ def _in_memory(X: Any) -> Any:
 
 def _row_divergences(X: Any, W: Dense, H: Dense, beta: float) -> Dense:
     if beta == 2:
-        X = X.astype(float)
         return ((X * X).sum(axis=1) + (W * (W @ (H @ H.T) - 2 * (X @ H.T))).sum(axis=1)) / 2
     if beta == 1:
         X = sp.coo_array(X)

@@ -146,12 +146,13 @@ class NMF(Factorization):
                 raise ValueError("the columns of fixed_components are not named as the data's are")
             known = known[names]
         known = check_array(known, dtype=X.dtype, input_name="fixed_components")
-        if known.shape[1] != X.shape[1] or known.min() < 0:
+        if known.shape[1] != X.shape[1]:
             raise ValueError(
-                f"fixed_components is {known.shape[0]} x {known.shape[1]} with a least entry of"
-                f" {known.min():g}, but must have the data's {X.shape[1]} columns, and no"
-                " negative entry"
+                f"fixed_components is {known.shape[0]} x {known.shape[1]}, but must have a row for"
+                f" each component, and the data's {X.shape[1]} columns"
             )
+        if known.min() < 0:
+            raise ValueError(f"fixed_components has the negative entry {known.min():g}")
         return known
 
 

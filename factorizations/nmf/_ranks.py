@@ -11,7 +11,7 @@ from sklearn.utils import check_random_state
 
 from hottopixx.base import check_integer, validate
 
-from .._shared.rank_choice import least_good_rank, warn_if_highest
+from .._shared.rank_choice import least_good_rank, warn_if_doubtful
 from .._shared.side_by_side import side_by_side
 from ..metrics import matched_cosines
 from ._held_out import HeldOut
@@ -29,7 +29,7 @@ class RankComparison:
     held_out: NDArray[np.float64] | None = None
     """Per rank, the mean loss of a sample whose entries were predicted without being seen."""
     best_rank: int | None = None
-    """The lowest whose held-out loss no other rank's undercuts by two standard errors."""
+    """The lowest whose held-out loss no higher rank's undercuts by two standard errors."""
 
     def plot(self) -> Any:
         """A matplotlib figure of all three against the rank."""
@@ -78,7 +78,7 @@ def compare_ranks(
     if splits is None:
         return found
     losses = {rank: splits.losses(rank) for rank in ranks}
-    warn_if_highest(best := least_good_rank(losses), ranks, min(X.shape))
-    return replace(
-        found, held_out=np.array([losses[rank].mean() for rank in ranks]), best_rank=best
-    )
+    best = least_good_rank(losses)
+    warn_if_doubtful(best, losses, splits.least_rank, min(X.shape))
+    held_out = np.array([splits.mean_of(losses[rank]) for rank in ranks])
+    return replace(found, held_out=held_out, best_rank=best)

@@ -7,14 +7,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.lib.array_utils import normalize_axis_index
 from numpy.typing import ArrayLike
 from sklearn.base import BaseEstimator
 
 from hottopixx.base import StreamedMatrix, array_source, check_flag, validate
 
 from .._shared.arrays import Dense, real_array, real_matrices, with_gaps
-from .._shared.labels import take_labels
+from .._shared.labels import in_order_of, known_labels, mode_number, places_of, take_labels
 
 Rules = list[tuple[bool, Dense | None]]
 """Per mode: whether it is nonnegative, and its factor if that is fixed."""
@@ -22,10 +21,11 @@ Rules = list[tuple[bool, Dense | None]]
 
 class TensorModel(BaseEstimator):
     nonnegative: bool | Sequence[bool] = True  # For a model that was pickled before these two.
-    fixed_factors: Mapping[int, ArrayLike] | None = None
+    fixed_factors: Mapping[Any, ArrayLike] | None = None
 
     def _tensor(self, X: Any, y: object, mask: ArrayLike | None) -> Any:
-        X = self._validate(take_labels(self, X), mask)
+        X = take_labels(self, X)
+        X = self._validate(X, in_order_of(self, mask))
         if y is not None and np.asarray(y).shape == X.shape:
             raise ValueError("y has the shape of X, and is not used; pass a mask as mask=")
         return X
@@ -61,18 +61,27 @@ class TensorModel(BaseEstimator):
             )
         if not isinstance(self.fixed_factors, Mapping | None):
             raise ValueError("fixed_factors must be a dict from modes to their factors")
-        fixed = {
-            normalize_axis_index(int(mode), order, "fixed_factors"): real_matrices([F])[0].astype(
-                float
-            )
-            for mode, F in (self.fixed_factors or {}).items()
-        }
+        fixed, names = {}, getattr(self, "mode_names_", None)
+        for key, factor in (self.fixed_factors or {}).items():
+            mode = mode_number(key, names, order, "fixed_factors")
+            fixed[mode] = _by_label(factor, known_labels(self, mode))
         return [(check_flag("nonnegative", sign), fixed.get(n)) for n, sign in enumerate(signs)]
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.input_tags.allow_nan = tags.input_tags.three_d_array = True
         return tags
+
+
+def _by_label(factor: Any, labels: list[str]) -> Dense:
+    """A table's rows are matched to any labels, unless they are merely numbered."""
+    values = real_matrices([factor])[0].astype(float)
+    if not labels or not hasattr(factor, "columns") or not hasattr(factor, "index"):
+        return values
+    rows = factor.index.astype(str).tolist()
+    if rows == list(map(str, range(len(rows)))) and not set(labels) <= set(rows):
+        return values
+    return values[places_of(labels, rows, "a fixed factor")]
 
 
 def fill_unseen_slices(

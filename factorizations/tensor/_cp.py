@@ -1,6 +1,5 @@
 """Nonnegative CP factorization, and images from its basis."""
 
-import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
@@ -26,7 +25,7 @@ from hottopixx.base import (
 )
 
 from .._shared.arrays import Dense, real_array, real_matrices, tensor_view, with_gaps
-from .._shared.doubts import warn_of_one_sided_penalty
+from .._shared.doubts import warn_of_one_sided_penalty, warn_of_zero_model
 from ._base import TensorModel, fill_unseen_slices
 from ._products import cp_to_tensor, khatri_rao
 
@@ -146,7 +145,7 @@ class NonnegativeCP(TensorModel):
         verbose: bool = False,
         loss: str = "squared",
         nonnegative: bool | Sequence[bool] = True,
-        fixed_factors: Mapping[int, ArrayLike] | None = None,
+        fixed_factors: Mapping[Any, ArrayLike] | None = None,
     ) -> None:
         self.n_components = n_components
         self.solver = solver
@@ -192,7 +191,7 @@ class NonnegativeCP(TensorModel):
             for array in (weights, *factors):
                 array[:] = array[..., order]
         if not fit["weights"].any() and fit["relative_error"] > 0:
-            warnings.warn("the model is zero: the data is negative, or l1 too large", stacklevel=2)
+            warn_of_zero_model("the data is negative, or l1 too large")
         self.weights_: Dense = fit["weights"].astype(X.dtype)
         self.factors_: list[Dense] = [F.astype(X.dtype, copy=False) for F in fit["factors"]]
         self.n_components_ = len(self.weights_)

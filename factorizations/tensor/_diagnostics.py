@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from numpy.lib.array_utils import normalize_axis_index
 from scipy.linalg import orth
 from sklearn.base import clone
 
@@ -12,6 +11,7 @@ from hottopixx.base import check_integer, core, engine_run, seed_from
 from hottopixx.io import NamedTensor
 
 from .._shared.arrays import Dense, real_array, real_matrices, tensor_view, with_gaps
+from .._shared.labels import in_order_of, mode_number, take_labels
 from ..metrics import factor_match_score
 from ._products import cp_to_tensor
 
@@ -34,8 +34,10 @@ def core_consistency(model: Any, X: Any) -> float:
     >>> round(core_consistency(cp, cp_to_tensor(cp)))
     100
     """
+    if hasattr(model, "to_tucker"):
+        raise ValueError("core consistency is a check of CP models, and this is a Tucker model")
     weights, factors = model.to_cp() if hasattr(model, "to_cp") else model
-    factors, X = [F.astype(float) for F in real_matrices(factors)], values_of(X)
+    factors, X = [F.astype(float) for F in real_matrices(factors)], values_of(in_order_of(model, X))
     if X.shape != (sides := tuple(map(len, factors))):
         raise ValueError(f"the model is of the shape {sides}, but X has {X.shape}")
     lengths = [np.linalg.norm(F, axis=0) for F in factors]
@@ -54,12 +56,14 @@ def core_consistency(model: Any, X: Any) -> float:
             X = np.where(gaps, cp_to_tensor((None, factors)), X)
     with engine_run(getattr(model, "n_threads", None)) as run:
         found = core.project_tensor(tensor_view(X), [np.linalg.pinv(F).T for F in factors], run)
-    found = found.reshape((len(sizes),) * X.ndim)
-    found[np.diag_indices(len(sizes), X.ndim)] -= 1
-    return float(100 * (1 - np.sum(found**2) / len(sizes)))
+    # A side shorter than the rank leaves part of the core open, and that part is not judged.
+    rank = len(sizes)
+    judged = [np.linalg.pinv(F) @ F if len(F) < rank else np.eye(rank) for F in factors]
+    excess = found.ravel() - cp_to_tensor((None, judged)).ravel()
+    return float(100 * (1 - excess @ excess / rank))
 
 
-def leverage(model: Any, mode: int = 0) -> Dense:
+def leverage(model: Any, mode: int | str = 0) -> Dense:
     """Each sample's pull on the model, from 0 to 1: the diagonal of its factor's hat matrix.
 
     They sum to the rank. A sample near 1 has a component to itself, and may be an outlier.
@@ -68,26 +72,29 @@ def leverage(model: Any, mode: int = 0) -> Dense:
     [0.5, 0.5, 1.0]
     """
     factors = real_matrices(model.factors_ if hasattr(model, "factors_") else model[1])
-    return np.sum(orth(factors[normalize_axis_index(mode, len(factors))]) ** 2, axis=1)
+    mode = mode_number(mode, getattr(model, "mode_names_", None), len(factors), "mode")
+    return np.sum(orth(factors[mode]) ** 2, axis=1)
 
 
-def split_half(model: Any, X: Any, mode: int = 0, n_splits: int = 3) -> float:
+def split_half(model: Any, X: Any, mode: int | str = 0, n_splits: int = 3) -> float:
     """How well fits to two random halves of the samples agree in the other modes, from 0 to 1.
 
     `model` is a `NonnegativeCP`, which need not be fitted, and `mode` is that of the samples. The
     result is the median of `factor_match_score`, without weights, over the splits. Above 0.95 the
     components belong to the population. Each half needs several samples for each component.
     """
-    X = values_of(X)
-    mode = normalize_axis_index(mode, X.ndim)
+    model = clone(model)
+    X = values_of(take_labels(model, X))
+    mode = mode_number(mode, getattr(model, "mode_names_", None), X.ndim, "mode")
+    fixed = {n: F for n, (_, F) in enumerate(model._rules(X.ndim)) if F is not None}
     if X.shape[mode] < 2:
         raise ValueError(f"mode {mode} has one sample, which cannot be split")
-    if mode in {int(n) % X.ndim for n in model.fixed_factors or ()}:
+    if mode in fixed:
         raise ValueError(f"the factor of mode {mode} is fixed, so its samples cannot be split")
     rng = np.random.default_rng(seed_from(model.random_state))
 
     def others(is_kept: Any) -> tuple[None, list[Dense]]:
-        half = clone(model).set_params(random_state=int(rng.integers(2**31)))
+        half = clone(model).set_params(random_state=int(rng.integers(2**31)), fixed_factors=fixed)
         factors = half.fit(_slices(X, mode, is_kept)).factors_
         return None, factors[:mode] + factors[mode + 1 :]
 

@@ -14,6 +14,8 @@ from sklearn.base import clone
 from hottopixx.base import check_integer
 
 from .._shared.doubts import UnreliableFitWarning
+from .._shared.labels import mode_number, named
+from .._shared.rank_choice import warn_of_edge
 from ._cp import NonnegativeCP
 from ._diagnostics import core_consistency, split_half, values_of
 
@@ -53,7 +55,7 @@ def compare_cp_ranks(
     n_starts: int = 3,
     random_state: Any = None,
     *,
-    sample_mode: int | None = 0,
+    sample_mode: int | str | None = 0,
     **options: Any,
 ) -> CPRankComparison:
     """Fits `NonnegativeCP(rank, **options)` at each rank, and finds where the gains fall off.
@@ -61,7 +63,11 @@ def compare_cp_ranks(
     By default the ranks rise from 1 until they stop gaining. `sample_mode` is the one that
     `split_half` splits, and None skips that. If no rank stands out, there is a warning.
     """
-    X = values_of(X)
+    if "mask" in options:
+        raise ValueError("the comparison takes no mask; put NaN where an entry is missing")
+    names, X = getattr(named(X), "modes", None), values_of(X)
+    if sample_mode is not None:
+        sample_mode = mode_number(sample_mode, names, X.ndim, "sample_mode")
     template = NonnegativeCP(n_init=n_starts, random_state=random_state).set_params(**options)
     if template.fixed_factors:
         raise ValueError("a fixed factor sets the rank, so there are none to compare")
@@ -128,6 +134,8 @@ def _best(ranks: Any, gains: Any) -> int:
     if len(cliffs) and (ranks[cliffs[-1]] > 1 or later[cliffs[-1]] < _CLIFF):
         return int(ranks[cliffs[-1]])
     if gains.max() < _CLIFF:
+        if ranks[0] > 1:
+            warn_of_edge(ranks[0], "lowest", "lower")
         return int(ranks[0])
     candidates = np.flatnonzero((ranks > 1) & (gains >= _CLIFF))[:-1]
     best = int(ranks[candidates[drops[candidates].argmax()] if len(candidates) else -1])

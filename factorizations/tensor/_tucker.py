@@ -18,6 +18,7 @@ from hottopixx.base import (
 )
 
 from .._shared.arrays import Dense, tensor_view
+from .._shared.doubts import warn_of_zero_model
 from ._base import TensorModel, fill_unseen_slices
 from ._products import tucker_to_tensor
 
@@ -35,7 +36,8 @@ class NonnegativeTucker(TensorModel):
     nonnegative, fixed_factors
         As for `NonnegativeCP`. The core is nonnegative in any case.
     n_init : int, default 1
-        Random starts, of which the best is kept.
+        Random starts, of which the best is kept. A single one can end in a local minimum, most of
+        all when a mode is free.
     tol : float, default 1e-4
         End when 20 iterations lower the relative error e by less than ``tol * sqrt(e)``.
     max_iter : int, default 10000
@@ -78,7 +80,7 @@ class NonnegativeTucker(TensorModel):
         ranks: int | Sequence[int] = 10,
         *,
         nonnegative: bool | Sequence[bool] = True,
-        fixed_factors: Mapping[int, ArrayLike] | None = None,
+        fixed_factors: Mapping[Any, ArrayLike] | None = None,
         n_init: int = 1,
         tol: float = 1e-4,
         max_iter: int = 10000,
@@ -117,6 +119,8 @@ class NonnegativeTucker(TensorModel):
             X, fit["missing"], fit["factors"], self._rules(X.ndim)
         ):
             np.moveaxis(inner, mode, -1)[...] *= gains
+        if not inner.any() and fit["relative_error"] > 0:
+            warn_of_zero_model("the data is negative")
         self.core_: Dense = inner.astype(X.dtype, copy=False)
         self.factors_: list[Dense] = [F.astype(X.dtype, copy=False) for F in fit["factors"]]
         self.relative_error_: float = fit["relative_error"]

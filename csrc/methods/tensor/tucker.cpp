@@ -96,6 +96,13 @@ class TuckerFit {
     double last = HUGE_VAL, least = HUGE_VAL;
     bool has_converged = false;
     tensor_.is_rough = true;
+    // A free factor starts positive. If its signs came later, the others would lose columns first.
+    for (Index n = 0; n < model.core.order(); ++n) {
+      if (rules_[n].is_nonnegative || rules_[n].fixed.data) continue;
+      tensor_.fill_gaps(model.core, model.factors);
+      update_factor(tensor_.project(n, model.factors));
+      update_gram(n);
+    }
     while (std::ssize(history) < options_.max_iter && !run_.stopped() && !has_converged) {
       tensor_.fill_gaps(model.core, model.factors);
       Projected projected;
