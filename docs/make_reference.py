@@ -50,6 +50,12 @@ def as_markdown(docstring: str) -> str:
     )
 
 
+def written_docstring(name: str, thing: Any) -> str:
+    """Not the signature that a dataclass gets in its absence."""
+    docstring = inspect.getdoc(thing) or ""
+    return "" if docstring.startswith(f"{name}(") else docstring
+
+
 def methods_of(kind: type) -> list[str]:
     """The documented ones that this project defines."""
     return [
@@ -71,7 +77,7 @@ def reference() -> str:
             blocks += [
                 f"### {name}",
                 f"`{heading(name, thing)}`",
-                as_markdown(inspect.getdoc(thing) or ""),
+                as_markdown(written_docstring(name, thing)),
             ]
             if inspect.isclass(thing) and (methods := methods_of(thing)):
                 blocks += ["**Methods**", "\n".join(methods)]

@@ -102,7 +102,8 @@ def anndata_in_zarr(version):
         root, A = zarr.open_group(path, mode="w", zarr_format=version), sp.csc_array(X)
         group = root.create_group("X", attributes={"encoding-type": "csc_matrix", "shape": X.shape})
         for key in ("data", "indices", "indptr"):
-            group.create_array(key, data=getattr(A, key))
+            part = getattr(A, key)
+            group.create_array(key, shape=part.shape, dtype=part.dtype)[:] = part
         for key, names in (("obs", ROWS), ("var", COLUMNS)):
             frame = root.create_group(key, attributes={"_index": "name"})
             frame.create_array("name", shape=len(names), dtype=str)[:] = names

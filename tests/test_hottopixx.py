@@ -8,6 +8,7 @@ import sys
 import numpy as np
 import pandas as pd
 import pytest
+import scipy
 import scipy.sparse as sp
 from references import (
     dense,
@@ -78,6 +79,8 @@ def test_automatic_loss_follows_the_values_and_not_the_storage():
 @pytest.mark.parametrize("rank", [1, 3, 12, 20, 21, 45])
 @pytest.mark.parametrize("kind", ["far apart", "alike", "nearly parallel", "dependent"])
 def test_l2_coefficients_and_errors_by_rank_are_scipys(kind, rank):
+    if kind == "dependent" and scipy.__version__.startswith("1.15."):
+        pytest.skip("this SciPy's nnls stops above the minimum on dependent columns")
     rng = np.random.default_rng(rank)
     X = {
         "far apart": counts(150, 60),

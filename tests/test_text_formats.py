@@ -146,7 +146,9 @@ def test_spellings_of_numbers(write, text, value):
     ids=str,
 )
 def test_tables_from_pandas(tmp_path, saving):
-    table = pd.DataFrame(X, ['Zoë "Z"', "a, b; c", "#3"], ["größe", "=1+1", "two words", "7"])
+    table = pd.DataFrame(
+        X.copy(), ['Zoë "Z"', "a, b; c", "#3"], ["größe", "=1+1", "two words", "7"]
+    )
     if "na_rep" in saving or not saving:
         table.iloc[0, 3] = table.iloc[1, 0] = np.nan
     table.to_csv(tmp_path / "a.csv", **saving)

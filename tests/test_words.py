@@ -3,6 +3,7 @@
 import gzip
 import json
 import lzma
+import re
 from collections import Counter
 
 import numpy as np
@@ -86,7 +87,7 @@ def table(path, **options):
 
 
 WRITERS = {
-    "a.txt": lambda path: path.write_text("\n".join(TEXTS)),
+    "a.txt": lambda path: path.write_text("\n".join(TEXTS), "utf-8"),
     "mac.txt": lambda path: path.write_bytes("\r".join(TEXTS).encode("utf-8-sig")),
     "wide.txt": lambda path: path.write_bytes("\r\n".join(TEXTS).encode("utf-16")),
     "a.txt.xz": lambda path: path.write_bytes(lzma.compress("\n".join(TEXTS).encode())),
@@ -154,5 +155,5 @@ def test_no_matrix_is_taken_for_text(shared):
 )
 def test_bad_text_is_refused_with_its_file_and_place(tmp_path, name, content, complaint):
     (tmp_path / name).write_bytes(content)
-    with pytest.raises(ReadError, match=f"^{tmp_path / name}: [^/]*{complaint}"):
+    with pytest.raises(ReadError, match=f"^{re.escape(str(tmp_path / name))}: [^/]*{complaint}"):
         open_text(tmp_path / name)

@@ -20,6 +20,8 @@ from ._nmf import NMF
 
 @dataclass(frozen=True)
 class RankComparison:
+    """What `compare_ranks` finds: the errors, stability and held-out loss of each rank."""
+
     ranks: NDArray[np.int64]
     errors: NDArray[np.float64]
     """Relative Frobenius errors, ranks x starts."""

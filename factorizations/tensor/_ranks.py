@@ -31,6 +31,8 @@ _MOST_CORE_ENTRIES = 1 << 22
 
 @dataclass(frozen=True)
 class CPRankComparison:
+    """What `compare_cp_ranks` finds: the error, the gain and the checks of each rank."""
+
     ranks: NDArray[np.int64]
     errors: NDArray[np.float64]
     """Relative Frobenius errors, of the best start."""

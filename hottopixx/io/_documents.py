@@ -88,7 +88,8 @@ class Corpus:
             if text is None:
                 skipped.append(path)
             else:
-                self.names.append(path.removeprefix(self.root).lstrip("/") if self.root else path)
+                within = path.removeprefix(self.root).replace(os.sep, "/").lstrip("/")
+                self.names.append(within if self.root else path)
                 yield text
         if skipped:
             message = f"{len(skipped):,} file(s) are not plain text, such as {skipped[0]}"
