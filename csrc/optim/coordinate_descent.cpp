@@ -27,16 +27,18 @@ template <class T>
 template <class Sweep>
 bool CoordinateDescent<T>::repeat(Sweep sweep) const {
   constexpr double slow = 0.7;  // A slow sweep moves by more than this share of the last one.
-  constexpr int patience = 3;   // After so many slow sweeps, the active-set method is quicker.
   constexpr double rounding = 1e-14;
+  // After so many slow sweeps, the active-set method is quicker. Its cost is a power higher.
+  constexpr Index large = 256;
+  const Index patience = gram_.rows > large ? gram_.rows / 8 : 3;
   double last_move = HUGE_VAL;
-  for (int slow_sweeps = 0; slow_sweeps < patience;) {
-    const double move = sweep();
-    const bool is_slow = !(move < slow * last_move);
-    // A first small move may be the start of a long crawl, so it takes two to end.
-    const bool may_end = !is_slow && last_move != HUGE_VAL;
-    if (move <= (may_end ? tolerance_ : rounding) * scale_) return true;
-    slow_sweeps += is_slow;
+  for (Index slow_sweeps = 0; slow_sweeps < patience;) {
+    const double move = sweep(), rate = move / last_move;
+    // A first small move may be the start of a long crawl, so it takes two to end. The slower they
+    // shrink, the more is still to come.
+    const double trust = last_move == HUGE_VAL ? 0 : std::min(1.0, (1 - rate) / (1 - slow));
+    if (move <= std::max(trust * tolerance_, rounding) * scale_) return true;
+    slow_sweeps += !(rate < slow);
     last_move = move;
   }
   return false;
