@@ -126,3 +126,12 @@ def test_a_completed_table_keeps_its_columns_of_text_in_their_places(factorize, 
     filled = pd.read_csv(io.StringIO(factorize("complete t.csv --method bayesian")))
     assert list(filled) == list(order) and filled["a"].notna().all()
     pd.testing.assert_frame_equal(filled.drop(columns="a"), pd.read_csv("t.csv").drop(columns="a"))
+
+
+def test_ids_with_many_unused_numbers_point_to_their_flag(factorize):
+    rows = [f"{user},{7 * film},{1 + user * film % 5}" for user in range(30) for film in range(20)]
+    Path("a.csv").write_text("\n".join(["userId,movieId,rating", *rows]))
+    with pytest.warns(UserWarning) as caught:
+        read_gappy("a.csv", None, {})
+    assert "--ids text" in str(caught[0].message)
+    assert read_gappy("a.csv", None, {"ids": "text"}).matrix.shape == (30, 20)

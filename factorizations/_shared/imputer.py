@@ -127,11 +127,10 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if not self.summary_.observed:
             warnings.warn("X has no observed entry, so the model is zero", stacklevel=2)
         elif self.summary_.empty_rows or self.summary_.empty_columns:
-            warnings.warn(
-                f"{self.summary_.empty_rows} rows and {self.summary_.empty_columns} columns have no"
-                " observed entry, and are given the mean of the others",
-                stacklevel=2,
-            )
+            empty = {"rows": self.summary_.empty_rows, "columns": self.summary_.empty_columns}
+            which = " and ".join(f"{count} {side}" for side, count in empty.items() if count)
+            message = f"{which} have no observed entry, and are given the mean of the others"
+            warnings.warn(message, stacklevel=2)
         warn_unless_converged(self, self.summary_)
         if doubt := self._doubt():
             warnings.warn(doubt, UnreliableFitWarning, stacklevel=2)

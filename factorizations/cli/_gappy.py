@@ -2,6 +2,7 @@
 
 import sys
 import tempfile
+import warnings
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -87,6 +88,13 @@ def read_gappy(
     if repeats is None and "repeats" in read.reading:
         warn_of_repeats(read.reading["repeats"], "--repeats mean, last or sum")
 
+    if read.reading.get("layout") == "long" and _has_unused_ids(read):
+        warnings.warn(
+            "the ids were taken for positions, but many numbers do not occur; if they are labels,"
+            " pass --ids text",
+            stacklevel=2,
+        )
+
     def write(stem: Path, full: Any) -> Path:
         names, how = [read.row_names, read.column_names], read.reading
         full, names = (full.T, names[::-1]) if how["transpose"] else (full, names)
@@ -104,6 +112,18 @@ def read_gappy(
 
     matrix = read.matrix if mask is None else masked(read.matrix, mask, read.reading["transpose"])
     return Gappy(matrix, read.reading, write, read.row_names, read.column_names)
+
+
+def _has_unused_ids(read: Any) -> bool:
+    """True if under half of a numbered side has entries."""
+    if not sp.issparse(read.matrix):
+        return False
+    X = sp.coo_array(read.matrix)
+    names = read.row_names, read.column_names
+    return any(
+        names[n] is None and 2 * np.count_nonzero(np.bincount(ids)) < X.shape[n]
+        for n, ids in enumerate(X.coords)
+    )
 
 
 def _with_text(full: Any, headings: list[str] | None, columns: list[Any]) -> Iterator[list[Any]]:
