@@ -1,6 +1,7 @@
 """Hottopixx with its defaults: speed beside NumPy and SciPy, and the quality of its anchors."""
 
 import itertools
+import warnings
 from collections.abc import Callable
 from functools import partial
 from typing import Any
@@ -12,6 +13,7 @@ from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.svm import LinearSVC
 
 from hottopixx import SPA, Hottopixx
+from hottopixx.datasets import make_sparse_separable
 
 W = workloads()
 
@@ -167,6 +169,7 @@ def real_data() -> None:
 
 def ablation() -> None:
     """The same seeds with and without the program's steps, and with and without the polish."""
+    warnings.simplefilter("ignore")  # The parts are meant to fall short.
     variants: dict[str, dict[str, Any]] = {
         "One step": {"max_iter": 1, "polish": False},
         "All steps": {"polish": False},
@@ -188,10 +191,16 @@ def ablation() -> None:
         X = W.separable(800, 160, rank, noise=0.15, spiky=True, seed=seed).X
         return X, lambda anchors: refit(X, anchors, "l1").objective_ / X.shape[1]
 
-    for noise, loss in itertools.product((0.1, 0.4), ("l1", "l2")):
-        planted = [W.separable(2000, 600, 30, noise=noise, seed=seed) for seed in range(3)]
-        name = f"Planted, noise {noise}, {loss}: share of anchors"
-        add(name, [(p.X, p.recovered) for p in planted], 30, loss, ".2f")
+    def add_planted(name: str, make: Callable[[int], Any], rank: int, loss: str) -> None:
+        cases = [(planted.X, planted.recovered) for planted in map(make, range(3))]
+        add(f"{name}, rank {rank}, {loss}: share of anchors", cases, rank, loss, ".2f")
+
+    dense = partial(W.separable, 2000, 600, 30, noise=0.4)
+    for loss in ("l1", "l2"):
+        add_planted("Dense", lambda seed: dense(seed=seed), 30, loss)
+    sparse = partial(make_sparse_separable, 20_000, 3000, 100, density=0.02)
+    add_planted("Sparse", lambda seed: sparse(random_state=seed), 100, "l2")
+    add_planted("Counts", lambda seed: W.corpus(20_000, 5000, 50, seed), 50, "l2")
     for rank in (3, 10):
         cases = [spiky_case(rank, seed) for seed in range(3)]
         add(f"Spiky, rank {rank}: l1 residual", cases, rank, "l1", ".3f")
