@@ -11,9 +11,9 @@ from .doubts import UnreliableFitWarning
 _MARGIN = 2
 """A higher rank must gain so many standard errors."""
 _NEGLIGIBLE = 1e-4
-"""Of the worst rank's loss. On exact data, what is left at the true rank is the solver's error."""
+"""Of a poor rank's loss. On exact data, what is left at the true rank is the solver's error."""
 _LEAST_RATIO = 0.01
-"""A typical sample's loss must fall by this share, too."""
+"""To win by ratios, a higher rank must also lower a typical sample's loss by this share."""
 _PATIENCE = 3
 _FAILED = 2
 """A rank with so many times the loss of a lower one has fitted an outlier; noise gives less."""

@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from hottopixx import Progress
 from hottopixx.io import read_matrix
 
+from .._shared.labels import places_of
 from .._shared.rank_choice import climb_ranks, least_good_rank, warn_if_doubtful
 from ..nmf._held_out import HeldOut
 from ._console import say
@@ -23,9 +24,7 @@ def take_known(model: Any, path: Path, X: Any) -> list[str]:
     ways = [(H, read.row_names, read.column_names), (H.T, read.column_names, read.row_names)]
     for H, names, features in ways if X.column_names else ():
         if features and sorted(features) == sorted(X.column_names):
-            places = {name: j for j, name in enumerate(features)}
-            is_ordered = features == X.column_names
-            model.fixed_components = H if is_ordered else H[:, [places[n] for n in X.column_names]]
+            model.fixed_components = H[:, places_of(X.column_names, features, str(path))]
             return names or []
     for H, names, features in ways:
         if H.shape[1] == X.shape[1] and not (features and X.column_names):
