@@ -21,11 +21,11 @@ hottopixx_sources(io
   row_formats spool stored_blocks tns triplets utf8_stream word_counts)
 hottopixx_sources(linalg dense factor_algebra products residual tracked_svd)
 hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors standardized)
-hottopixx_sources(optim active_set coordinate_descent lasso lbfgs line_solver nnls normal_equations poisson_rows robust_lines row_update
+hottopixx_sources(optim active_set coordinate_descent held_out lasso lbfgs line_solver nnls normal_equations poisson_rows robust_lines row_update
   spherical_clusters)
 hottopixx_sources(methods answer)
 hottopixx_sources(methods/completion
-  adm alternation bayesian beliefs fitting fpca held_out leap lmafit new_rows noise nonnegative relevance
+  adm alternation bayesian beliefs fitting fpca leap lmafit new_rows noise nonnegative relevance
   selection)
 hottopixx_sources(methods/nmf divergence least_squares minibatch multiplicative newton nmf start)
 hottopixx_sources(methods/robust descent measurements policies pursuit readmission residual_sample robust verdict)

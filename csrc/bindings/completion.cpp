@@ -25,24 +25,23 @@ py::object with_incomplete(const py::object& matrix, const py::object& weights, 
 template <class Fit>
 py::dict imputation_dict(Fit& fit, const py::dict& own) {
   const ImputationSummary& summary = fit.summary;
-  const py::dict fields(**to_dict(summary), "solver"_a = summary.solver,
-                        "observed"_a = summary.observed, "empty_rows"_a = summary.empty_rows,
-                        "empty_columns"_a = summary.empty_columns, **own);
+  const py::dict fields(
+      **to_dict(summary), "solver"_a = summary.solver, "observed"_a = summary.observed,
+      "empty_rows"_a = summary.empty_rows, "empty_columns"_a = summary.empty_columns,
+      "held_out_error"_a = summary.held_out_error, "error_over_means"_a = summary.error_over_means,
+      "held_out_rmse"_a = summary.held_out_rmse, "rmse_of_means"_a = summary.rmse_of_means, **own);
   return py::dict("W"_a = to_array(std::move(fit.w)),
                   "components"_a = to_array(std::move(fit.components)),
                   "relative_error"_a = fit.relative_error, "ridge"_a = fit.row_model.ridge,
                   "centre"_a = to_array(fit.row_model.centre),
                   "precision"_a = to_array(fit.row_model.precision),
-                  "column_scales"_a = to_array(fit.row_model.column_scales), "summary"_a = fields);
+                  "column_scales"_a = to_array(fit.row_model.column_scales),
+                  "worst_over_means"_a = summary.worst_over_means, "summary"_a = fields);
 }
 
 template <class T>
 py::dict result_dict(CompletionResult<T> fit) {
-  return imputation_dict(fit, py::dict("kkt_residual"_a = fit.summary.kkt_residual,
-                                       "held_out_error"_a = fit.summary.held_out_error,
-                                       "error_over_means"_a = fit.summary.error_over_means,
-                                       "held_out_rmse"_a = fit.summary.held_out_rmse,
-                                       "rmse_of_means"_a = fit.summary.rmse_of_means));
+  return imputation_dict(fit, py::dict("kkt_residual"_a = fit.summary.kkt_residual));
 }
 
 py::dict prior_dict(const LinePrior& prior) {

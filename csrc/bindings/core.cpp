@@ -135,7 +135,8 @@ RunOptions run_options_from(const py::dict& options) {
           .threads = options["threads"].cast<int>(),
           .max_seconds = options["max_seconds"].cast<double>(),
           .memory_bytes = options["memory_bytes"].cast<Index>(),
-          .callback = callback_from(options["callback"])};
+          .callback = callback_from(options["callback"]),
+          .seconds_spent = options["seconds_spent"].cast<double>()};
 }
 
 py::dict to_dict(const Summary& summary) {

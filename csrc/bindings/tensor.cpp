@@ -1,4 +1,5 @@
 #include "bindings/conversion.hpp"
+#include "data/gap_pattern.hpp"
 #include "hottopixx/cp.hpp"
 #include "hottopixx/tucker.hpp"
 
@@ -69,7 +70,8 @@ py::dict nonnegative_tucker(const py::object& given, const py::dict& chosen, con
                                  .n_init = chosen["n_init"].cast<Index>(),
                                  .tol = chosen["tol"].cast<double>(),
                                  .max_iter = chosen["max_iter"].cast<Index>(),
-                                 .run = run_options_from(run)};
+                                 .run = run_options_from(run),
+                                 .ridge = chosen["ridge"].cast<double>()};
   const Tensor tensor = tensor_from(given);
   TuckerResult result = released([&] { return fit_nonnegative_tucker(tensor, options); });
   return py::dict("core"_a = to_array(std::move(result.core)),
@@ -91,7 +93,8 @@ py::dict nonnegative_cp(const py::object& given, const py::list& start, const py
                              .max_iter = chosen["max_iter"].cast<Index>(),
                              .run = run_options_from(run),
                              .loss = choice<CpLoss>(chosen["loss"]),
-                             .modes = rules_from(chosen["modes"])};
+                             .modes = rules_from(chosen["modes"]),
+                             .ridge = chosen["ridge"].cast<double>()};
   const Tensor tensor = tensor_from(given);
   const auto views = factors_from<double>(start);
   CpResult result = released([&] { return fit_nonnegative_cp(tensor, options, views); });
@@ -119,6 +122,12 @@ void bind_tensor(py::module_& module) {
   module.def("nonnegative_cp", nonnegative_cp);
   module.def("nonnegative_tucker", nonnegative_tucker);
   module.def("lasso", lasso);
+  module.def("like_the_gaps", [](const py::array& gaps, const Shape& shape, Index wanted,
+                                 std::uint64_t seed) {
+    const std::span<const Index> places(contiguous<Index>(gaps), gaps.size());
+    Random random(seed);
+    return to_array(released([&] { return like_the_gaps(places, shape, wanted, random); }));
+  });
   py::class_<ListedFibres>(module, "ListedFibres")
       .def(py::init([](const py::object& given, const py::dict& run) {
         return released([tensor = tensor_from(given), options = run_options_from(run)] {

@@ -59,10 +59,15 @@ RelativeSizes::RelativeSizes(std::span<const SizeEstimate> estimates)
   }
 }
 
+namespace {
+
+struct ColumnSizes {
+  std::vector<double> centres;
+  std::vector<SizeEstimate> spreads;  ///< That of a constant column is unknown.
+};
+
 template <class T>
-std::vector<double> column_spreads(Run& run, const Observations<T>& observed, ScaleColumns wanted,
-                                   bool is_robust) {
-  if (wanted == false) return {};
+ColumnSizes measure_columns(Run& run, const Observations<T>& observed, bool is_robust) {
   const Lines<T>& columns = observed.lines[by_column];
   std::vector<SizeEstimate> spreads(columns.count());
   std::vector<double> centres(columns.count());
@@ -105,7 +110,30 @@ std::vector<double> column_spreads(Run& run, const Observations<T>& observed, Sc
     if (spreads[j].size > 0)
       spreads[j].relative_error = std::max(spreads[j].relative_error, pooled / root_count(j));
   }
+  return {std::move(centres), std::move(spreads)};
+}
 
+}  // namespace
+
+template <class T>
+std::vector<double> spreads_about_centres(Run& run, const Observations<T>& observed) {
+  const auto [centres, spreads] = measure_columns(run, observed, false);
+  RelativeSizes relative(spreads);
+  if (!relative.has_large && !relative.has_small) std::ranges::fill(relative.ratios, 1);
+  for (std::size_t j = 0; j < spreads.size() && relative.median > 0; ++j) {
+    constexpr double noticed = 0.1;  // Of a constant's value, this counts as much as a spread.
+    if (spreads[j].size == 0)
+      relative.ratios[j] = std::max(1.0, noticed * std::abs(centres[j]) / relative.median);
+  }
+  return relative.ratios;
+}
+
+template <class T>
+std::vector<double> column_spreads(Run& run, const Observations<T>& observed, ScaleColumns wanted,
+                                   bool is_robust) {
+  if (wanted == false) return {};
+  const Lines<T>& columns = observed.lines[by_column];
+  const auto [centres, spreads] = measure_columns(run, observed, is_robust);
   RelativeSizes relative(spreads);
   // The model has no offsets, so a column's distance from zero must not rule the fit either.
   std::vector<double> extents;
@@ -136,6 +164,8 @@ std::vector<double> noise_scales(std::span<const SizeEstimate> noises) {
   return relative.ratios;
 }
 
+template std::vector<double> spreads_about_centres(Run&, const Observations<float>&);
+template std::vector<double> spreads_about_centres(Run&, const Observations<double>&);
 template std::vector<double> column_spreads(Run&, const Observations<float>&, ScaleColumns, bool);
 template std::vector<double> column_spreads(Run&, const Observations<double>&, ScaleColumns, bool);
 

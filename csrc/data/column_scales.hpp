@@ -28,8 +28,12 @@ struct RelativeSizes {
   bool has_small = false;
 };
 
-/// The spread of each column, over that of the typical column. It is empty if the columns are to
-/// stay as they are, which by default they do while their spreads are alike.
+/// The spread of each column, over that of the typical column. All are one if they are alike.
+template <class T>
+std::vector<double> spreads_about_centres(Run& run, const Observations<T>& observed);
+
+/// Those spreads as scales for a fit, with more for a column that is far from zero. It is empty if
+/// the columns are to stay as they are, which by default they do while their spreads are alike.
 template <class T>
 std::vector<double> column_spreads(Run& run, const Observations<T>& observed, ScaleColumns wanted,
                                    bool is_robust);

@@ -1,5 +1,7 @@
 #include "data/gap_pattern.hpp"
 
+#include <unordered_set>
+
 namespace hottopixx {
 namespace {
 
@@ -27,6 +29,31 @@ std::vector<Hole> holes_in(const std::vector<bool>& is_gap, Index columns) {
   }
   std::erase_if(holes, [&](const Hole& hole) { return 2 * hole.rows.size() > rows; });
   return holes;
+}
+
+struct Mode {
+  Index index_of(Index place) const { return place / stride % side; }
+  Index side, stride;
+};
+
+/// Moving the gaps along this mode keeps their runs and fibres whole.
+Mode least_continuous(std::span<const Index> gaps, std::span<const Index> shape) {
+  Mode best = {1, 1};
+  double least = HUGE_VAL;
+  for (Index n = std::ssize(shape) - 1, stride = 1; n >= 0; stride *= shape[n--]) {
+    const Mode mode = {shape[n], stride};
+    double followed = 0, cases = 0;
+    auto next = gaps.begin();
+    for (const Index gap : gaps) {
+      if (mode.index_of(gap) + 1 == mode.side) continue;
+      while (next != gaps.end() && *next < gap + stride) ++next;
+      ++cases, followed += next != gaps.end() && *next == gap + stride;
+    }
+    // Of modes that are about alike, the longest has the most slices to move the gaps to.
+    const double score = (cases > 0 ? followed / cases : 0) + 1 / static_cast<double>(mode.side);
+    if (mode.side > 1 && score < least) least = score, best = mode;
+  }
+  return best;
 }
 
 }  // namespace
@@ -75,6 +102,32 @@ std::vector<bool> like_the_gaps(const std::vector<bool>& is_gap, Index columns, 
   }
   while (holes.empty() && wanted > 0) hide(random.below(size));
   return is_hidden;
+}
+
+std::vector<Index> like_the_gaps(std::span<const Index> gaps, std::span<const Index> shape,
+                                 Index wanted, Random& random) {
+  // Short stretches of slices spread the copies over the tensor, and long ones keep more runs.
+  constexpr Index stretches = 128, most_copies = 200;
+  const Mode mode = least_continuous(gaps, shape);
+  if (mode.side == 1) return {};
+  std::vector<std::vector<Index>> by_stretch(std::min(stretches, mode.side));
+  for (const Index gap : gaps)
+    by_stretch[mode.index_of(gap) * std::ssize(by_stretch) / mode.side].push_back(gap);
+  std::unordered_set<Index> hidden;
+  for (Index copy = 0; copy < most_copies; ++copy) {
+    for (const Index s : random.permutation(std::ssize(by_stretch))) {
+      const Index shift = 1 + random.below(mode.side - 1);
+      for (auto gap = by_stretch[s].begin();
+           gap != by_stretch[s].end() && std::ssize(hidden) < wanted; ++gap) {
+        const Index from = mode.index_of(*gap),
+                    moved = *gap + ((from + shift) % mode.side - from) * mode.stride;
+        if (!std::ranges::binary_search(gaps, moved)) hidden.insert(moved);
+      }
+    }
+  }
+  std::vector<Index> places(hidden.begin(), hidden.end());
+  std::ranges::sort(places);
+  return places;
 }
 
 }  // namespace hottopixx

@@ -22,6 +22,14 @@ double least_ridge(const Factor<T>& others) {
   return rounding * squared_norm(others) / static_cast<double>(others.rows * others.cols);
 }
 
+/// Solves all the lines of one side, with at least that ridge.
+template <class T>
+void solve_side(Run& run, const Observations<T>& observed, Side side, RowModel model,
+                FactorPair<T>& factors) {
+  model.ridge += least_ridge(factors[other(side)]);
+  solve_lines(run, observed.lines[side], factors[other(side)], model, factors[side]);
+}
+
 /// The noise's variance over the covariance of the factor's rows. With it, the fit of a new row is
 /// the most probable one, if it is drawn as those were.
 template <class T>

@@ -26,7 +26,8 @@ void Run::suit_threads_to(double entries) {
 }
 
 double Run::seconds() const {
-  return std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
+  return options_.seconds_spent +
+         std::chrono::duration<double>(std::chrono::steady_clock::now() - start_).count();
 }
 
 void Run::begin(std::string_view stage, Index total) {

@@ -119,7 +119,7 @@ def _row_divergences(X: Any, W: Dense, H: Dense, beta: float) -> Dense:
     if beta == 1:
         X = sp.coo_array(X)
         fitted = in_chunks(
-            lambda i, j: np.einsum("ek,ke->e", W[i], H[:, j]), X.row, X.col, len(H), float
+            lambda i, j: np.einsum("ek,ke->e", W[i], H[:, j]), X.coords, len(H), float
         )
         terms = xlogy(X.data, X.data / np.maximum(fitted, 1e-300)) - X.data
         return np.bincount(X.row, terms, len(W)) + W @ H.sum(axis=1)

@@ -80,11 +80,20 @@ def highest(scores: Dense, count: int) -> NDArray[np.int64]:
 
 
 def in_chunks(
-    function: Callable[[Any, Any], Dense], rows: Any, columns: Any, size_each: int, dtype: Any
+    function: Callable[..., Dense], places: Sequence[Any], size_each: int, dtype: Any
 ) -> Dense:
     """What a function gives at some places, so few at a time that its arrays stay small."""
-    values, step = np.empty(rows.size, dtype), 1 + _ENTRIES_AT_ONCE // size_each
-    for first in range(0, rows.size, step):
+    values, step = np.empty(places[0].size, dtype), 1 + _ENTRIES_AT_ONCE // size_each
+    for first in range(0, len(values), step):
         some = slice(first, first + step)
-        values[some] = function(rows.flat[some], columns.flat[some])
-    return values.reshape(rows.shape)
+        values[some] = function(*(indices.flat[some] for indices in places))
+    return values.reshape(places[0].shape)
+
+
+def checked_indices(name: str, given: ArrayLike, size: int, least: int = 0) -> Any:
+    indices = np.asarray(given)
+    if indices.size and indices.dtype.kind not in "iu":
+        raise ValueError(f"{name} has type {indices.dtype}, but must be integers")
+    if (wrong := indices[(indices < least) | (indices >= size)]).size:
+        raise ValueError(f"{name} has the index {wrong[0]}, but must be from 0 to {size - 1}")
+    return indices.astype(np.intp, copy=False)

@@ -18,7 +18,7 @@ from hottopixx.base.labelled import labelled
 from hottopixx.base.running import Summary, check_memory, running, warn_unless_converged
 from hottopixx.base.validation import validate
 
-from .arrays import in_chunks, order_of
+from .arrays import checked_indices, in_chunks, order_of
 from .observed import (
     best_unobserved,
     fill_gaps,
@@ -59,9 +59,9 @@ class CompletionSummary(ImputationSummary):
     """That of the columns' means."""
 
 
-def doubt_from_held_out(model: Any) -> str | None:
-    """Of a model with a `CompletionSummary`."""
-    if (ratio := model.summary_.error_over_means) is None or ratio <= 1:
+def doubt_from_held_out(model: Any, limit: float = 1) -> str | None:
+    """Of a model whose summary has `error_over_means`."""
+    if (ratio := model.summary_.error_over_means) is None or ratio <= limit:
         return None
     return (
         f"on held-out entries, {type(model).__name__} has {ratio:.3g} times the error of the"
@@ -111,7 +111,7 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
             warn("much of the data is negative, which only LMaFit and FPCA can fit")
         if weights is not None:
             X, weights = with_weights(X, weights)
-        self._keep_model(type(self)._solver(view_of(X), weights, options, running(self, X)), X)
+        self._keep_model(self._solve(X, weights, options, running(self, X)), X)
 
         self.observed_ = pattern_of(X)
         share = self.summary_.observed / np.prod(X.shape, dtype=float)
@@ -134,6 +134,11 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
         """X, dense, with its gaps filled. Observed entries stay, whatever their weight."""
         weights = _weights_for(X, weights)
         return self.fit(X, weights=weights)._filled(X, weights)
+
+    def _solve(
+        self, X: Any, weights: Any, options: dict[str, Any], run: dict[str, Any]
+    ) -> dict[str, Any]:
+        return type(self)._solver(view_of(X), weights, options, run)
 
     def _doubt(self) -> str | None:
         """Why the fit is not to be trusted, and what to try."""
@@ -176,7 +181,7 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
         def predict(i: Any, j: Any) -> Dense:
             return self._clipped(np.einsum("ek,ek->e", *self._vectors(i, j)), j)
 
-        return in_chunks(predict, rows, columns, self.W_.shape[1], self.W_.dtype)
+        return in_chunks(predict, (rows, columns), self.W_.shape[1], self.W_.dtype)
 
     def _vectors(self, i: Any, j: Any) -> tuple[Dense, Dense]:
         left, right = self.W_[i], self.components_.T[j]
@@ -261,18 +266,20 @@ class RidgeImputer(LowRankImputer):
         self.row_precision_ = precision.reshape(square) if len(precision) else np.zeros(square)
 
     def _fit_rows(self, X: Any, H: Dense, weights: Any = None) -> Dense:
-        model = self._row_model()
+        model = self._row_model(len(H))
         if weights is None:  # Each entry then counts as a typical one did in the fit.
             model |= {
                 key: np.divide(model[key], self.mean_weight_) for key in ("ridge", "precision")
             }
         return core.fit_rows(view_of(X), weights, H, model, engine_run(self.n_threads))
 
-    def _row_model(self) -> dict[str, Any]:
-        precision = np.ravel(getattr(self, "row_precision_", []))  # Version 0.1.0 had neither.
+    def _row_model(self, rank: int) -> dict[str, Any]:
+        """That of so many of the first components."""
+        held = getattr(self, "row_precision_", np.zeros((0, 0)))  # Version 0.1.0 had neither.
+        precision = np.ravel(held[:rank, :rank])
         scales = np.ravel(getattr(self, "column_scales_", []))
         return row_model(
-            self.typical_row_,
+            self.typical_row_[:rank],
             precision=precision if precision.any() else [],
             column_scales=scales if (scales != 1).any() else [],
             is_nonnegative=self._is_nonnegative,
@@ -296,12 +303,3 @@ def _product(W: Dense, H: Dense) -> Dense:
         job = f"predict_entries gives any part, but the whole {len(W)} x {H.shape[1]} matrix"
         check_memory(job, size)
     return W @ H
-
-
-def checked_indices(name: str, given: ArrayLike, size: int, least: int = 0) -> Any:
-    indices = np.asarray(given)
-    if indices.size and indices.dtype.kind not in "iu":
-        raise ValueError(f"{name} has type {indices.dtype}, but must be integers")
-    if (wrong := indices[(indices < least) | (indices >= size)]).size:
-        raise ValueError(f"{name} has the index {wrong[0]}, but must be from 0 to {size - 1}")
-    return indices.astype(np.intp, copy=False)

@@ -91,6 +91,11 @@ def fill_gaps(X: Any, estimate: Dense) -> Dense:
     return estimate
 
 
+def with_nan_gaps(X: Any) -> Any:
+    """Dense, with NaN wherever a sparse matrix stores nothing."""
+    return fill_gaps(X, np.full(X.shape, np.nan, X.dtype)) if sp.issparse(X) else X
+
+
 def with_weights(X: Any, weights: Any) -> tuple[Any, Any]:
     """X, and the weights laid out as its values are."""
     weights = sp.csr_array(weights) if sp.issparse(weights) else np.asarray(weights)

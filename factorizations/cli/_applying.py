@@ -29,6 +29,7 @@ from hottopixx.base.validation import known_names
 from hottopixx.io import NamedMatrix, write_matrix
 
 from .._shared.labels import axes_of, mode_number
+from .._shared.observed import with_nan_gaps
 from ..results import _tables
 from ..results._application import Application, places_in
 from ..results._components import component_labels
@@ -178,8 +179,10 @@ class Applying:
             read = NamedMatrix(X, None, names, data.reading)
             if (places := places_in(read, self.model, self.fitted_to)) is not None:
                 X, names = taken(X, places, 1), known_names(self.model)
-            dates = {"times": data.times} if isinstance(self.model, SeriesCompletion) else {}
-            parts = {"completed": self.model.transform(X, **dates)}
+            if isinstance(self.model, SeriesCompletion):
+                parts = {"completed": self.model.transform(with_nan_gaps(X), times=data.times)}
+            else:
+                parts = {"completed": self.model.transform(X)}
             if self.is_to_folder and isinstance(self.model, RobustCompletion | RobustPCA):
                 parts["low_rank"] = self.model.reconstruct(X)
 

@@ -31,11 +31,12 @@ from hottopixx.base.alignment import aligned
 from hottopixx.base.labelled import Axis, labelled
 from hottopixx.io import NamedTensor, read_matrix, read_named_tensor
 
-from .._shared.observed import warn_of_repeats
+from .._shared.observed import warn_of_repeats, with_nan_gaps
 from ..results._tables import MOST_CELLS
 from ..series._series import SeriesCompletion
 from ..series._times import times_in
 
+_LEAST_SERIES_SHARE = 0.1
 _MOST_CHANNELS = 4
 """Of a picture. With more, a pixel's own bands say more of a gap than its neighbours do."""
 
@@ -55,8 +56,10 @@ class Gappy:
 
     @cached_property
     def times(self) -> Any:
-        """The rows' dates, if a dense table has any."""
-        ticks = None if sp.issparse(self.matrix) else times_in(self.rows)
+        """The rows' dates, if they have any and enough of the entries to be a series."""
+        X = self.matrix
+        is_thin = sp.issparse(X) and X.nnz < _LEAST_SERIES_SHARE * np.prod(X.shape, dtype=float)
+        ticks = None if is_thin else times_in(self.rows)
         return None if ticks is None else ticks.astype("M8[ms]")
 
     @property
@@ -64,9 +67,10 @@ class Gappy:
         return "header" in self.reading
 
     def fit(self, model: Any) -> None:
-        model.fit(
-            self.matrix, **{"times": self.times} if isinstance(model, SeriesCompletion) else {}
-        )
+        if isinstance(model, SeriesCompletion):
+            model.fit(with_nan_gaps(self.matrix), times=self.times)
+        else:
+            model.fit(self.matrix)
         if self.column_names is not None:
             model.column_names_ = np.array(self.column_names, object)
 

@@ -106,7 +106,7 @@ def read_pairs(path: Path, data: Gappy, encoding: str | None) -> Pairs:
         raise ReadError(f"{path}: line {row.first_line + 1}: a row and a column are expected")
     array = np.array(places, np.int64).reshape(-1, 2).T[order]
     if unknown := np.count_nonzero((array < 0).any(axis=0)):
-        warn(f"{unknown} pairs have an id that the data lacks, and get a typical value")
+        warn(f"{unknown} pairs have an id that the data lacks, and get a typical value or NaN")
     return Pairs(ids, array)
 
 

@@ -72,8 +72,8 @@ def complete(
     if method == "auto" and (rank_in(rank) or solver or ridge is not None):
         method = "nonnegative"
     method = "series" if method == "auto" and period else method
-    if method == "series" and (rank_in(rank) or predict or top):
-        raise ValueError("--rank, --predict and --top do not apply to --method series")
+    if method == "series" and (rank_in(rank) or top):
+        raise ValueError("--rank and --top do not apply to --method series")
     model = getattr(factorizations, _ESTIMATORS[method])(rank_in(rank) or "auto")
     own: dict[str, Any] = {"solver": solver, "ridge": ridge, "penalty": penalty, "period": period}
     own |= {"variant": "svt" if method == "svt" else None, "clip": imputing.clip or None}
@@ -93,7 +93,7 @@ def complete(
         with fitting(file, data, show, data.matrix.shape) as watch:
             models = {"nonnegative": model.set_params(n_threads=reading.threads, callback=watch)}
             if method == "auto":
-                models |= rivals_for(data, model, may_be_series=not (predict or top))
+                models |= rivals_for(data, model, may_be_series=not top)
             model = best_of(models, data.fit)
     is_series = isinstance(model, factorizations.SeriesCompletion)
     if is_series and model.summary_.absent_rows:

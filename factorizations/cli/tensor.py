@@ -1,4 +1,5 @@
 from importlib.util import find_spec
+from pathlib import Path
 from typing import Annotated, Any, Literal
 
 import typer
@@ -60,11 +61,15 @@ def tensor(
         list[float] | None,
         typer.Option("--l1", min=0, help="For all modes, or repeat it for each."),
     ] = None,
+    ridge: Annotated[
+        float | None, typer.Option(min=0, help="By default, chosen on held-out gaps, or 0.")
+    ] = None,
     n_init: Annotated[int, typer.Option(min=1, help="Random starts; the best is kept.")] = 1,
 ) -> None:
     """Factor a tensor into nonnegative parts: CP's outer products, or Tucker's core and factors.
 
-    NaN is a gap. A folder of pictures becomes height x width x pictures.
+    NaN is a gap, and completed.npy has the gaps filled. A folder of pictures becomes
+    height x width x pictures.
     """
     from ..tensor._cp import NonnegativeCP, compare_cp_ranks
     from ..tensor._tucker import NonnegativeTucker
@@ -82,7 +87,7 @@ def tensor(
         l1[0] if l1 and len(l1) == 1 else l1 or None,
         None if solver == "auto" else solver,
     )
-    job.prepare(model, chosen, steps, l1=penalty, loss=loss, n_init=n_init, solver=way)
+    job.prepare(model, chosen, steps, l1=penalty, loss=loss, n_init=n_init, solver=way, ridge=ridge)
 
     comparison = None
     with progress_bar() as show:
@@ -106,12 +111,34 @@ def tensor(
                 summary["rank_comparison"] = comparison
             if comparison is not None and find_spec("matplotlib"):
                 comparison.plot().savefig(draft / "ranks.png", dpi=100)
+            _write_filled(draft, read.tensor, model)
 
+    if (error := model.summary_.held_out_rmse) is not None:
+        print(
+            f"On held-out gaps, the RMSE is {error:.4g}, and that of the tensor's mean is"
+            f" {model.summary_.rmse_of_mean:.4g}; the ridge is {model.ridge_:.2g}"
+        )
     if chosen == "tucker":
         job.print_outcome(f"{sides(shape)} tensor, core {sides(model.core_.shape)}", model)
         return
     _print_components(model)
     job.print_outcome(f"\n{sides(shape)} tensor, rank {model.n_components_}", model)
+
+
+def _write_filled(folder: Path, X: Any, model: Any) -> None:
+    """A sparse tensor stays sparse. One without gaps is not written again."""
+    import numpy as np
+    import scipy.sparse as sp
+
+    if not (is_gap := np.isnan(X.data if sp.issparse(X) else X)).any():
+        return
+    filled = X.copy()
+    if sp.issparse(X):
+        filled.data[is_gap] = model.predict_entries(*(index[is_gap] for index in X.coords))
+        sp.save_npz(folder / "completed.npz", filled)
+    else:
+        filled[is_gap] = model.predict_entries(*is_gap.nonzero())
+        np.save(folder / "completed.npy", filled)
 
 
 def _print_components(model: Any) -> None:

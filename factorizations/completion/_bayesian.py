@@ -157,7 +157,7 @@ class BayesianCompletion(LowRankImputer):
             noise = noises[i] * self.column_noises_[j]
             return scales[j] * np.sqrt(np.maximum(doubt @ copies, 0) + noise)
 
-        return in_chunks(deviation, rows, columns, len(k), W.dtype)
+        return in_chunks(deviation, (rows, columns), len(k), W.dtype)
 
     def _fit_rows(self, X: Any, H: Dense, weights: Any = None) -> Dense:
         return self._infer_rows(X, None if weights is None else weights / self.mean_weight_)[0]

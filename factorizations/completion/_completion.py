@@ -1,17 +1,48 @@
 """Nonnegative matrix completion, and the two methods that its paper compares it with."""
 
 from dataclasses import KW_ONLY
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
+
+import numpy as np
 
 from hottopixx.base import Auto, Chosen, Count, Means, Nonnegative, Rank, core
+from hottopixx.base.abilities import Dense
 from hottopixx.base.declaration import declared, fitted
 
 from .._shared.imputer import CompletionSummary, RidgeImputer, doubt_from_held_out
+from ._baselines import Fit, better_with_baselines, shifted
 
 
 @declared
 class _Completion(RidgeImputer):
+    has_baselines_: bool = fitted(False)
     summary_: CompletionSummary = fitted()
+
+    def _solve(self, X: Any, weights: Any, options: dict[str, Any], run: dict[str, Any]) -> Fit:
+        solve = super()._solve
+        plain = solve(X, weights, options, run)
+        rank, summary = options["n_components"], plain["summary"]
+        is_prescribed = (
+            options["scale_columns"] is False
+            or options.get("variant") == "svt"
+            or any(options.get(name) is not None for name in ("ridge", "penalty"))
+        )
+        if is_prescribed or rank == 1 or summary["stop_reason"] in ("callback", "max_seconds"):
+            return plain
+
+        def fit_rest(rest: Any) -> Fit:
+            later = run | {"seconds_spent": summary["seconds"]}
+            fit = solve(rest, weights, options | {"n_components": max(rank - 1, 0)}, later)
+            summary["seconds"] = fit["summary"]["seconds"]
+            return fit
+
+        return better_with_baselines(plain, X, weights, self._is_nonnegative, fit_rest)
+
+    def _fit_rows(self, X: Any, H: Dense, weights: Any = None) -> Dense:
+        if not self.has_baselines_:
+            return super()._fit_rows(X, H, weights)
+        W = super()._fit_rows(shifted(X, H[-1]), H[:-1], weights)
+        return np.c_[W, np.ones(len(W), W.dtype)]
 
     def _doubt(self) -> str | None:
         seen, rows, columns = self.summary_.observed, len(self.W_), self.n_features_in_
@@ -65,6 +96,9 @@ class NonnegativeCompletion(_Completion):
     components_ : ndarray, shape (n_components, n_features)
     n_components_, ridge_
         The ones that were used.
+    has_baselines_ : bool
+        True if the last component holds the levels of columns that lie far from zero. Its weight is
+        then 1 in every row.
     typical_row_ : ndarray, shape (n_components,)
         The mean row of `W_`, which `transform` pulls new rows toward.
     row_precision_ : ndarray, shape (n_components, n_components)

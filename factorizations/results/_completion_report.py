@@ -22,7 +22,7 @@ _NINE_IN_TEN = 1.645
 
 
 def can_report_gaps(model: Any) -> bool:
-    """The robust imputers hold nothing out, and one of the first release kept no pattern."""
+    """The robust imputers report their components, and one of the first release kept no pattern."""
     is_judged = isinstance(getattr(model, "summary_", None), CompletionSummary)
     return isinstance(model, SeriesCompletion) or (is_judged and hasattr(model, "observed_"))
 

@@ -23,8 +23,11 @@ from hottopixx.base.abilities import Dense
 from hottopixx.base.declaration import declared, fitted, options_of, replaces_state
 from hottopixx.base.running import running, warn_unless_converged
 
-from .._shared.imputer import ImputationSummary, RidgeImputer
+from .._shared.imputer import ImputationSummary, RidgeImputer, doubt_from_held_out
 from .._shared.observed import fill_gaps
+
+_CLEARLY_WORSE = 1.1
+"""Outliers make up most of any held-out error, and so bring its ratio to the means' near one."""
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,11 @@ class RobustSummary(ImputationSummary):
     rejected_rows: int = 0
     """These lost most of their energy, and kept under half as many entries as is usual."""
     rejected_columns: int = 0
+    held_out_error: float | None = None
+    """This and the rest are as in `CompletionSummary`. Held-out outliers count too."""
+    error_over_means: float | None = None
+    held_out_rmse: float | None = None
+    rmse_of_means: float | None = None
 
 
 @declared
@@ -61,18 +69,18 @@ class _RobustImputer(RidgeImputer):
     def _doubt(self) -> str | None:
         rows, columns = self.summary_.rejected_rows, self.summary_.rejected_columns
         if not rows and not columns:
-            return None
+            return doubt_from_held_out(self, _CLEARLY_WORSE)
         return (
             f"{type(self).__name__} rejected most of {rows} rows and {columns} columns. Unless"
             " those are corrupt throughout, they do not follow the model: try a higher"
             " n_components or scale_columns=True, and see weights_ for which they are"
         )
 
-    def _row_model(self) -> dict[str, Any]:
+    def _row_model(self, rank: int) -> dict[str, Any]:
         if not self.sigma_range_.all():
             raise ValueError("a model that was fitted to measurements cannot fill new rows")
         loss = options_of(self).get("loss", "huber")
-        return super()._row_model() | {"loss": loss, "sigmas": self.sigma_range_}
+        return super()._row_model(rank) | {"loss": loss, "sigmas": self.sigma_range_}
 
 
 def _shaped_as(X: Any, values: Dense) -> Any:

@@ -15,7 +15,7 @@ from hottopixx.base.labelled import labelled
 from hottopixx.base.running import Summary, running, warn_unless_converged
 from hottopixx.base.validation import validate
 
-from .._shared.imputer import checked_indices
+from .._shared.arrays import checked_indices
 from ._times import Clock, Grid, ticks_of, times_in
 
 _PARTS = (
@@ -177,6 +177,13 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
             return self.filled_[places]
         X = np.where(self.gaps_, np.nan, self.filled_)
         return self.filled_[places], self._deviations(X, Grid(self.places_), 0)[places]
+
+    def predict_table(self, rows: ArrayLike, columns: ArrayLike) -> dict[str, Dense]:
+        """The predictions and their deviations by heading. They are NaN where an index is -1."""
+        rows, columns = np.broadcast_arrays(rows, columns)
+        figures, is_known = np.full((2, *rows.shape), np.nan), (rows != -1) & (columns != -1)
+        figures[:, is_known] = self.predict_entries(rows[is_known], columns[is_known], True)
+        return dict(zip(("prediction", "std"), figures, strict=True))
 
     def _read(self, X: Any, times: Any, reset: bool) -> tuple[Any, Any]:
         ticks = times_in(labelled(X).axis(0)) if times is None else ticks_of(times)

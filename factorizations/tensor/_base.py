@@ -1,8 +1,9 @@
 """What the tensor estimators share: their input, each mode's rule, and slices with no data."""
 
 import math
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,20 +11,43 @@ import scipy.sparse as sp
 from numpy.typing import ArrayLike
 from sklearn.utils.validation import check_is_fitted
 
-from hottopixx.base import Count, StreamedMatrix, array_source, warn
+from hottopixx.base import Auto, Count, Nonnegative, StreamedMatrix, array_source, warn
 from hottopixx.base.abilities import Dense, Reconstructs
 from hottopixx.base.alignment import aligned, match, places_of
 from hottopixx.base.declaration import declared, fitted, options_of
 from hottopixx.base.estimator import Names, RandomizedSolver
 from hottopixx.base.labelled import Axis, Labelled, labelled
+from hottopixx.base.running import Summary, Watch, running
 from hottopixx.base.suspicions import warn_of_suspects
 from hottopixx.base.validation import validate
 
-from .._shared.arrays import order_of, real_array, real_matrices, with_gaps
+from .._shared.arrays import (
+    checked_indices,
+    in_chunks,
+    order_of,
+    real_array,
+    real_matrices,
+    with_gaps,
+)
 from .._shared.labels import axes_of, known_labels, mode_number, take_labels
+from ._held_out import HeldOut
 
 Rules = list[tuple[bool, Dense | None]]
 """Per mode: whether it is nonnegative, and its factor if that is fixed."""
+
+_TRIAL_TOL, _TRIAL_ITERATIONS = 1e-3, 300
+"""A trial's fills settle long before its factors do."""
+_OVERFITTED = 1.1
+"""A held-out error under this multiple of the fitted one leaves a ridge nothing to gain."""
+_CLEARLY_WORSE = 1.05
+
+
+@dataclass(frozen=True)
+class TensorSummary(Summary):
+    held_out_rmse: float | None = field(default=None, kw_only=True)
+    """On entries that were held out in the pattern of the gaps, if the ridge was "auto"."""
+    rmse_of_mean: float | None = field(default=None, kw_only=True)
+    """The error of the tensor's mean on those entries."""
 
 
 @declared
@@ -32,10 +56,13 @@ class TensorModel(RandomizedSolver, Reconstructs):
     fixed_factors: Mapping[Any, Any] | None = None
     n_init: Count = 1
     max_iter: Count = 10000
+    ridge: Nonnegative | Auto = "auto"
 
     factors_: list[Dense] = fitted()
     mode_names_: Names = fitted()
     labels_: list[Names] = fitted()
+    ridge_: float = fitted(0.0)
+    summary_: TensorSummary = fitted()
 
     _takes: ClassVar[tuple[str, ...]] = ("sparse", "allow_nan", "three_d_array")
 
@@ -61,6 +88,61 @@ class TensorModel(RandomizedSolver, Reconstructs):
 
     def _project(self, X: Any, mode: int) -> Dense:
         raise NotImplementedError
+
+    def predict_entries(self, *indices: ArrayLike) -> Dense:
+        """``reconstruct()[indices]``, for an array of indices per mode, in little memory."""
+        check_is_fitted(self)
+        if len(indices) != len(self.factors_):
+            raise ValueError(f"there are {len(indices)} indices, but {len(self.factors_)} modes")
+        checked = [
+            checked_indices(f"mode {n}", index, len(F))
+            for n, (index, F) in enumerate(zip(indices, self.factors_, strict=True))
+        ]
+        size = math.prod(F.shape[1] for F in self.factors_[1:3])
+        return in_chunks(self._entries, np.broadcast_arrays(*checked), size, self.factors_[0].dtype)
+
+    def _entries(self, *places: Any) -> Dense:
+        raise NotImplementedError
+
+    def _solve(self, X: Any, options: dict[str, Any], run: dict[str, Any]) -> None:
+        """Fits a validated tensor with a known ridge, and keeps the result."""
+        raise NotImplementedError
+
+    def _fit(self, X: Any, options: dict[str, Any], takes_ridge: bool = True) -> None:
+        """Chooses an "auto" ridge by trial fits, and then fits all the entries."""
+        run, watch = running(self, X), Watch(self, self.max_seconds)
+        held_out = HeldOut.of(X, run["seed"]) if options["ridge"] is None else None
+        ridge, error = options["ridge"] or 0.0, None
+        if held_out:
+
+            def is_stopped(*_: object) -> bool:
+                watch.report("select", 1)
+                return watch.is_stopped()
+
+            def error_at(ridge: float) -> float:
+                quick = {"ridge": ridge, "max_iter": _TRIAL_ITERATIONS}
+                quick["tol"] = max(options["tol"], _TRIAL_TOL if ridge else _TRIAL_TOL / 10)
+                with warnings.catch_warnings(action="ignore"):
+                    self._solve(
+                        held_out.seen,
+                        options | quick,
+                        watch.handed_to(run | {"callback": is_stopped}),
+                    )
+                return held_out.rmse(self.predict_entries(*held_out.places))
+
+            watch.report("select")
+            error = error_at(0)
+            if takes_ridge and error > _OVERFITTED * self.relative_error_ * held_out.rmse(0):
+                ridge, error = held_out.best_ridge(error_at, error)
+        self._solve(X, options | {"ridge": ridge}, watch.handed_to(run))
+        self.ridge_ = ridge
+        to_beat = held_out.rmse(held_out.mean) if held_out else None
+        self.summary_ = replace(self.summary_, held_out_rmse=error, rmse_of_mean=to_beat)
+        if error and to_beat and error > _CLEARLY_WORSE * to_beat:
+            warn(
+                f"on held-out gaps, the model's RMSE is {error:.4g}, and that of the tensor's mean"
+                f" is {to_beat:.4g}; do not trust its fills, and try a lower rank"
+            )
 
     def _tensor(self, X: Any, y: object, mask: ArrayLike | None) -> Any:
         given = labelled(X)

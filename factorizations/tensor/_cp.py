@@ -1,5 +1,6 @@
 """Nonnegative CP factorization, and images from its basis."""
 
+import math
 from collections.abc import Iterable, Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import Annotated, Any, Literal, NamedTuple, Self
@@ -14,12 +15,12 @@ from hottopixx.base import Auto, Count, Means, Nonnegative, Rank, Squared, check
 from hottopixx.base.abilities import Dense
 from hottopixx.base.declaration import declared, fitted, options_of, replaces_state
 from hottopixx.base.labelled import labelled
-from hottopixx.base.running import Summary, running, seed_from, warn_unless_converged
+from hottopixx.base.running import seed_from, warn_unless_converged
 
 from .._shared.arrays import real_array, real_matrices, tensor_view, with_gaps
 from .._shared.doubts import warn_of_one_sided_penalty, warn_of_zero_model
 from .._shared.labels import mode_number
-from ._base import TensorModel, fill_unseen_slices
+from ._base import TensorModel, TensorSummary, fill_unseen_slices
 from ._diagnostics import values_of
 from ._products import cp_to_tensor, khatri_rao
 from ._ranks import CPRankComparison, compared
@@ -29,7 +30,7 @@ _COMPARED_STARTS = 3
 
 
 @dataclass(frozen=True)
-class CPSummary(Summary):
+class CPSummary(TensorSummary):
     solver: str
     """The one that ran."""
     optimality: float
@@ -93,6 +94,10 @@ class NonnegativeCP(TensorModel):
         A mode that is not may take either sign.
     fixed_factors : dict, optional
         From modes to their known factors. These stay as they are, and set the components' order.
+    ridge : float or "auto", default "auto"
+        Adds this times half the sum of the squared weights to the objective, which keeps components
+        from growing in the gaps. "auto" chooses it on entries that are held out in the pattern of
+        the gaps. It is then 0 if under 0.1% is missing, and with `l1` or the Poisson loss.
 
     Attributes
     ----------
@@ -104,7 +109,7 @@ class NonnegativeCP(TensorModel):
         If the tensor had them, as a `NamedTensor` or an xarray `DataArray` does.
     relative_error_ : float
         On the observed entries.
-    objective_ : float
+    objective_, ridge_ : float
     n_iter_ : int
     summary_ : CPSummary
 
@@ -154,17 +159,27 @@ class NonnegativeCP(TensorModel):
         """
         options = options_of(self)
         X = self._tensor(X, y, mask)
-        rules = options["modes"] = self._rules(X.ndim)
+        options["modes"] = self._rules(X.ndim)
         if not isinstance(options["l1"], list):
             options["l1"] = [options["l1"]] * X.ndim
         if options["n_components"] == "auto":
             options["n_init"] = max(self.n_init, _COMPARED_STARTS)
             template = clone(self).set_params(n_init=options["n_init"], callback=self.callback)
             options["n_components"] = compared(template, X, None, None).best_rank
-        given = [] if start is None else _factors_of(start)
-        fit = core.nonnegative_cp(tensor_view(X), given, options, running(self, X))
+        options["start"] = [] if start is None else _factors_of(start)
+        self._fit(X, options, takes_ridge=options["loss"] != "poisson" and not any(options["l1"]))
+        pairs = zip(options["l1"], options["modes"], strict=True)
+        free = [l1 for l1, (_, fixed) in pairs if fixed is None]
+        if max(free) > 0 and min(free) == 0:
+            warn_of_one_sided_penalty("l1 is 0 for some modes", "give every mode an l1")
+        else:
+            warn_unless_converged(self, self.summary_)
+        return self
+
+    def _solve(self, X: Any, options: dict[str, Any], run: dict[str, Any]) -> None:
+        fit = core.nonnegative_cp(tensor_view(X), options["start"], options, run)
         weights, factors = fit["weights"], fit["factors"]
-        for _, gains in fill_unseen_slices(X, fit["summary"]["missing"], factors, rules):
+        for _, gains in fill_unseen_slices(X, fit["summary"]["missing"], factors, options["modes"]):
             weights *= gains
         if not self.fixed_factors and (np.diff(weights) > 0).any():
             order = np.argsort(-weights, kind="stable")
@@ -175,12 +190,9 @@ class NonnegativeCP(TensorModel):
         self._keep(fit)
         self.weights_, self.n_components_ = weights.astype(X.dtype), len(weights)
         self.factors_ = [F.astype(X.dtype, copy=False) for F in factors]
-        free = [l1 for l1, (_, fixed) in zip(options["l1"], rules, strict=True) if fixed is None]
-        if max(free) > 0 and min(free) == 0:
-            warn_of_one_sided_penalty("l1 is 0 for some modes", "give every mode an l1")
-        else:
-            warn_unless_converged(self, self.summary_)
-        return self
+
+    def _entries(self, *places: Any) -> Dense:
+        return math.prod(F[i] for F, i in zip(self.factors_, places, strict=True)) @ self.weights_
 
     def to_cp(self) -> tuple[Dense, list[Dense]]:
         """``(weights, factors)``, as TensorLy takes them."""
@@ -194,7 +206,9 @@ class NonnegativeCP(TensorModel):
     def _project(self, X: Any, mode: int) -> Dense:
         others = {n: factor for n, factor in enumerate(self.factors_) if n != mode}
         held = {"n_components": self.n_components_, "fixed_factors": others}
-        found = clone(self).set_params(**held, solver="auto", l1=0, n_init=1).fit(X)
+        found = (
+            clone(self).set_params(**held, solver="auto", l1=0, n_init=1, ridge=self.ridge_).fit(X)
+        )
         return (
             found.factors_[mode] * found.weights_ / np.where(self.weights_, self.weights_, np.inf)
         )

@@ -89,7 +89,8 @@ def split_half(model: Any, X: Any, mode: int | str = 0, n_splits: int = 3) -> fl
     result is the median of `factor_match_score`, without weights, over the splits. Above 0.95 the
     components belong to the population. Each half needs several samples for each component.
     """
-    model = clone(model)
+    ridge = getattr(model, "ridge_", 0) if model.ridge == "auto" else model.ridge
+    model = clone(model).set_params(ridge=ridge)
     X = values_of(take_labels(model, X))
     mode = mode_number(mode, getattr(model, "mode_names_", None), X.ndim, "mode")
     fixed = {n: F for n, (_, F) in enumerate(model._rules(X.ndim)) if F is not None}

@@ -59,6 +59,9 @@ def compared(
     if not wanted:
         raise ValueError("there are no ranks to compare")
 
+    if template.ridge == "auto":  # Gains compare likelihoods, which a ridge per rank would distort.
+        template = clone(template).set_params(ridge=0, callback=template.callback)
+
     def fitted(rank: int) -> Any:
         return clone(template).set_params(n_components=rank).fit(X)
 

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted
 from hottopixx.base import Count, Nonnegative, Rank, core, engine_run
 from hottopixx.base.abilities import Dense
 from hottopixx.base.declaration import declared, fitted, options_of, replaces_state
-from hottopixx.base.running import check_memory, running, warn_unless_converged
+from hottopixx.base.running import check_memory, warn_unless_converged
 
 from .._shared.arrays import tensor_view
 from .._shared.doubts import warn_of_zero_model
@@ -33,7 +33,7 @@ class NonnegativeTucker(TensorModel):
     ----------
     ranks : int or one per mode, default 10
         The sides of the core. One number stands for all modes, as far as their sides go.
-    nonnegative, fixed_factors
+    nonnegative, fixed_factors, ridge
         As for `NonnegativeCP`. The core is nonnegative in any case.
     n_init : int, default 1
         Random starts, of which the best is kept. A single one can end in a local minimum, most of
@@ -51,12 +51,12 @@ class NonnegativeTucker(TensorModel):
     factors_ : list of ndarray, shapes (side, rank)
         Their columns have unit length, and those that weigh most in the core come first. A fixed
         one is as it was given.
-    mode_names_, labels_
+    mode_names_, labels_, ridge_
         As for `NonnegativeCP`.
     relative_error_ : float
         On the observed entries.
     n_iter_ : int
-    summary_ : Summary
+    summary_ : TensorSummary
 
     References
     ----------
@@ -86,17 +86,26 @@ class NonnegativeTucker(TensorModel):
         X = self._tensor(X, y, mask)
         if isinstance(rank := options["ranks"], int):
             options["ranks"] = [min(rank, max(side, 1)) for side in X.shape]
-        rules = options["modes"] = self._rules(X.ndim)
-        fit = core.nonnegative_tucker(tensor_view(X), options, running(self, X))
+        self._fit(X, options | {"modes": self._rules(X.ndim)})
+        warn_unless_converged(self, self.summary_)
+        return self
+
+    def _solve(self, X: Any, options: dict[str, Any], run: dict[str, Any]) -> None:
+        fit = core.nonnegative_tucker(tensor_view(X), options, run)
         inner = fit["core"].reshape(options["ranks"])
-        for mode, gains in fill_unseen_slices(X, fit["missing"], fit["factors"], rules):
+        for mode, gains in fill_unseen_slices(X, fit["missing"], fit["factors"], options["modes"]):
             np.moveaxis(inner, mode, -1)[...] *= gains
         if not inner.any() and fit["relative_error"] > 0:
             warn_of_zero_model("the data is negative")
         factors = [F.astype(X.dtype, copy=False) for F in fit["factors"]]
         self._keep(fit | {"core": inner.astype(X.dtype, copy=False), "factors": factors})
-        warn_unless_converged(self, self.summary_)
-        return self
+
+    def _entries(self, *places: Any) -> Dense:
+        rows = [F[i] for F, i in zip(self.factors_, places, strict=True)]
+        left = np.tensordot(rows[0], self.core_, 1)
+        for row in rows[1:]:
+            left = np.einsum("ek...,ek->e...", left, row)
+        return left
 
     def to_tucker(self) -> tuple[Dense, list[Dense]]:
         """``(core, factors)``, as TensorLy takes them."""

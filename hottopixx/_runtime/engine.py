@@ -51,6 +51,7 @@ def engine_run(
         "seed": seed,
         "threads": thread_count(n_threads) or core.default_threads(),
         "max_seconds": math.inf if seconds is None else seconds,
+        "seconds_spent": 0,
         "memory_bytes": memory_bytes,
         "callback": None if callback is None else lambda *fields: callback(Progress(*fields)),
     }

@@ -94,6 +94,11 @@ class Watch:
     def is_stopped(self) -> bool:
         return self._was_asked or not self.seconds_left
 
+    def handed_to(self, run: dict[str, Any]) -> dict[str, Any]:
+        """The run options for a last fit, with the time so far and any request to stop."""
+        stopping = {"callback": lambda *_: True} if self._was_asked else {}
+        return run | {"seconds_spent": self.seconds} | stopping
+
     def summary(self, history: list[float], reason: str, message: str) -> dict[str, Any]:
         """The fields of a `Summary`. The reason and the message hold unless the run was stopped."""
         if self._was_asked:

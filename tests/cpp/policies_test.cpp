@@ -3,7 +3,7 @@
 
 #include "check.hpp"
 #include "data/column_scales.hpp"
-#include "methods/completion/held_out.hpp"
+#include "optim/held_out.hpp"
 
 namespace hottopixx {
 namespace {

@@ -3,6 +3,7 @@
 #include "hottopixx/bayesian.hpp"
 #include "hottopixx/robust.hpp"
 #include "hottopixx/selector.hpp"
+#include "hottopixx/series.hpp"
 #include "hottopixx/trifactor.hpp"
 #include "hottopixx/unmixing.hpp"
 #include "methods/tensor/problem.hpp"
@@ -59,6 +60,7 @@ void fit_every_family() {
   check::near(fit_abundances<T>(x, spectra, {.sum_to_one = true}).abundances(1, 1), 1, 1e-3);
   check::that(fit_endmembers<T>(x, {}).endmembers.rows == 3);
   for (Index e = 0; e < 70 * 54; e += 11) x.data[e] = NAN;
+  check::that(std::isfinite(fit_series<T>(x, {.period = 7}).filled(0, 11)));
   const Incomplete<T> gappy = {MatrixView<const T>(x)};
   const BayesianResult<T> bayesian = fit_bayesian_completion(gappy, {});
   check::near(bayesian.relative_error, 0, 1e-3);

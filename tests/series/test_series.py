@@ -10,6 +10,8 @@ from factorizations import (
     BayesianCompletion,
     LMaFit,
     NonnegativeCompletion,
+    RobustCompletion,
+    RobustPCA,
     SeriesCompletion,
     UnreliableFitWarning,
     load,
@@ -164,7 +166,9 @@ def test_a_later_stretch_is_filled_at_its_own_time_of_day(has_dates):
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("kind", [BayesianCompletion, NonnegativeCompletion, LMaFit])
+@pytest.mark.parametrize(
+    "kind", [BayesianCompletion, NonnegativeCompletion, LMaFit, RobustCompletion, RobustPCA]
+)
 def test_other_imputers_state_their_error_on_blackouts(kind):
     truth = 5 + TRUTH / TRUTH.std(axis=0)
     X = with_runs(truth, whole_rows=True)
@@ -203,3 +207,16 @@ def test_by_default_a_constant_and_a_baseline_are_filled_and_nothing_is_negative
     assert np.std((filled - truth)[gaps[:, 1], 1]) < 5
     factorize("complete t.csv -r 3 -o parts")
     assert np.load("parts/components.npy").min() >= 0
+
+
+@pytest.mark.filterwarnings("ignore")
+def test_a_long_table_with_dates_is_a_series_too_and_takes_pairs(factorize):
+    wide = pd.DataFrame(with_runs(TRUTH, whole_rows=True), HOURS.astype(str)).add_prefix("s")
+    row = wide.notna().all(axis=1).to_numpy()[5:].argmax() + 5
+    wide.iloc[row, 1] = np.nan
+    long = wide.rename_axis(index="time", columns="sensor").stack().dropna().rename("value")
+    long.sample(frac=1, random_state=0).to_csv("long.csv")
+    Path("pairs.csv").write_text(f"time,sensor\n{wide.index[row]},s1\n")
+    assert "of interpolation" in factorize("complete long.csv --predict pairs.csv -o out")
+    found = pd.read_csv("out/predictions.csv").iloc[0]
+    assert abs(found["prediction"] - TRUTH[row, 1]) < 3 * found["std"] < 2 * TRUTH[:, 1].std()

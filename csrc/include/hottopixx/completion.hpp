@@ -107,17 +107,19 @@ struct ImputationSummary : Summary {
   Index observed = 0;
   Index empty_rows = 0;  ///< These and the empty columns are given the mean of the others.
   Index empty_columns = 0;
-};
-
-struct CompletionSummary : ImputationSummary {
-  /// The norm of the (projected) gradient, over that of the gradient's term from the data.
-  double kkt_residual = 0;
   double held_out_error = std::numeric_limits<double>::quiet_NaN();  ///< Relative, if any were.
   /// The error on those entries over that of the columns' means, both in the columns' spreads.
   double error_over_means = std::numeric_limits<double>::quiet_NaN();
   /// The root mean squares of both errors on those entries, in the data's units.
   double held_out_rmse = std::numeric_limits<double>::quiet_NaN();
   double rmse_of_means = std::numeric_limits<double>::quiet_NaN();
+  /// The highest ratio of those errors in any column that has enough of the entries.
+  double worst_over_means = std::numeric_limits<double>::quiet_NaN();
+};
+
+struct CompletionSummary : ImputationSummary {
+  /// The norm of the (projected) gradient, over that of the gradient's term from the data.
+  double kkt_residual = 0;
 };
 
 template <class T>

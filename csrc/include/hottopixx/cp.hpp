@@ -27,7 +27,8 @@ enum class CpLoss {
 enum class Spacer { none, matrix_l1, matrix_l2, column_l1, column_l2 };
 
 /// The objective is half the squared error, or the divergence, on the entries that are not NaN,
-/// plus for each mode its `l1` times the sum of its factor.
+/// plus for each mode its `l1` times the sum of its factor, plus `ridge` times half the sum of the
+/// components' squared norms.
 struct CpOptions {
   Index n_components = 0;
   CpSolver solver = CpSolver::automatic;
@@ -41,6 +42,7 @@ struct CpOptions {
   RunOptions run = {};
   CpLoss loss = CpLoss::squared;
   std::vector<ModeRule> modes = {};  ///< One per mode, or none. Only hals and als take signs.
+  double ridge = 0;  ///< It has no unit, and needs the squared loss. From 0.001 to 0.1 suits gaps.
 };
 
 struct CpSummary : Summary {

@@ -35,6 +35,7 @@ struct RunOptions {
   double max_seconds = std::numeric_limits<double>::infinity();
   Index memory_bytes = 0;  ///< The most working memory to use; 0 is what is available.
   Callback callback = {};
+  double seconds_spent = 0;  ///< The clock starts here, for a run that follows others in one job.
 };
 
 enum class StopReason {

@@ -14,6 +14,9 @@ struct TuckerOptions {
   double tol = 1e-4;                 ///< 0 runs all `max_iter` iterations.
   Index max_iter = 10000;
   RunOptions run = {};
+  /// The model's squared norm is taken with each factor's Gram matrix larger on its diagonal, by
+  /// this share over the number of modes. That acts as CP's ridge does.
+  double ridge = 0;
 };
 
 struct TuckerResult {

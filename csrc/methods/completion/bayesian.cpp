@@ -3,8 +3,8 @@
 
 #include "data/column_scales.hpp"
 #include "linalg/masked_product.hpp"
-#include "methods/completion/held_out.hpp"
 #include "methods/completion/relevance.hpp"
+#include "optim/held_out.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/requirements.hpp"
 

@@ -14,26 +14,6 @@ RowModel model_of(const Factor<T>& factor, const Shrinkage& shrinkage) {
 }
 
 template <class T>
-void solve_side(Run& run, const Observations<T>& observed, Side side, RowModel model,
-                FactorPair<T>& factors) {
-  model.ridge += least_ridge(factors[other(side)]);
-  solve_lines(run, observed.lines[side], factors[other(side)], model, factors[side]);
-}
-
-/// Solving each row and column again without some entries makes a fit forget them, at far less cost
-/// than a second fit.
-template <class T>
-void judge_by_refitting(Run& run, const Observations<T>& observed, FactorPair<T> factors,
-                        const Shrinkage& shrinkage, const RowModel& for_rows,
-                        const std::vector<bool>& gaps, CompletionSummary& summary) {
-  const HeldOut<T> split(run, observed, gaps);
-  for (const Side side : {by_row, by_column, by_row})
-    solve_side(run, split.seen(), side,
-               side == by_row ? for_rows : model_of(factors[side], shrinkage), factors);
-  split.judge(factors, summary);
-}
-
-template <class T>
 double relative_error_of(Run& run, const Observations<T>& observed,
                          const std::vector<double>& squares) {
   const std::vector<double> energies = column_squares(run, observed, {});
@@ -88,7 +68,8 @@ CompletionResult<T> Fitting<T>::finish(const Residual<T>& residual, FactorPair<T
     // A choice of the ridge has judged the fit already, but by scattered entries.
     const std::vector<bool> gaps = clustered_gaps(observed);
     if (std::isnan(summary.error_over_means) || !gaps.empty())
-      judge_by_refitting(run, observed, copy_of(factors), shrinkage, model, gaps, summary);
+      judge_by_refitting(run, observed, gaps, factors,
+                         {model, model_of(factors[by_column], shrinkage)}, summary);
   }
 
   model.column_scales = observed.column_scales;

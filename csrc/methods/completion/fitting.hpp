@@ -3,9 +3,9 @@
 
 #include "linalg/factor_algebra.hpp"
 #include "linalg/residual.hpp"
-#include "methods/completion/held_out.hpp"
 #include "methods/completion/noise.hpp"
 #include "methods/completion/ridge.hpp"
+#include "optim/held_out.hpp"
 #include "optim/stopping.hpp"
 #include "runtime/requirements.hpp"
 

@@ -72,6 +72,7 @@ double best_weight(Fitting<T>& fitting, Path path, Shrinker<T>& shrinker, double
   const Residual<T> residual(fitting.run, split.seen(), path);
   PenaltySearch search;
   TrackedSvd<T> best = shrinker.svd;
+  search.take(first / falling, split.error({}));  // That weight leaves nothing, which suits noise.
   for (double weight = first;; weight = std::max(falling * weight, last)) {
     const Verdict verdict = minimise(fitting, residual, shrinker, weight);
     const double before = search.best_error();
@@ -79,7 +80,8 @@ double best_weight(Fitting<T>& fitting, Path path, Shrinker<T>& shrinker, double
     best = TrackedSvd<T>(shrinker.svd);
     // Each stage takes longer than the one before, so a small gain does not earn another.
     constexpr double worthwhile = 0.95;
-    if (!verdict || weight == last || search.best_error() > worthwhile * before) break;
+    if (!verdict || weight == last || (weight < first && search.best_error() > worthwhile * before))
+      break;
   }
   shrinker.svd = std::move(best);
   return search.best_penalty();

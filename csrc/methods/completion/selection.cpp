@@ -1,7 +1,7 @@
 #include "methods/completion/selection.hpp"
 
 #include "methods/completion/alternation.hpp"
-#include "methods/completion/held_out.hpp"
+#include "optim/held_out.hpp"
 
 namespace hottopixx {
 namespace {

@@ -154,6 +154,7 @@ template <class T>
 RobustResult<T> finish(const Incomplete<T>& given, const Observations<T>& observed,
                        const Measurements<T>& data, Separation<T> found, RowNoise noise,
                        RobustSummary summary) {
+  judge_fills(data, found, noise.variance, summary);
   RowModel model = model_of_rows(observed, data, copy_of(found.factors[by_row]), noise);
   RobustResult<T> fit = summarized(data, found, std::move(summary));
   judge_entries(given, data, found, fit);

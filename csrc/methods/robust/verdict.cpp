@@ -1,13 +1,19 @@
 #include "methods/robust/verdict.hpp"
 
 #include "data/column_scales.hpp"
+#include "optim/held_out.hpp"
+#include "optim/line_solver.hpp"
 
 namespace hottopixx {
 namespace {
 
+bool is_outlier(double residual, double inlier) {
+  return 2 * std::abs(inlier) < std::abs(residual);
+}
+
 struct Tally {
   void add(double value, double residual, double inlier) {
-    const bool is_rejected = 2 * std::abs(inlier) < std::abs(residual);
+    const bool is_rejected = is_outlier(residual, inlier);
     ++entries;
     kept += !is_rejected;
     energy += value * value;
@@ -67,6 +73,33 @@ void judge_entries(const Incomplete<T>& given, const Measurements<T>& data,
 }
 
 template <class T>
+void judge_fills(const Measurements<T>& data, const Separation<T>& found, double variance,
+                 RobustSummary& summary) {
+  const Observations<T>& observed = *data.observed;
+  if (!can_hold_out(observed) || data.run.stopped()) return;
+  std::vector<std::vector<Index>> rejected(data.rows);
+  data.for_entries([&](Index i, Index j, Index place) {
+    if (is_outlier(found.residuals[place], found.inliers[place])) rejected[i].push_back(j);
+  });
+  for (std::vector<Index>& columns : rejected) std::ranges::sort(columns);
+  const auto is_believed = [&](Index i, Index j) {
+    return !std::ranges::binary_search(rejected[i], j);
+  };
+
+  const double unit = data.unit / observed.value_unit;
+  FactorPair<T> factors = copy_of(found.factors);
+  std::array<RowModel, 2> models;
+  for (const Side side : sides) {
+    Index empty = 0;
+    scale_entries(data.run, factors[side], std::sqrt(unit));
+    models[side].centre = fill_empty_lines(observed.lines[side], factors[side], empty);
+    models[side].precision = precision_like(data.run, factors[side], variance * unit * unit);
+  }
+  judge_by_refitting(data.run, observed, clustered_gaps(observed), factors, models, summary,
+                     is_believed);
+}
+
+template <class T>
 std::vector<double> noise_scales(const Measurements<T>& data, const Separation<T>& found) {
   // The noise is a low quantile of the residuals, which lies among the inliers even in a column
   // that has far more outliers than is usual.
@@ -93,9 +126,10 @@ std::vector<double> noise_scales(const Measurements<T>& data, const Separation<T
   return noise_scales(noises);
 }
 
-#define HOTTOPIXX_INSTANTIATE(T)                                                                  \
-  template void judge_entries(const Incomplete<T>&, const Measurements<T>&, const Separation<T>&, \
-                              RobustResult<T>&);                                                  \
+#define HOTTOPIXX_INSTANTIATE(T)                                                                   \
+  template void judge_entries(const Incomplete<T>&, const Measurements<T>&, const Separation<T>&,  \
+                              RobustResult<T>&);                                                   \
+  template void judge_fills(const Measurements<T>&, const Separation<T>&, double, RobustSummary&); \
   template std::vector<double> noise_scales(const Measurements<T>&, const Separation<T>&);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)

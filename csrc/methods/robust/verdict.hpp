@@ -26,4 +26,10 @@ void judge_entries(const Incomplete<T>& given, const Measurements<T>& data,
 template <class T>
 std::vector<double> noise_scales(const Measurements<T>& data, const Separation<T>& found);
 
+/// Fills in the summary's held-out errors. The refit sees only the entries that were believed, but
+/// any may judge it. `variance` is that of an inlier's noise, in the measurements' units.
+template <class T>
+void judge_fills(const Measurements<T>& data, const Separation<T>& found, double variance,
+                 RobustSummary& summary);
+
 }  // namespace hottopixx

@@ -40,15 +40,25 @@ Matrix<float> past_factors(Run& run, const Autoregression& model, MatrixView<con
 /// Overwrites `to` with the filter's own terms: from the past, or transposed, from the future.
 void filter_own(Run& run, const Autoregression& model, bool is_transposed,
                 MatrixView<const float> from, MatrixView<float> to) {
+  constexpr Index line = 64 / sizeof(float);
+  const Index whole = to.cols / line * line;  // The kernel takes whole cache lines.
   run.for_ranges(to.rows, times_per_task(to.cols), [&](Range some) {
     for (Index t = some.begin; t < some.end; ++t) {
-      float* __restrict const sums = to.row(t);
-      for (Index s = 0; s < to.cols; ++s) sums[s] = t < lead_rows ? from(t, s) : 0;
-      for (Index l = 0; l < model.own.rows; ++l) {
-        const Index other = t + (is_transposed ? model.lags[l] : -model.lags[l]);
-        if (other < 0 || other >= to.rows || std::max(t, other) < lead_rows) continue;
-        const float *const values = from.row(other), *const weights = model.own.row(l);
-        for (Index s = 0; s < to.cols; ++s) sums[s] += weights[s] * values[s];
+      t < lead_rows ? std::copy_n(from.row(t), to.cols, to.row(t))
+                    : std::fill_n(to.row(t), to.cols, 0.0f);
+    }
+    for (Index l = 0; l < model.own.rows; ++l) {
+      // The later of two rows that a lag joins is past the lead.
+      const Index lag = model.lags[l], shift = is_transposed ? lag : -lag;
+      const Index first = std::max(some.begin, std::max(lag, lead_rows) - is_transposed * lag),
+                  end = std::min(some.end, to.rows - is_transposed * lag);
+      if (first >= end) continue;
+      const float* const weights = model.own.row(l);
+      kernels<float>().entrywise(whole, end - first, from.row(first + shift), from.row_stride,
+                                 weights, 0, to.row(first), to.row_stride);
+      for (Index t = first; t < end && whole < to.cols; ++t) {
+        float* __restrict const sums = to.row(t);
+        for (Index s = whole; s < to.cols; ++s) sums[s] += weights[s] * from.row(t + shift)[s];
       }
     }
   });
@@ -221,9 +231,8 @@ Filling::Filling(Run& run, Matrix<float> values) : run_(run), values_(std::move(
   }
 }
 
-void Filling::expect(const Autoregression& model) {
+void Filling::expect(const Autoregression& model, Index most_steps) {
   constexpr double tol = 1e-5;  // Long gaps settle last, and are a small part of the gradient.
-  constexpr Index most_steps = 400;
   descend(model, false, tol, most_steps);
 }
 

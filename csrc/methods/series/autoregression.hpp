@@ -22,8 +22,8 @@ class Filling {
   /// The values have NaN at their gaps.
   Filling(Run& run, Matrix<float> values);
 
-  /// Makes the guess the conditional mean.
-  void expect(const Autoregression& model);
+  /// Makes the guess the conditional mean, as far as so many steps get.
+  void expect(const Autoregression& model, Index most_steps);
 
   /// Makes it a draw with the conditional mean and covariance, as far as so many steps get.
   void draw(const Autoregression& model, Index most_steps);

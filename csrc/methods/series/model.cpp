@@ -80,12 +80,13 @@ struct Inference {
 
 /// The guess is the conditional mean.
 template <class T>
-Inference infer(Run& run, MatrixView<const T> x, const SeriesModel& model, Index phase) {
+Inference infer(Run& run, MatrixView<const T> x, const SeriesModel& model, Index phase,
+                Index most_steps) {
   const Calendar calendar(x.rows, model.rhythm.period, phase);
   Matrix<float> values = standardised(run, x, model.sensors, calendar.first, calendar.height);
   Matrix<float> weights = subtract_rhythm(run, model.rhythm, calendar.days(values));
   Inference inference = {model, x.rows, calendar, std::move(weights), {run, std::move(values)}};
-  inference.filling.expect(model.dynamics);
+  inference.filling.expect(model.dynamics, most_steps);
   return inference;
 }
 
@@ -165,8 +166,9 @@ SeriesModel learn_series(Run& run, MatrixView<const T> x, SeriesForm form, Index
 }
 
 template <class T>
-Matrix<T> filled_by(Run& run, MatrixView<const T> x, const SeriesModel& model, Index phase) {
-  Inference inference = infer(run, x, model, phase);
+Matrix<T> filled_by(Run& run, MatrixView<const T> x, const SeriesModel& model, Index phase,
+                    Index most_steps) {
+  Inference inference = infer(run, x, model, phase, most_steps);
   Matrix<T> filled(x.rows, x.cols);
   copy_strided(x, filled);
   inference.for_gaps([&](Index t, Index s, Index, double level) {
@@ -180,7 +182,7 @@ Matrix<T> filled_by(Run& run, MatrixView<const T> x, const SeriesModel& model, I
 template <class T>
 Matrix<T> deviations_by(Run& run, MatrixView<const T> x, const SeriesModel& model, Index phase) {
   constexpr Index draws = 12, most_steps = 100;  // A deviation is then right to about a fifth.
-  Inference inference = infer(run, x, model, phase);
+  Inference inference = infer(run, x, model, phase, steps_to_settle);
   std::vector<double> means(inference.filling.gaps().size()), variances(means.size());
   inference.for_gaps([&](Index, Index, Index g, double level) { means[g] = level; });
   for (Index draw = 0; draw < draws; ++draw) {
@@ -199,12 +201,12 @@ Matrix<T> deviations_by(Run& run, MatrixView<const T> x, const SeriesModel& mode
   return deviations;
 }
 
-#define HOTTOPIXX_INSTANTIATE(T)                                                           \
-  template std::vector<Sensor> sensors_of(MatrixView<const T>, bool);                      \
-  template Matrix<float> interpolated(Run&, MatrixView<const T>, std::span<const Sensor>); \
-  template SeriesModel learn_series(Run&, MatrixView<const T>, SeriesForm, Index,          \
-                                    std::vector<double>*);                                 \
-  template Matrix<T> filled_by(Run&, MatrixView<const T>, const SeriesModel&, Index);      \
+#define HOTTOPIXX_INSTANTIATE(T)                                                             \
+  template std::vector<Sensor> sensors_of(MatrixView<const T>, bool);                        \
+  template Matrix<float> interpolated(Run&, MatrixView<const T>, std::span<const Sensor>);   \
+  template SeriesModel learn_series(Run&, MatrixView<const T>, SeriesForm, Index,            \
+                                    std::vector<double>*);                                   \
+  template Matrix<T> filled_by(Run&, MatrixView<const T>, const SeriesModel&, Index, Index); \
   template Matrix<T> deviations_by(Run&, MatrixView<const T>, const SeriesModel&, Index);
 HOTTOPIXX_INSTANTIATE(float)
 HOTTOPIXX_INSTANTIATE(double)

@@ -28,8 +28,12 @@ template <class T>
 SeriesModel learn_series(Run& run, MatrixView<const T> x, SeriesForm form, Index rounds,
                          std::vector<double>* history = nullptr);
 
+/// The steps of conjugate gradients that settle even gaps of weeks.
+inline constexpr Index steps_to_settle = 400;
+
 template <class T>
-Matrix<T> filled_by(Run& run, MatrixView<const T> x, const SeriesModel& model, Index phase);
+Matrix<T> filled_by(Run& run, MatrixView<const T> x, const SeriesModel& model, Index phase,
+                    Index most_steps = steps_to_settle);
 
 template <class T>
 Matrix<T> deviations_by(Run& run, MatrixView<const T> x, const SeriesModel& model, Index phase);

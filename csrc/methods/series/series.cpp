@@ -82,9 +82,9 @@ class Trial {
   /// Keeps the form if it is the best so far. By squared errors, a few outliers would decide that.
   void attempt(SeriesForm form, double margin = 1) {
     if (run_.stopped()) return;
-    constexpr Index rounds = 3;
+    constexpr Index rounds = 3, most_steps = 120;  // A form that needs more has seldom won.
     SeriesModel model = learn_series<T>(run_, seen_, form, rounds);
-    Matrix<T> filled = filled_by<T>(run_, seen_, model, 0);
+    Matrix<T> filled = filled_by<T>(run_, seen_, model, 0, most_steps);
     const Errors errors = errors_of([&](Index t, Index s) { return standard(s, filled(t, s)); });
     if (!(errors.absolute < margin * least_.absolute)) return;
     best_ = form, least_ = errors, model_ = std::move(model), filled_ = std::move(filled);

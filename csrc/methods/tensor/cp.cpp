@@ -15,6 +15,8 @@ void check_cp_options(const CpOptions& options, const Shape& shape) {
   require_at_least("memory", options.memory, 1);
   require_at_least("max_iter", options.max_iter, 1);
   require_nonnegative("tol", options.tol);
+  require_nonnegative("ridge", options.ridge);
+  require(options.loss == CpLoss::squared || options.ridge == 0, "the Poisson loss takes no ridge");
   require(options.l1.empty() || options.l1.size() == shape.size(), "l1 has ", options.l1.size(),
           " weights, but the tensor has ", shape.size(), " modes");
   for (const double weight : options.l1) require_nonnegative("l1", weight);
@@ -124,7 +126,7 @@ CpResult fit_nonnegative_cp(const Tensor& tensor, const CpOptions& options,
 
     Buffer<double> gradient(factors.rows * factors.row_stride);
     const double estimate = problem.evaluate(factors, gradient.data()),
-                 penalty = problem.penalty(factors);
+                 penalty = problem.penalty(factors) + problem.ridge_penalty();
     const double squares =
         problem.tensor->squared_error(factors).value_or(2 * std::max(0.0, estimate - penalty));
     if (!is_poisson) objective = squares / 2 + penalty;

@@ -44,6 +44,12 @@ inline std::vector<double> normalise_columns(MatrixView<double> factor) {
   return lengths;
 }
 
+/// A ridge in proportion to each column's own squared norm, so that the modes' scales do not
+/// matter.
+inline void inflate_diagonal(MatrixView<double> gram, double share) {
+  for (Index k = 0; k < gram.rows; ++k) gram(k, k) *= 1 + share;
+}
+
 /// Least squares with no bounds. It scales the Hessian, so that small components count too.
 inline void solve_free_factor(Run& run, Matrix<double> hessian, Input<double> product,
                               MatrixView<double> factor) {

@@ -52,7 +52,15 @@ Matrix<double> CpProblem::hessian(Index mode) const {
   for (Index n = 0; n < std::ssize(grams_); ++n) {
     for (Index e = 0; e < rank * rank && n != mode; ++e) product.data[e] *= grams_[n].data[e];
   }
+  inflate_diagonal(product, options.ridge);
   return product;
+}
+
+double CpProblem::ridge_penalty() const {
+  const Matrix<double> overlaps = hessian(-1);
+  double trace = 0;
+  for (Index k = 0; k < overlaps.rows; ++k) trace += overlaps(k, k);
+  return trace * options.ridge / (1 + options.ridge) / 2;
 }
 
 double CpProblem::penalty(const ModeFactors& factors) const {

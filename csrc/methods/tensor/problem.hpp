@@ -18,12 +18,15 @@ class CpProblem {
   void update_grams(const ModeFactors& factors);
 
   const Matrix<double>& gram(Index mode) const { return grams_[mode]; }
-  /// The entrywise product of the Gram matrices of all modes but one, or of all for -1.
+  /// The entrywise product of the Gram matrices of all modes but one, or of all for -1, with the
+  /// ridge.
   Matrix<double> hessian(Index mode) const;
 
   /// From the last mode's MTTKRP, with the Gram matrices up to date.
   double objective(const ModeFactors& factors, MatrixView<const double> product) const;
   double penalty(const ModeFactors& factors) const;
+  /// The ridge's part of the objective.
+  double ridge_penalty() const;
 
   /// The objective, and its gradient laid out as the factors are.
   double evaluate(const ModeFactors& factors, double* gradient);

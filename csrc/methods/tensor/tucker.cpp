@@ -69,7 +69,8 @@ class TuckerFit {
         tensor_(&tensor),
         options_(options),
         rules_(rules),
-        grams_(shape.size()) {
+        grams_(shape.size()),
+        ridge_(options.ridge / static_cast<double>(shape.size())) {
     // Skewed draws set the columns apart, but they would fill any gaps with spikes.
     const double skew = tensor.missing > 0 ? 1 : 4;
     for (std::size_t n = 0; n < shape.size(); ++n) {
@@ -144,8 +145,10 @@ class TuckerFit {
     return verdict;
   }
 
+  /// It ends the fit.
   double squared_error() {
     if (const auto direct = tensor_->squared_error(model.core, model.factors)) return *direct;
+    ridge_ = 0;
     for (Index n = 0; n < model.core.order(); ++n) update_gram(n);
     tensor_->fill_gaps(model.core, model.factors);
     return 2 * objective_given(tensor_->project(0, model.factors).core(run_, model.factors));
@@ -157,6 +160,7 @@ class TuckerFit {
  private:
   void update_gram(Index mode) {
     grams_[mode] = cross_gram<double>(run_, model.factors[mode], model.factors[mode]);
+    inflate_diagonal(grams_[mode], ridge_);
   }
 
   /// The core times the Gram matrices of all modes but one, or of all for -1.
@@ -185,6 +189,7 @@ class TuckerFit {
                 others = coupled(mode).permuted(projected.modes);
     Matrix<double> hessian(factor.cols, factor.cols);
     gemm(1.0, others.unfolded(), core.unfolded().transposed(), 0.0, hessian);
+    inflate_diagonal(hessian, ridge_);
     Factor<double> product(factor.rows, factor.cols);
     add_product<double>(run_, 1, projected.rows, core.unfolded().transposed(), product);
     if (rules_[mode].is_nonnegative) {
@@ -237,6 +242,7 @@ class TuckerFit {
   const TuckerOptions& options_;
   const std::vector<ModeRule>& rules_;
   std::vector<Matrix<double>> grams_;
+  double ridge_;  // That of each mode.
   Index window_ = 20;
 };
 
@@ -248,6 +254,7 @@ void check_tucker(const TuckerOptions& options, const Tensor& tensor) {
   require_at_least("n_init", options.n_init, 1);
   require_at_least("max_iter", options.max_iter, 1);
   require_nonnegative("tol", options.tol);
+  require_nonnegative("ridge", options.ridge);
   const auto product = [](const Shape& sides) {
     return std::accumulate(sides.begin(), sides.end(), 1.0, std::multiplies());
   };

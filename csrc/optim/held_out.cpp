@@ -1,8 +1,9 @@
-#include "methods/completion/held_out.hpp"
+#include "optim/held_out.hpp"
 
 #include "data/column_scales.hpp"
 #include "data/gap_pattern.hpp"
 #include "linalg/masked_product.hpp"
+#include "optim/line_solver.hpp"
 
 namespace hottopixx {
 namespace {
@@ -49,13 +50,16 @@ std::vector<bool> clustered_gaps(const Observations<T>& observed) {
 }
 
 template <class T>
-HeldOut<T>::HeldOut(Run& run, const Observations<T>& all, const std::vector<bool>& gaps)
+HeldOut<T>::HeldOut(Run& run, const Observations<T>& all, const std::vector<bool>& gaps,
+                    const EntryTest& is_usable)
     : run_(run),
       salt_(run.random().bits()),
       share_(share_to_hold_out(all.count())),
       columns_(all.size(by_column)),
       pattern_(gaps.empty() ? gaps : like_the_gaps(gaps, columns_, 1, share_, run.random())),
-      seen_(run, all, [this](Index i, Index j) { return !is_held_out(i, j); }),
+      seen_(
+          run, all,
+          [&](Index i, Index j) { return !is_held_out(i, j) && (!is_usable || is_usable(i, j)); }),
       hidden_(run, all, [this](Index i, Index j) { return is_held_out(i, j); }),
       of_means_(column_squares(run, hidden_, column_means(seen_))) {}
 
@@ -71,7 +75,7 @@ double HeldOut<T>::error(const FactorPair<T>& factors) const {
 }
 
 template <class T>
-void HeldOut<T>::judge(const FactorPair<T>& factors, CompletionSummary& summary) const {
+void HeldOut<T>::judge(const FactorPair<T>& factors, ImputationSummary& summary) const {
   const std::vector<double> missed = column_squares(run_, hidden_, factors);
   summary.held_out_error = relative(sum_of(missed));
 
@@ -85,17 +89,33 @@ void HeldOut<T>::judge(const FactorPair<T>& factors, CompletionSummary& summary)
   summary.held_out_rmse = root_mean(missed);
   summary.rmse_of_means = root_mean(of_means_);
 
-  constexpr double exact = 1e-3;  // Means with less of a relative error leave nothing to beat.
-  std::vector<double> spreads = column_spreads(run_, seen_, {}, false);
-  spreads.resize(of_means_.size(), 1);
-  const auto total = [&](const std::vector<double>& squares) {
-    double sum = 0;
-    for (std::size_t j = 0; j < squares.size(); ++j) sum += squares[j] / (spreads[j] * spreads[j]);
-    return sum;
-  };
-  const double to_beat =
-      std::max(total(of_means_), exact * exact * total(column_squares(run_, hidden_, {})));
-  summary.error_over_means = to_beat > 0 ? std::sqrt(total(missed) / to_beat) : 0;
+  // The mean of a constant column is exact. A fit that is this near to it is as good.
+  constexpr double exact = 1e-3, rounding = 8 * std::numeric_limits<T>::epsilon();
+  constexpr Index enough = 10;  // With fewer entries, a column could lose by chance.
+  const std::vector<double> spreads = spreads_about_centres(run_, seen_),
+                            energies = column_squares(run_, hidden_, {});
+  double total = 0, total_to_beat = 0;
+  summary.worst_over_means = 0;
+  for (Index j = 0; j < columns_; ++j) {
+    const bool is_constant = of_means_[j] <= rounding * rounding * energies[j];
+    const double to_beat = is_constant ? exact * exact * energies[j] : of_means_[j];
+    total += missed[j] / (spreads[j] * spreads[j]);
+    total_to_beat += to_beat / (spreads[j] * spreads[j]);
+    if (hidden_.lines[by_column].entries(j).size() >= enough && to_beat > 0)
+      summary.worst_over_means = std::max(summary.worst_over_means, std::sqrt(missed[j] / to_beat));
+  }
+  summary.error_over_means = total_to_beat > 0 ? std::sqrt(total / total_to_beat) : 0;
+}
+
+template <class T>
+void judge_by_refitting(Run& run, const Observations<T>& observed, const std::vector<bool>& gaps,
+                        const FactorPair<T>& fitted, const std::array<RowModel, 2>& models,
+                        ImputationSummary& summary, const EntryTest& is_usable) {
+  const HeldOut<T> split(run, observed, gaps, is_usable);
+  FactorPair<T> factors = copy_of(fitted);
+  for (const Side side : {by_row, by_column, by_row})
+    solve_side(run, split.seen(), side, models[side], factors);
+  split.judge(factors, summary);
 }
 
 bool PenaltySearch::take(double penalty, double error) {
@@ -117,9 +137,14 @@ double PenaltySearch::best_penalty() const {
                               : penalty;
 }
 
-template std::vector<bool> clustered_gaps(const Observations<float>&);
-template std::vector<bool> clustered_gaps(const Observations<double>&);
-template class HeldOut<float>;
-template class HeldOut<double>;
+#define HOTTOPIXX_INSTANTIATE(T)                                                           \
+  template std::vector<bool> clustered_gaps(const Observations<T>&);                       \
+  template class HeldOut<T>;                                                               \
+  template void judge_by_refitting(Run&, const Observations<T>&, const std::vector<bool>&, \
+                                   const FactorPair<T>&, const std::array<RowModel, 2>&,   \
+                                   ImputationSummary&, const EntryTest&);
+HOTTOPIXX_INSTANTIATE(float)
+HOTTOPIXX_INSTANTIATE(double)
+#undef HOTTOPIXX_INSTANTIATE
 
 }  // namespace hottopixx

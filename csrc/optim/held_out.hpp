@@ -18,12 +18,16 @@ bool can_hold_out(const Observations<T>& observed) {
 template <class T>
 std::vector<bool> clustered_gaps(const Observations<T>& observed);
 
+/// Says of a row and a column whether a fit may use that entry. None allows all.
+using EntryTest = std::function<bool(Index, Index)>;
+
 /// A random split of the observed entries.
 template <class T>
 class HeldOut {
  public:
   /// Those held out are scattered, or else are like the gaps that are given.
-  HeldOut(Run& run, const Observations<T>& all, const std::vector<bool>& gaps = {});
+  HeldOut(Run& run, const Observations<T>& all, const std::vector<bool>& gaps = {},
+          const EntryTest& is_usable = {});
 
   /// The entries to fit.
   const Observations<T>& seen() const { return seen_; }
@@ -35,7 +39,7 @@ class HeldOut {
   double error_of_means() const { return relative(sum_of(of_means_)); }
 
   /// Fills in the summary's held-out errors.
-  void judge(const FactorPair<T>& factors, CompletionSummary& summary) const;
+  void judge(const FactorPair<T>& factors, ImputationSummary& summary) const;
 
  private:
   bool is_held_out(Index i, Index j) const;
@@ -51,6 +55,13 @@ class HeldOut {
   Observations<T> seen_, hidden_;
   std::vector<double> of_means_;  // These are the squared errors of each column.
 };
+
+/// Fills in the summary's held-out errors. Solving each row and column again without some entries,
+/// under its side's model, makes a fit forget them at far less cost than a second fit.
+template <class T>
+void judge_by_refitting(Run& run, const Observations<T>& observed, const std::vector<bool>& gaps,
+                        const FactorPair<T>& fitted, const std::array<RowModel, 2>& models,
+                        ImputationSummary& summary, const EntryTest& is_usable = {});
 
 /// A search for the penalty with the least held-out error, by equal steps in its logarithm.
 class PenaltySearch {
