@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from .nmf._nmf import non_negative_factorization as non_negative_factorization
     from .nmf._ranks import RankComparison as RankComparison
     from .nmf._ranks import compare_ranks as compare_ranks
+    from .recommend._recommender import Recommender as Recommender
     from .results._folder import load as load
     from .results._folder import save as save
     from .robust._robust import RobustCompletion as RobustCompletion

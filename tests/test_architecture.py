@@ -20,7 +20,8 @@ PYTHON_LAYERS = {
     "factorizations": ["_shared", "_selection", "family", "results", "cli"],
 }
 EXTENSIONS = ("._core", "._scipy_blas")
-FAMILIES = {"completion", "nmf", "robust", "tensor", "topics", "trifactor", "unmixing"}
+FAMILIES = {"completion", "nmf", "recommend", "robust", "series", "tensor", "topics"}
+FAMILIES |= {"trifactor", "unmixing"}
 
 
 def includes_of(path):

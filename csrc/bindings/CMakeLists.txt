@@ -4,7 +4,7 @@ find_package(Cython MODULE REQUIRED)
 include(UseCython)
 
 pybind11_add_module(_core NO_EXTRAS completion.cpp core.cpp io.cpp module.cpp nmf.cpp
-                    remote.cpp separable.cpp series.cpp tensor.cpp topics.cpp trifactor.cpp
+                    recommender.cpp remote.cpp separable.cpp series.cpp tensor.cpp topics.cpp trifactor.cpp
                     unmixing.cpp)
 set_target_properties(_core PROPERTIES UNITY_BUILD ON UNITY_BUILD_BATCH_SIZE 0)
 hottopixx_internal(_core)

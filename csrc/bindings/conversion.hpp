@@ -134,6 +134,7 @@ void bind_completion(py::module_& module);
 void bind_core(py::module_& module);
 void bind_io(py::module_& module);
 void bind_nmf(py::module_& module);
+void bind_recommender(py::module_& module);
 void bind_remote(py::module_& module);
 void bind_tensor(py::module_& module);
 void bind_topics(py::module_& module);

@@ -5,6 +5,7 @@ PYBIND11_MODULE(_core, module) {
   hottopixx::bindings::bind_completion(module);
   hottopixx::bindings::bind_io(module);
   hottopixx::bindings::bind_nmf(module);
+  hottopixx::bindings::bind_recommender(module);
   hottopixx::bindings::bind_remote(module);
   hottopixx::bindings::bind_separable(module);
   hottopixx::bindings::bind_tensor(module);

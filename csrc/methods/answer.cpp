@@ -2,6 +2,7 @@
 #include "hottopixx/errors.hpp"
 #include "hottopixx/scaling.hpp"
 #include "methods/nmf/passes.hpp"
+#include "methods/recommend/events.hpp"
 #include "methods/separable/absolute_loss.hpp"
 #include "methods/topics/denoising.hpp"
 #include "methods/topics/proportions.hpp"
@@ -45,7 +46,8 @@ Answer<T> answer(const Request& request, const BlockSource<T>& given, Index firs
         serve_one_of<T, MeasureFeatures, MeasureGramRows, CopyRows, NormalProduct, MeasureMoments,
                      CopyStandardRows, MeasureStandardGramRows, MeasureAbsoluteLoss, AdoptW, ResetW,
                      ProjectW, RectifyW, FillW, ImproveW, SolveW, MultiplyW, NewtonW,
-                     MeasureDivergence, SumReciprocals, EmbedFeatures, ExpectTopics>(request, part);
+                     MeasureDivergence, SumReciprocals, EmbedFeatures, ExpectTopics, CountEvents,
+                     MeasureCooccurrence>(request, part);
     return {std::move(reply), std::move(part.w)};
   } catch (const InvalidEntry& error) {
     throw InvalidEntry(first_sample + error.sample, error.feature, error.value);

@@ -9,6 +9,7 @@
 #include "hottopixx/cp.hpp"
 #include "hottopixx/io.hpp"
 #include "hottopixx/nmf.hpp"
+#include "hottopixx/recommender.hpp"
 #include "hottopixx/robust.hpp"
 #include "hottopixx/run.hpp"
 #include "hottopixx/separable.hpp"
@@ -95,6 +96,11 @@ inline Names<Spacer> names_of(Spacer) {
   using enum Spacer;
   return {
       {"none", none}, {"1m", matrix_l1}, {"2m", matrix_l2}, {"1c", column_l1}, {"2c", column_l2}};
+}
+
+inline Names<RecommenderSolver> names_of(RecommenderSolver) {
+  using enum RecommenderSolver;
+  return {{"auto", automatic}, {"exact", exact}, {"sparse", sparse}};
 }
 
 inline Names<StopReason> names_of(StopReason) {

@@ -19,6 +19,7 @@ from hottopixx.base.running import Summary, check_memory, running, warn_unless_c
 from hottopixx.base.validation import validate
 
 from .arrays import checked_indices, in_chunks, order_of
+from .counts import doubt_from_ranking
 from .observed import (
     best_unobserved,
     fill_gaps,
@@ -126,7 +127,9 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
             which = " and ".join(f"{count} {side}" for side, count in empty.items() if count)
             warn(f"{which} have no observed entry, and are given the mean of the others")
         warn_unless_converged(self, self.summary_)
-        if doubt := self._doubt():
+        for doubt in filter(
+            None, (doubt_from_ranking(X, self.W_, self.components_), self._doubt())
+        ):
             warn(doubt)
         return self
 

@@ -16,6 +16,7 @@ from .convert import convert
 from .inspect import inspect
 from .multilevel import multilevel, trifactor
 from .nmf import nmf
+from .recommend import recommend
 from .robust import robust
 from .select import select
 from .separable import separable
@@ -30,6 +31,7 @@ for command in (
     select,
     nmf,
     complete,
+    recommend,
     robust,
     tensor,
     multilevel,

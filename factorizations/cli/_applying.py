@@ -3,7 +3,7 @@
 import math
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +30,7 @@ from hottopixx.io import NamedMatrix, write_matrix
 
 from .._shared.labels import axes_of, mode_number
 from .._shared.observed import with_nan_gaps
+from ..recommend._recommender import Recommender, known_items
 from ..results import _tables
 from ..results._application import Application, places_in
 from ..results._components import component_labels
@@ -44,6 +45,7 @@ from ._console import progress_bar
 from ._context import Context, headings_among
 from ._gappy import read_gappy, read_mask
 from ._input import Reading, in_terms_of
+from ._listing import Listing
 from ._output import check_output, label_of
 from ._tensors import read_labelled
 from ._text import Text
@@ -57,7 +59,9 @@ class Applying:
         self, folder: Path, file: str, reading: Reading, output: Path | None, force: bool
     ) -> None:
         self.scaling, self.model = split_model(load(folder))
-        if not isinstance(self.model, _Imputer | ComponentModel | Unmixing | TensorModel):
+        if not isinstance(
+            self.model, _Imputer | ComponentModel | Unmixing | TensorModel | Recommender
+        ):
             raise ValueError(
                 f"{folder}: a {type(self.model).__name__} is not for new rows of a matrix"
             )
@@ -71,18 +75,26 @@ class Applying:
         if output is not None:
             (check_output if self.is_to_folder else check_writable)(output, force)
 
-    def run(self, text: Text, context: Context, mask: Path | None, mode: str | None) -> None:
+    def run(
+        self, text: Text, context: Context, listing: Listing, mask: Path | None, mode: str | None
+    ) -> None:
         model, is_text = self.model.set_params(n_threads=self.reading.threads), self._is_text(text)
         if mode is not None and not isinstance(model, TensorModel):
             raise ValueError("--mode applies only to a model of a tensor")
-        if mask is not None and isinstance(model, ComponentModel):
+        if mask is not None and isinstance(model, ComponentModel | Recommender):
             raise ValueError(
                 f"--mask does not apply to a {type(model).__name__}, which takes no gaps"
             )
         if context != Context() and not isinstance(model, TopicModel):
             raise ValueError("--batch and --embeddings apply only to a model of topics")
+        if listing != Listing() and not isinstance(model, Recommender):
+            raise ValueError(
+                "--top, --allow, --bar and --baskets apply only to a model of recommend"
+            )
         self.reading.replay(self.fitted_to, is_text)
-        if isinstance(model, ComponentModel):
+        if isinstance(model, Recommender):
+            self._recommend(listing)
+        elif isinstance(model, ComponentModel):
             self._weigh(text if is_text else None, context)
         elif isinstance(model, _Imputer):
             self._fill(mask)
@@ -170,6 +182,28 @@ class Applying:
             return
         with self._folder(X.shape, X.reading) as (draft, _):
             write_rows(draft / "completed.csv", rows)
+
+    def _recommend(self, listing: Listing) -> None:
+        if listing.baskets is None and self.fitted_to.get("format") == "baskets":
+            listing.baskets = True
+        opened, _ = listing.open([self.file], self.reading, None)
+        with opened as log, in_terms_of(self.file, log), ExitStack() as stack:
+            given = labelled(log)
+            if given.axis(1).labels:
+                places: Any = known_items(self.model, given.axis(1))
+            else:
+                places = places_in(log, self.model, self.fitted_to)
+            file: Any = sys.stdout.buffer
+            if self.is_to_folder:
+                draft = stack.enter_context(self._folder(given.values.shape, log.reading))[0]
+                file = stack.enter_context((draft / "recommendations.csv").open("wb"))
+            elif self.output is not None:
+                if self.output.suffix != ".csv":
+                    raise ValueError("recommendations go to a folder, or to a .csv file")
+                file = stack.enter_context(
+                    stack.enter_context(staged(self.output, self.force)).open("wb")
+                )
+            listing.write(file, self.model, log, places)
 
     def _fill(self, mask: Path | None) -> None:
         as_frames = self.fitted_to.get("format") == "frames"

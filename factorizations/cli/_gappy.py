@@ -31,10 +31,10 @@ from hottopixx.base.alignment import aligned
 from hottopixx.base.labelled import Axis, labelled
 from hottopixx.io import NamedTensor, read_matrix, read_named_tensor
 
+from .._shared.dates import times_in
 from .._shared.observed import warn_of_repeats, with_nan_gaps
 from ..results._tables import MOST_CELLS
 from ..series._series import SeriesCompletion
-from ..series._times import times_in
 
 _LEAST_SERIES_SHARE = 0.1
 _MOST_CHANNELS = 4

@@ -5,6 +5,7 @@ import typer
 
 from ._context import Context
 from ._input import File, Mask, Reading, with_groups
+from ._listing import Listing
 from ._output import Force
 from ._text import Text
 
@@ -16,6 +17,7 @@ def apply(
     reading: Reading,
     text: Text,
     context: Context,
+    listing: Listing,
     output: Annotated[
         Path | None,
         typer.Option(
@@ -35,8 +37,8 @@ def apply(
     samples with their gaps filled. The file is read as the model's own was, as far as that suits it
     and no flag says otherwise. Columns are matched by name where both have names. The topics of
     text take new text, and count the words that they know. A model of `select`, given just its
-    chosen columns, rebuilds all the others.
+    chosen columns, rebuilds all the others. A model of `recommend` takes a log of new users.
     """
     from ._applying import Applying
 
-    Applying(folder, file, reading, output, force).run(text, context, mask, mode)
+    Applying(folder, file, reading, output, force).run(text, context, listing, mask, mode)

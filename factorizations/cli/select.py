@@ -1,4 +1,3 @@
-from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -7,6 +6,7 @@ from ._console import printable, progress_bar
 from ._fitting import title_of
 from ._input import Files, Reading, fitting, with_groups
 from ._job import Cluster, Damping, Job, rank_in
+from ._listing import listed_names
 
 _LISTS = "by name or number from 0. It may be repeated, list several as a,b or name a file of them."
 
@@ -75,17 +75,8 @@ def select(
 
 def _columns(given: list[str] | None, X: Any) -> list[int | str] | None:
     """A name comes before any other meaning of the text."""
-    from hottopixx.base import decode_text
-
-    names, items = set(X.column_names or ()), []
-    for text in given or ():
-        if text in names:
-            items.append(text)
-        elif Path(text).is_file():
-            items += decode_text(Path(text).read_bytes()).splitlines()
-        else:
-            items += text.split(",")
-    items = [item if item in names else item.strip() for item in items if item.strip()]
+    names = set(X.column_names or ())
+    items = listed_names(given, names) or []
     return [int(item) if item.isdecimal() and item not in names else item for item in items] or None
 
 

@@ -17,6 +17,7 @@ from hottopixx.separable import ColumnModel
 
 from .. import plots
 from .._shared.scaling import Scaling
+from ..recommend._recommender import Recommender
 from ..series._series import SeriesCompletion
 from ..tensor._base import TensorModel
 from ..topics._topics import TopicModel
@@ -26,6 +27,7 @@ from ..unmixing._unmixing import Unmixing
 from . import _archive, _tables
 from ._completion_report import can_report_gaps, write_completion_report
 from ._destination import carry_over, check_destination, files_in
+from ._recommendations import write_similar_items
 from ._topic_report import write_topic_report
 
 FORMAT_VERSION = 1
@@ -133,6 +135,9 @@ def _write_for_people(draft: Path, model: Any, title: str) -> None:
             if find_spec("matplotlib"):
                 plot(model).savefig(draft / f"{plot.__name__.removeprefix('plot_')}.png", dpi=110)
             return
+    if isinstance(model, Recommender):
+        write_similar_items(draft, model, title)
+        return
     if not isinstance(model, SeriesCompletion):
         _tables.write_model_tables(draft, model)
     if can_report_gaps(model):

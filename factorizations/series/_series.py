@@ -16,7 +16,8 @@ from hottopixx.base.running import Summary, running, warn_unless_converged
 from hottopixx.base.validation import validate
 
 from .._shared.arrays import checked_indices
-from ._times import Clock, Grid, ticks_of, times_in
+from .._shared.dates import ticks_of, times_in
+from ._times import Clock, Grid
 
 _PARTS = (
     "sensors period profiles profile_noise lags own_weights directions shared_weights modes gains"

@@ -37,6 +37,7 @@ if TYPE_CHECKING:
     from ..io._cubes import write_maps
     from ..io._describe import describe_reading
     from ..io._documents import strings_of
+    from ..io._events import log_reading, read_baskets, read_timed_events
     from ..io._images import Frames, has_frames, is_image, is_stack, read_frames, read_picture
     from ..io._input import Input, decode_text, split_lines
     from ..io._names import as_text_cell, decode_names, from_text_cell, read_names

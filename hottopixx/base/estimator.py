@@ -35,6 +35,8 @@ class Estimator(BaseEstimator):
     _takes: ClassVar[tuple[str, ...]] = ("sparse",)
     _takes_any_order: ClassVar[bool] = False
     """New columns may be sorted by name, which they may not where the output has them again."""
+    _takes_equal_values: ClassVar[bool] = False
+    """It learns from where the entries are, so it needs no warnings about their values."""
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -16,6 +16,7 @@ from .._runtime.source import array_source, with_values
 from .._runtime.streamed import StreamedMatrix
 from .alignment import difference, match, places_of, taken
 from .declaration import declaration_of
+from .frames import warn_of_long_frame
 from .labelled import Axis, Labelled, is_frame, labelled
 from .suspicions import warn_of_suspects
 
@@ -41,8 +42,11 @@ def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
         estimator.n_features_in_ = X.shape[1]
     else:
         X = _as_floats(partial(validate_data, estimator), X)
+    if is_frame(given.values):
+        warn_of_long_frame(given.values)
     keep_names(estimator, given)
-    warn_of_suspects(X, known_names(estimator), get_tags(estimator).input_tags.allow_nan)
+    if not estimator._takes_equal_values:
+        warn_of_suspects(X, known_names(estimator), get_tags(estimator).input_tags.allow_nan)
     return X
 
 

@@ -37,6 +37,8 @@ class Layout:
     """The cells that together name a row, in the order in which they do."""
     declared_shape: tuple[int, ...] | None = None
     declared_entries: int | None = None
+    time_column: str | int | None = None
+    """Of a long table: the one that says when each entry happened."""
     is_single: bool = False
     """The text was made of float32 values."""
     unsaid: str = ""

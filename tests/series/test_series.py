@@ -16,7 +16,8 @@ from factorizations import (
     UnreliableFitWarning,
     load,
 )
-from factorizations.series._times import Clock, ticks_of
+from factorizations._shared.dates import ticks_of
+from factorizations.series._times import Clock
 
 SILENT = pytest.mark.filterwarnings("error::factorizations.UnreliableFitWarning")
 

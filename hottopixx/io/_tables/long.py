@@ -135,6 +135,12 @@ def lay_out_long(layout: Layout, columns: list[Column], long: Long, options: Rea
     if left_out := without(columns, [*long.ids, long.value]):
         layout.reading["left_out"] = listed(left_out)
         recipe["drop_columns"] = references(columns, left_out)
+        layout.time_column = next(iter(references(columns, time_among(left_out))), None)
+
+
+def time_among(columns: list[Column]) -> list[Column]:
+    """The likeliest column of times, or none."""
+    return sorted(filter(is_time, columns), key=lambda column: not column.is_time)[:1]
 
 
 def _kinds_of(ids: list[Column], options: ReadOptions) -> list[str]:

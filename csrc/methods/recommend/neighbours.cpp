@@ -1,0 +1,202 @@
+// The sparse solver. Each item is regressed on the items that most often go with it. Since P is
+// symmetric, a rare item's regression also gives its weight toward each of those neighbours, which
+// would have had no room for it among their own.
+#include "data/counting_sort.hpp"
+#include "kernels/kernels.hpp"
+#include "methods/recommend/weights.hpp"
+#include "runtime/memory.hpp"
+
+namespace hottopixx {
+namespace {
+
+/// The larger entries of the Gram matrix. The others count as zero.
+struct ThinGram {
+  std::vector<float> diagonal;
+  std::vector<std::vector<Link>>
+      rows;          ///< Each begins with the item's neighbours, in rising order.
+  Index neighbours;  ///< The most for an item.
+
+  std::span<const Link> neighbours_of(Index j) const {
+    return std::span(rows[j]).first(std::min(neighbours, std::ssize(rows[j])));
+  }
+};
+
+bool precedes(Link a, Link b) { return a.item < b.item; }
+
+/// Keeps so many of a row's entries, by their size times `closeness`.
+void keep_closest(const float* row, std::span<const float> closeness, Index j, Index length,
+                  ThinGram& gram) {
+  Link* const links = scratch<Link, struct Candidates>(std::ssize(closeness));
+  Link* end = links;
+  for (std::int32_t i = 0; i < std::ssize(closeness); ++i) {
+    *end = {i, row[i] * closeness[i]};
+    end += row[i] > 0 && i != j;
+  }
+  Link* const last = links + std::min(end - links, length);
+  std::nth_element(links, last, end, ranks_before);
+  std::nth_element(links, links + std::min(last - links, gram.neighbours), last, ranks_before);
+  std::vector<Link>& kept = gram.rows[j];
+  kept.assign(links, last);
+  for (Link& link : kept) link.value = row[link.item];
+  std::sort(kept.begin(), kept.begin() + std::ssize(gram.neighbours_of(j)), precedes);
+  gram.diagonal[j] = row[j];
+}
+
+/// One thread's room for regressions.
+class Regression {
+ public:
+  Regression(const ThinGram& gram, ItemRidge ridge)
+      : gram_(gram),
+        ridge_(ridge),
+        block_(gram.neighbours, gram.neighbours),
+        rows_(gram.neighbours),
+        vectors_(4, gram.neighbours) {
+    for (Index a = 0; a < block_.rows; ++a) rows_[a] = block_.row(a);
+  }
+
+  /// Sets the weights of item j's neighbours, and returns its residual.
+  double operator()(Index j, float* weights) {
+    const std::span<const Link> near = gram_.neighbours_of(j);
+    gather(near);
+    solve(near, weights);
+    double explained = 0;
+    for (Index a = 0; a < std::ssize(near); ++a) explained += weights[a] * near[a].value;
+    return std::max(gram_.diagonal[j] - explained, 0.0) + ridge_of(j);
+  }
+
+ private:
+  float ridge_of(Index i) const {
+    return static_cast<float>(ridge_.fixed + ridge_.relative * gram_.diagonal[i]);
+  }
+
+  /// The neighbours' part of the Gram matrix, with the ridge.
+  void gather(std::span<const Link> near) {
+    // An item that is no neighbour has the place 0, a spare cell that saves a branch.
+    auto* const places = scratch<std::uint16_t, struct NeighbourPlaces>(std::ssize(gram_.rows));
+    const Index count = std::ssize(near);
+    for (Index a = 0; a < count; ++a) places[near[a].item] = static_cast<std::uint16_t>(a + 1);
+    float* const cells = scratch<float, struct GatheredRow>(count + 1);
+    for (Index a = 0; a < count; ++a) {
+      std::fill_n(cells, count + 1, 0.0f);
+      for (const Link link : gram_.rows[near[a].item]) cells[places[link.item]] = link.value;
+      std::copy_n(cells + 1, count, block_.row(a));
+      block_(a, a) = gram_.diagonal[near[a].item] + ridge_of(near[a].item);
+      // Either of two rows may have kept their common entry.
+      for (Index b = 0; b < a; ++b)
+        block_(a, b) = block_(b, a) = std::max(block_(a, b), block_(b, a));
+    }
+    for (const Link link : near) places[link.item] = 0;
+  }
+
+  /// Conjugate gradients. The entries that were dropped can leave a direction with less curvature
+  /// than the ridge gives, and the steps end there.
+  void solve(std::span<const Link> near, float* x) {
+    constexpr int most_steps = 40;
+    constexpr float tol = 1e-5f;
+    const KernelsOf<float>& kernel = kernels<float>();
+    const Index n = std::ssize(near);
+    float *const residual = vectors_.row(0), *const direction = vectors_.row(1),
+                 *const scaled = vectors_.row(2), *const image = vectors_.row(3);
+    for (Index a = 0; a < n; ++a) residual[a] = near[a].value, x[a] = direction[a] = 0;
+    float first = 0, size = 0;
+    for (int step = 0; step < most_steps; ++step) {
+      for (Index a = 0; a < n; ++a) scaled[a] = residual[a] / block_(a, a);
+      const float before = std::exchange(size, kernel.dot(n, residual, scaled));
+      if (step == 0) first = size;
+      if (size <= tol * first) return;
+      const float turn = step > 0 ? size / before : 0;
+      for (Index a = 0; a < n; ++a) direction[a] = scaled[a] + turn * direction[a], image[a] = 0;
+      kernel.combine(n, n, direction, rows_.data(), image);
+      const float bend = kernel.dot(n, direction, image);
+      if (!(2 * bend > ridge_.fixed * kernel.dot(n, direction, direction))) return;
+      kernel.axpy(n, size / bend, direction, x);
+      kernel.axpy(n, -size / bend, image, residual);
+    }
+  }
+
+  const ThinGram& gram_;
+  ItemRidge ridge_;
+  Matrix<float> block_;
+  std::vector<const float*> rows_;
+  Matrix<float> vectors_;
+};
+
+ItemWeights solve_on_neighbours(Run& run, const ThinGram& gram, ItemRidge ridge) {
+  const Index items = std::ssize(gram.rows);
+  Indices starts = {0};
+  for (Index j = 0; j < items; ++j)
+    starts.push_back(starts.back() + std::ssize(gram.neighbours_of(j)));
+  ItemWeights found = {{}, std::vector<double>(items)};
+  Buffer<float> toward(starts.back());  // By the item that they predict.
+  Buffer<std::int32_t> sources(starts.back());
+  run.for_ranges(items, 32, [&](Range some) {
+    Regression regression(gram, ridge);
+    for (Index j = some.begin; j < some.end; ++j) {
+      found.residuals[j] = regression(j, &toward[starts[j]]);
+      std::ranges::transform(gram.neighbours_of(j), &sources[starts[j]], &Link::item);
+    }
+  });
+
+  Indices bounds(items + 1);
+  Buffer<Link> from(starts.back());  // The same by their neighbour.
+  counting_sort(
+      run, items, [&](Index j) { return starts[j]; }, items, [&](Index e) { return sources[e]; },
+      bounds.data(),
+      [&](Index slot, Index j, Index e) {
+        from[slot] = {static_cast<std::int32_t>(j), toward[e]};
+      });
+  found.rows =
+      largest_weights(run, items, gram.neighbours * items, [&](Index i, std::vector<Link>& links) {
+        const Link *direct = &from[bounds[i]], *const last = &from[bounds[i + 1]];
+        for (Index e = starts[i]; e < starts[i + 1]; ++e) {
+          const std::int32_t j = sources[e];
+          while (direct != last && direct->item < j) links.push_back(*direct++);
+          const auto mirrored =
+              static_cast<float>(toward[e] * found.residuals[j] / found.residuals[i]);
+          const bool is_mutual = direct != last && direct->item == j;
+          links.push_back({j, is_mutual ? (mirrored + direct++->value) / 2 : mirrored});
+        }
+        links.insert(links.end(), direct, last);
+      });
+  return found;
+}
+
+}  // namespace
+
+WeightSolver sparse_solver(Run& run, const GramRows& gram_rows, std::span<const double> popularity,
+                           double typical_ridge, double bytes) {
+  constexpr double fewest_neighbours = 10, most_neighbours = 200, longest_row = 1200;
+  // A neighbour has two entries in the Gram matrix, and five copies on the way to the result.
+  constexpr double bytes_per_neighbour = 7 * sizeof(Link);
+  constexpr double panel_share = 0.2, most_panel_bytes = 1 << 29;
+  const Index items = std::ssize(popularity);
+  const auto count = static_cast<double>(items);
+  require_memory(fewest_neighbours * bytes_per_neighbour * count / (1 - panel_share),
+                 static_cast<Index>(bytes), concat("recommending among ", items, " items"),
+                 "leave out the rare ones");
+  const double each = (1 - panel_share) * bytes / count,
+               neighbours = std::min({most_neighbours, count, each / bytes_per_neighbour}),
+               length = std::min(longest_row, each / sizeof(Link) - 5 * neighbours);
+  const auto height = static_cast<Index>(std::clamp(
+      std::min(panel_share * bytes, most_panel_bytes) / (sizeof(float) * count), 1.0, count));
+
+  const auto gram = std::make_shared<ThinGram>(ThinGram{std::vector<float>(items),
+                                                        std::vector<std::vector<Link>>(items),
+                                                        static_cast<Index>(neighbours)});
+  std::vector<float> closeness;
+  for (const double users : popularity)
+    closeness.push_back(static_cast<float>(1 / std::sqrt(users + typical_ridge)));
+  Indices taken = indices_below(items);
+  std::erase_if(taken, [&](Index j) { return popularity[j] == 0; });
+  Matrix<float> panel;
+  for (Index first = 0; first < std::ssize(taken); first += height) {
+    const auto some = std::span(taken).subspan(first, std::min(height, std::ssize(taken) - first));
+    gram_rows(some, false, panel);
+    run.for_each(panel.rows, [&](Index k) {
+      keep_closest(panel.row(k), closeness, some[k], static_cast<Index>(length), *gram);
+    });
+  }
+  return [=, &run](ItemRidge ridge) { return solve_on_neighbours(run, *gram, ridge); };
+}
+
+}  // namespace hottopixx
