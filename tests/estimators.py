@@ -45,7 +45,12 @@ class Subject:
     @property
     def scales(self):
         """False for those that refuse large matrices, and for those that take only dense ones."""
-        return not self.has("max_size") and self.takes.sparse
+        return not self.has("max_size") and self.takes.sparse and self.approximates
+
+    @property
+    def approximates(self):
+        """False for one that ranks what is absent, and so has no error on the data."""
+        return not self.can(fz.Recommender)
 
     @property
     def takes_gaps(self):
@@ -83,12 +88,16 @@ def components(model):
             return components(model.levels_[0])
         case fz.SeriesCompletion():
             return model.filled_
+        case fz.Recommender():
+            return model.weights_.toarray()
         case fz.Unmixing():
             return model.endmembers_
     return model.components_
 
 
 def output(model, X):
+    if isinstance(model, fz.Recommender):
+        return model.recommend(X)
     return model.transform(X) if isinstance(model, Transforms) else model.reconstruct()
 
 
@@ -140,6 +149,6 @@ EVERY_FORM = pytest.mark.parametrize(
         pytest.param(subject, form, id=f"{subject.name}-{name}")
         for subject in SUBJECTS
         for name, form in {"dense": np.asarray, "sparse": sp.csr_array}.items()
-        if name == "dense" or subject.takes.sparse
+        if (name == "dense" or subject.takes.sparse) and subject.approximates
     ],
 )

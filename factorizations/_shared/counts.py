@@ -31,9 +31,9 @@ def doubt_from_ranking(X: Any, W: Dense, H: Dense) -> str | None:
     if ours >= popular:
         return None
     return (
-        f"the values look like counts. Users took {ours:.1%} of the ten columns that the model rates"
-        f" highest for them, and {popular:.1%} of the ten most popular, since it learns nothing from"
-        " what is absent. To recommend, use Recommender or `factorize recommend`"
+        "the values look like counts, and the model learns nothing from what is absent. Users"
+        f" took {ours:.1%} of the ten columns that it rates highest for them, and {popular:.1%} of"
+        " the ten most popular. To recommend, use Recommender or `factorize recommend`"
     )
 
 

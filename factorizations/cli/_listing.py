@@ -50,12 +50,17 @@ class Listing:
             raise ValueError("--baskets takes one file")
         may_be_baskets = self.baskets is None and is_one and is_file and not reading.format
         if self.baskets or may_be_baskets:
-            found = read_baskets(first, reading.delimiter, reading.encoding, bool(self.baskets))
+            delimiter = reading.delimiter or (reading.like or {}).get("separator")
+            found = read_baskets(first, delimiter, reading.encoding, bool(self.baskets))
             if found is not None:
-                log = as_log(dict(enumerate(found, 1)))[0]
-                how = {"format": "baskets", "transpose": False}
+                log = as_log(dict(enumerate(found[0], 1)))[0]
+                how = {
+                    "format": "baskets",
+                    "transpose": False,
+                    "recipe": {"separator": found[1] or None},
+                }
                 return nullcontext(
-                    NamedMatrix(log.values, *(a.labels for a in log.axes), how)
+                    NamedMatrix(log.values, log.axis(0).labels, log.axis(1).labels, how)
                 ), None
         time_column = None
         if is_file:

@@ -45,7 +45,7 @@ def recommend(
 ) -> None:
     """Recommend items from clicks, plays or purchases, which need no ratings.
 
-    Lists the best items that each user lacks, with the items of the user's history that led to them.
+    Lists the best items that each user lacks, with the items of the history that led to them.
     It says how well it ranks held-out events, beside a list of the most popular items.
     """
     from hottopixx.base.labelled import labelled

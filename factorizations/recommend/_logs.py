@@ -21,7 +21,7 @@ _NO_ID = ("nan", "None", "<NA>", "NaT", "")
 
 def as_log(X: Any, items: int | None = None) -> tuple[Labelled, Any]:
     """Users x items, and when each first took each, or None. `items` is the width of any matrix."""
-    if isinstance(X, Mapping):
+    if isinstance(X, Mapping) and not sp.issparse(X):
         return _of_baskets(list(X.values()), as_ids(np.array(list(X), object))), None
     if hasattr(type(X), "iloc") and X.ndim == 1:
         return _of_baskets(X.tolist(), labelled(X).axis(0).labels), None
@@ -133,13 +133,11 @@ def first_times(places: tuple[Any, Any], times: Any, shape: tuple[int, int]) -> 
     )
     if distinct.dtype.kind in "US":
         try:
-            ticks = distinct.astype(float)
+            ticks: Any = distinct.astype(float)
         except ValueError:
             ticks = ticks_of(distinct.tolist())
         if ticks is None:
-            warn(
-                f"times such as {str(times[0])!r} were not understood, so events are held out at random"
-            )
+            warn(f"{str(times[0])!r} is no known form of time, so random events are held out")
             return None
         ranks = np.unique(ticks, return_inverse=True)[1][ranks]
     order = np.argsort(ranks, kind="stable")

@@ -89,7 +89,7 @@ class Recommender(RandomizedSolver):
         Counts are raised to this power, so 0 takes every event once, and 1 takes counts as they
         are. "auto" chooses among 0, 0.25, 0.5 and 1.
     solver : {"auto", "exact", "sparse"}, default "auto"
-        "exact" inverts the items' Gram matrix. "sparse" regresses each item on its 200 nearest
+        "exact" inverts the items' Gram matrix. "sparse" regresses each item on its nearest
         neighbours. "auto" is "exact" for up to 8,000 items, if the memory allows.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`. A stop ends the search for the settings, and the fit then follows.
@@ -185,7 +185,7 @@ class Recommender(RandomizedSolver):
     ) -> dict[str, Any]:
         """The same by name, as columns for a data frame: user, rank, item, score and because.
 
-        "because" lists the items of the history that add most to the score, up to `reasons` of them.
+        "because" lists the items of the history that add most to the score, up to `reasons`.
         An item that is listed only for its popularity has none, and a score of 0.
         """
         histories, users, _ = self._histories(rows)
@@ -222,9 +222,7 @@ class Recommender(RandomizedSolver):
     def _warn_of_doubts(self) -> None:
         summary = self.summary_
         if summary.negative_entries:
-            warn(
-                f"{summary.negative_entries:,} counts are negative, as after returns, and were left out"
-            )
+            warn(f"{summary.negative_entries:,} counts are negative, and were left out")
         ours, popular, error = summary.held_out_ndcg, summary.popularity_ndcg, summary.gain_error
         if ours is None or popular is None or error is None:
             if summary.events and summary.converged:
@@ -240,11 +238,9 @@ class Recommender(RandomizedSolver):
         check_is_fitted(self)
         if _are_ids(rows):
             if not hasattr(self, "history_"):
-                raise ValueError(
-                    "the log was too large to keep in the model; pass the users' histories"
-                )
+                raise ValueError("the log was too large to keep in the model; pass the histories")
             names = getattr(self, "row_names_", np.arange(self.history_.shape[0]))
-            places = _places(rows, names, "rows", "users")
+            places = _places(rows, names, "rows")
             known = sp.diags_array((places.ravel() >= 0).astype(self.history_.dtype))
             users = np.where(places < 0, np.asarray(rows, object), names[places]).ravel()
             return sp.csr_array(known @ self.history_[places.ravel()]), users, places.shape
@@ -261,10 +257,10 @@ class Recommender(RandomizedSolver):
         return X, np.array(log.axis(0).labels or range(X.shape[0]), object), X.shape[:1]
 
     def _places_of(self, items: Any, name: str) -> Any:
-        places = _places(items, self.item_names(), name, "items")
+        places = _places(items, self.item_names(), name)
         if (places < 0).any():
             raise ValueError(
-                f"{name} has {np.asarray(items, object)[places < 0][0]!r}, which is no item of the log"
+                f"{name} has {np.asarray(items, object)[places < 0][0]!r}, which the log lacks"
             )
         return places
 
@@ -315,7 +311,7 @@ def allowed_mask(model: Recommender, allowed: Any, barred: Any) -> list[bool]:
         if items is None:
             continue
         items = sorted(items) if isinstance(items, set | frozenset) else items
-        places = np.ravel(_places(items, model.item_names(), name, "items"))
+        places = np.ravel(_places(items, model.item_names(), name))
         mask[places[places >= 0]] = name == "allowed"
         if len(unknown := np.ravel(np.asarray(items, object))[places < 0]):
             warn(f"{len(unknown):,} of the {name} items are not in the log, such as {unknown[0]!r}")
@@ -326,9 +322,7 @@ def known_items(model: Recommender, given: Axis) -> Any:
     """Where each of the model's items is among those of new histories, or -1."""
     places = match(Axis(model.item_names()), given)
     if extra := len(given.labels or ()) - np.count_nonzero(places >= 0):
-        warn(
-            f"{extra:,} of the histories' {len(given.labels or ()):,} items are new to the model, and were left out"
-        )
+        warn(f"{extra:,} of the histories' items are new to the model, and were left out")
     return places
 
 
@@ -345,7 +339,7 @@ def _are_ids(rows: Any) -> bool:
     return np.isscalar(rows) or (is_flat and all(map(np.isscalar, np.ravel(rows)[:1])))
 
 
-def _places(ids: Any, names: Any, argument: str, kind: str) -> Any:
+def _places(ids: Any, names: Any, argument: str) -> Any:
     """Integers are positions. Text is matched to the names, and gives -1 if it is none of them."""
     ids = np.asarray(ids)
     ids = np.array(ids.tolist()) if ids.dtype == object else ids
@@ -359,9 +353,7 @@ def _places(ids: Any, names: Any, argument: str, kind: str) -> Any:
         if set(map(str, some)) <= set(names) and any(
             i >= len(names) or names[i] != str(i) for i in some
         ):
-            warn(
-                f"{argument} has integers, which were taken as positions; pass the ids of {kind} as strings"
-            )
+            warn(f"{argument} has integers, which were taken as positions; give ids as strings")
     return checked_indices(argument, ids, len(names))
 
 

@@ -38,7 +38,7 @@ def _report(model: Recommender, similar: Any, title: str) -> str:
     scores = "<p>Too few users have two items, so no events were held out.</p>"
     if summary.held_out_ndcg is not None:
         which = "The latest" if summary.held_out_latest else "A random"
-        scores = f"""<p>{which} fifth of the items of {summary.held_out_users:,} users was held out.</p>
+        scores = f"""<p>{which} fifth of {summary.held_out_users:,} users' items was held out.</p>
 <table><tr><th><th>NDCG@10<th>Recall@10
 <tr><th>This model<td>{summary.held_out_ndcg:.3f}<td>{summary.held_out_recall:.3f}
 <tr><th>The most popular items<td>{summary.popularity_ndcg:.3f}<td>{summary.popularity_recall:.3f}

@@ -5,6 +5,7 @@ import zlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -46,9 +47,9 @@ def log_columns(
     if long is None:
         return None
     user, item = long.ids[:: -1 if _is_item_first([c.heading for c in long.ids]) else 1]
-    [time] = time_among(without(columns, long.ids)) or [None]
-    value = None if long.value in (None, time) else long.value
-    return LogColumns(user.place, item.place, value and value.place, time and time.place)
+    time = next((column.place for column in time_among(without(columns, long.ids))), None)
+    value = long.value.place if long.value and long.value.place != time else None
+    return LogColumns(user.place, item.place, value, time)
 
 
 def _is_item_first(headings: Sequence[str | None]) -> bool:
@@ -96,7 +97,7 @@ def read_timed_events(
     path: StrPath, options: dict[str, Any], time_column: str | int, one_in: int
 ) -> tuple[list[str], list[str], list[str]]:
     """The two ids and the time of each event, as text, for about one user in so many."""
-    chosen = ReadOptions(**options | {"value_column": time_column, "drop_columns": None})
+    chosen = replace(ReadOptions(**options), value_column=time_column, drop_columns=None)
     with doubts_collected(), reader_of(path, chosen, budget_of(None), False, True) as reader:
         layout = reader.opened
         assert isinstance(layout, Layout)
@@ -125,8 +126,8 @@ def _names(cells: Iterable[str], encoding: str | None) -> list[str]:
 
 def read_baskets(
     path: StrPath, delimiter: str | None, encoding: str | None, insists: bool
-) -> list[list[str]] | None:
-    """The items on each line. Unless it `insists`, it gives None for lines that are as a table's."""
+) -> tuple[list[list[str]], str] | None:
+    """The items on each line, and their delimiter. Unless it `insists`, a table gives None."""
     with naming_errors(path), ExitStack() as stack:
         source = Input(path, stack)
         if not insists and b"\0" in source.stream.head(1 << 12):
@@ -134,16 +135,15 @@ def read_baskets(
         head = source.head_lines()[0][:_JUDGED_LINES]
         delimiter = ReadOptions(delimiter=delimiter).delimiter
         if delimiter is None:
-            delimiter = next(
-                (mark for mark in "\t;,|" if 2 * sum(mark in line for line in head) > len(head)), ""
-            )
+            lines_with = {mark: sum(mark in line for line in head) for mark in "\t;,|"}
+            delimiter = max(lines_with, key=lines_with.__getitem__) * any(lines_with.values())
         if not (insists or _are_baskets(head, delimiter)):
             return None
         rows = (filter(None, map(str.strip, row)) for row in _rows(source.lines(), delimiter))
         baskets = [cells for row in rows if (cells := list(row))]
     distinct = list(dict.fromkeys(cell for cells in baskets for cell in cells))
     names = dict(zip(distinct, _names(distinct, encoding), strict=True))
-    return [[names[cell] for cell in cells] for cells in baskets]
+    return [[names[cell] for cell in cells] for cells in baskets], delimiter
 
 
 def _are_baskets(lines: list[str], delimiter: str) -> bool:

@@ -18,7 +18,7 @@ from dask.sizeof import sizeof
 from references import dense, planted_topics
 from sklearn.base import clone
 
-from factorizations import NMF, OrthogonalNMF, TopicModel, cli
+from factorizations import NMF, OrthogonalNMF, Recommender, TopicModel, cli
 from hottopixx import SPA, Hottopixx
 from hottopixx.cluster import connect, open_shards, shard_array
 from hottopixx.cluster._shard import Parcel, Shard, merge
@@ -58,6 +58,17 @@ def assert_same_fit(model, reference):
 def test_without_a_client_the_chunks_are_streamed_here():
     for X in (DENSE, SPARSE):
         assert_same_fit(SPA(4).fit(chunked(X, (200, 25))), SPA(4).fit(X))
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("solver", ["exact", "sparse"])
+def test_a_recommender_on_a_cluster_is_that_of_one_process(cluster, solver):
+    X = sp.csr_array(planted_topics(900, 200, 4)[0])
+    model = Recommender(solver=solver, ridge=50, count_power=0.5, random_state=0)
+    remote = clone(model).fit(chunked(X))
+    assert abs(remote.weights_ - model.fit(X).weights_).max() < 1e-3
+    assert remote.summary_.held_out_ndcg == pytest.approx(model.summary_.held_out_ndcg, abs=1e-3)
+    assert (remote.history_ != X).nnz == 0
 
 
 @pytest.mark.parametrize("refine", [False, True])

@@ -1,6 +1,7 @@
 // Parts of the solvers that Python cannot reach, and each family once, for the sanitizers to see.
 #include "check.hpp"
 #include "hottopixx/bayesian.hpp"
+#include "hottopixx/recommender.hpp"
 #include "hottopixx/robust.hpp"
 #include "hottopixx/selector.hpp"
 #include "hottopixx/series.hpp"
@@ -56,6 +57,14 @@ void fit_every_family() {
     check::near(fit_nonnegative_cp({{70, 1, 54}, x.data}, options).relative_error, 0, 0.1);
   }
   check::near(select_columns(*blocks_of<T>(x), {.required = {7}}).relative_error, 0, 0.1);
+  for (const RecommenderSolver solver : {RecommenderSolver::exact, RecommenderSolver::sparse}) {
+    const RecommenderResult fit = fit_recommender(*blocks_of<T>(x), {.solver = solver});
+    const RecommenderModel model = {fit.weights.view(), fit.popularity, fit.damping};
+    Matrix<T> history(1, 54);
+    history(0, 3) = 1;
+    const Recommendations lists = recommend_items(*blocks_of<T>(history), model, {.reasons = 2});
+    check::that(lists.items(0, 0) != 3 && lists.reasons(0, 0) == 3 && lists.reasons(0, 1) == -1);
+  }
   const Matrix<double> spectra = low_rank<double>(3, 54);
   check::near(fit_abundances<T>(x, spectra, {.sum_to_one = true}).abundances(1, 1), 1, 1e-3);
   check::that(fit_endmembers<T>(x, {}).endmembers.rows == 3);

@@ -8,10 +8,9 @@ namespace {
 constexpr double exact_weights_each = 400;
 constexpr double always_kept = 1 << 20;
 
-}  // namespace
-
-SparseRows largest_weights(Run& run, Index items, Index wanted,
-                           const std::function<void(Index, std::vector<Link>&)>& list) {
+/// About the `wanted` largest weights. `list(i, links)` adds those of row i, with rising items.
+template <class List>
+SparseRows largest_weights(Run& run, Index items, Index wanted, List list) {
   constexpr Index judged_rows = 512, rows_per_task = 64;
   const Index stride = ceil_div(items, judged_rows);
   std::vector<Link> some;
@@ -36,8 +35,6 @@ SparseRows largest_weights(Run& run, Index items, Index wanted,
     }
     parts[rows.begin / rows_per_task].assign(part.begin(), part.end());
   });
-  const double total = sum_of(kept.offsets);
-  require(total <= INT32_MAX, "the model would have ", total, " weights, which is too many");
   std::partial_sum(kept.offsets.begin(), kept.offsets.end(), kept.offsets.begin());
   kept.indices.resize(kept.offsets.back()), kept.values.resize(kept.offsets.back());
   run.for_each(std::ssize(parts), [&](Index p) {
@@ -46,6 +43,8 @@ SparseRows largest_weights(Run& run, Index items, Index wanted,
   });
   return kept;
 }
+
+}  // namespace
 
 double exact_bytes(double items) {
   const double weights = std::min(items * items, std::max(exact_weights_each * items, always_kept));

@@ -37,8 +37,10 @@ HeldOutEvents::HeldOutEvents(Run& run, EventRows drawn, std::span<const Index> u
 }
 
 Ranked HeldOutEvents::judge(const RecommenderModel& model) const {
-  const Matrix<Index> lists = list_items(run_, seen(), model, {}).items;
-  Ranked ranked = {{0, 0}, {}};
+  constexpr Index stated_length = 10, longer_length = 40;
+  const Matrix<Index> lists = list_items(run_, seen(), model, {.count = longer_length}).items;
+  const auto users = static_cast<double>(tested_users_);
+  Ranked ranked = {{0, 0}, 0, {}};
   for (Index k = 0; k < lists.rows; ++k) {
     const auto [begin, end] = hidden().entries(k);
     if (begin == end) continue;
@@ -48,10 +50,11 @@ Ranked HeldOutEvents::judge(const RecommenderModel& model) const {
       if (place < end - begin) ideal += discount;
       if (std::count(hidden().indices + begin, hidden().indices + end, lists(k, place)) > 0)
         gain += discount, ++hits;
+      if (place + 1 != stated_length) continue;
+      ranked.scores.ndcg += ranked.ndcgs.emplace_back(gain / ideal) / users;
+      ranked.scores.recall += hits / static_cast<double>(end - begin) / users;
     }
-    ranked.scores.ndcg +=
-        ranked.ndcgs.emplace_back(gain / ideal) / static_cast<double>(tested_users_);
-    ranked.scores.recall += hits / static_cast<double>((end - begin) * tested_users_);
+    ranked.merit += gain / ideal / users;
   }
   return ranked;
 }

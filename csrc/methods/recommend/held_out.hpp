@@ -7,6 +7,7 @@ namespace hottopixx {
 
 struct Ranked {
   RankingScores scores;
+  double merit = -1;          ///< The NDCG of longer lists, which chance moves less.
   std::vector<double> ndcgs;  ///< Of each user that has held-out events.
 };
 

@@ -1,6 +1,4 @@
-// The sparse solver. Each item is regressed on the items that most often go with it. Since P is
-// symmetric, a rare item's regression also gives its weight toward each of those neighbours, which
-// would have had no room for it among their own.
+// The sparse solver. Each item is regressed on the items that most often go with it.
 #include "data/counting_sort.hpp"
 #include "kernels/kernels.hpp"
 #include "methods/recommend/weights.hpp"
@@ -13,17 +11,17 @@ namespace {
 struct ThinGram {
   std::vector<float> diagonal;
   std::vector<std::vector<Link>>
-      rows;          ///< Each begins with the item's neighbours, in rising order.
-  Index neighbours;  ///< The most for an item.
+      rows;            ///< Each begins with the item's neighbours, in rising order.
+  Indices neighbours;  ///< How many each item has.
 
   std::span<const Link> neighbours_of(Index j) const {
-    return std::span(rows[j]).first(std::min(neighbours, std::ssize(rows[j])));
+    return std::span(rows[j]).first(neighbours[j]);
   }
 };
 
 bool precedes(Link a, Link b) { return a.item < b.item; }
 
-/// Keeps so many of a row's entries, by their size times `closeness`.
+/// Keeps a row's neighbours, and more up to that length, by their size times `closeness`.
 void keep_closest(const float* row, std::span<const float> closeness, Index j, Index length,
                   ThinGram& gram) {
   Link* const links = scratch<Link, struct Candidates>(std::ssize(closeness));
@@ -32,27 +30,21 @@ void keep_closest(const float* row, std::span<const float> closeness, Index j, I
     *end = {i, row[i] * closeness[i]};
     end += row[i] > 0 && i != j;
   }
-  Link* const last = links + std::min(end - links, length);
+  const Index neighbours = gram.neighbours[j] = std::min(gram.neighbours[j], end - links);
+  Link* const last = links + std::clamp(length, neighbours, end - links);
   std::nth_element(links, last, end, ranks_before);
-  std::nth_element(links, links + std::min(last - links, gram.neighbours), last, ranks_before);
+  std::nth_element(links, links + neighbours, last, ranks_before);
   std::vector<Link>& kept = gram.rows[j];
   kept.assign(links, last);
   for (Link& link : kept) link.value = row[link.item];
-  std::sort(kept.begin(), kept.begin() + std::ssize(gram.neighbours_of(j)), precedes);
+  std::sort(kept.begin(), kept.begin() + neighbours, precedes);
   gram.diagonal[j] = row[j];
 }
 
 /// One thread's room for regressions.
 class Regression {
  public:
-  Regression(const ThinGram& gram, ItemRidge ridge)
-      : gram_(gram),
-        ridge_(ridge),
-        block_(gram.neighbours, gram.neighbours),
-        rows_(gram.neighbours),
-        vectors_(4, gram.neighbours) {
-    for (Index a = 0; a < block_.rows; ++a) rows_[a] = block_.row(a);
-  }
+  Regression(const ThinGram& gram, ItemRidge ridge) : gram_(gram), ridge_(ridge) {}
 
   /// Sets the weights of item j's neighbours, and returns its residual.
   double operator()(Index j, float* weights) {
@@ -74,12 +66,15 @@ class Regression {
     // An item that is no neighbour has the place 0, a spare cell that saves a branch.
     auto* const places = scratch<std::uint16_t, struct NeighbourPlaces>(std::ssize(gram_.rows));
     const Index count = std::ssize(near);
+    block_ = scratch_tile<float, struct NeighbourBlock>(count, count);
+    rows_.resize(count);
     for (Index a = 0; a < count; ++a) places[near[a].item] = static_cast<std::uint16_t>(a + 1);
     float* const cells = scratch<float, struct GatheredRow>(count + 1);
     for (Index a = 0; a < count; ++a) {
       std::fill_n(cells, count + 1, 0.0f);
       for (const Link link : gram_.rows[near[a].item]) cells[places[link.item]] = link.value;
       std::copy_n(cells + 1, count, block_.row(a));
+      rows_[a] = block_.row(a);
       block_(a, a) = gram_.diagonal[near[a].item] + ridge_of(near[a].item);
       // Either of two rows may have kept their common entry.
       for (Index b = 0; b < a; ++b)
@@ -95,8 +90,9 @@ class Regression {
     constexpr float tol = 1e-5f;
     const KernelsOf<float>& kernel = kernels<float>();
     const Index n = std::ssize(near);
-    float *const residual = vectors_.row(0), *const direction = vectors_.row(1),
-                 *const scaled = vectors_.row(2), *const image = vectors_.row(3);
+    const MatrixView<float> vectors = scratch_tile<float, struct NeighbourVectors>(4, n);
+    float *const residual = vectors.row(0), *const direction = vectors.row(1),
+                 *const scaled = vectors.row(2), *const image = vectors.row(3);
     for (Index a = 0; a < n; ++a) residual[a] = near[a].value, x[a] = direction[a] = 0;
     float first = 0, size = 0;
     for (int step = 0; step < most_steps; ++step) {
@@ -116,20 +112,20 @@ class Regression {
 
   const ThinGram& gram_;
   ItemRidge ridge_;
-  Matrix<float> block_;
+  MatrixView<float> block_;
   std::vector<const float*> rows_;
-  Matrix<float> vectors_;
 };
 
 ItemWeights solve_on_neighbours(Run& run, const ThinGram& gram, ItemRidge ridge) {
   const Index items = std::ssize(gram.rows);
-  Indices starts = {0};
-  for (Index j = 0; j < items; ++j)
-    starts.push_back(starts.back() + std::ssize(gram.neighbours_of(j)));
+  Indices starts(items + 1);
+  std::partial_sum(gram.neighbours.begin(), gram.neighbours.end(), starts.begin() + 1);
+  require(starts.back() <= INT32_MAX, "the model would have ", starts.back(),
+          " weights, which is too many");
   ItemWeights found = {{}, std::vector<double>(items)};
   Buffer<float> toward(starts.back());  // By the item that they predict.
   Buffer<std::int32_t> sources(starts.back());
-  run.for_ranges(items, 32, [&](Range some) {
+  run.for_ranges(items, 16, [&](Range some) {
     Regression regression(gram, ridge);
     for (Index j = some.begin; j < some.end; ++j) {
       found.residuals[j] = regression(j, &toward[starts[j]]);
@@ -137,26 +133,14 @@ ItemWeights solve_on_neighbours(Run& run, const ThinGram& gram, ItemRidge ridge)
     }
   });
 
-  Indices bounds(items + 1);
-  Buffer<Link> from(starts.back());  // The same by their neighbour.
+  SparseRows& rows =
+      found.rows = {items, std::vector<std::int32_t>(items + 1),
+                    std::vector<std::int32_t>(starts.back()), std::vector<float>(starts.back())};
   counting_sort(
       run, items, [&](Index j) { return starts[j]; }, items, [&](Index e) { return sources[e]; },
-      bounds.data(),
+      rows.offsets.data(),
       [&](Index slot, Index j, Index e) {
-        from[slot] = {static_cast<std::int32_t>(j), toward[e]};
-      });
-  found.rows =
-      largest_weights(run, items, gram.neighbours * items, [&](Index i, std::vector<Link>& links) {
-        const Link *direct = &from[bounds[i]], *const last = &from[bounds[i + 1]];
-        for (Index e = starts[i]; e < starts[i + 1]; ++e) {
-          const std::int32_t j = sources[e];
-          while (direct != last && direct->item < j) links.push_back(*direct++);
-          const auto mirrored =
-              static_cast<float>(toward[e] * found.residuals[j] / found.residuals[i]);
-          const bool is_mutual = direct != last && direct->item == j;
-          links.push_back({j, is_mutual ? (mirrored + direct++->value) / 2 : mirrored});
-        }
-        links.insert(links.end(), direct, last);
+        rows.indices[slot] = static_cast<std::int32_t>(j), rows.values[slot] = toward[e];
       });
   return found;
 }
@@ -165,9 +149,10 @@ ItemWeights solve_on_neighbours(Run& run, const ThinGram& gram, ItemRidge ridge)
 
 WeightSolver sparse_solver(Run& run, const GramRows& gram_rows, std::span<const double> popularity,
                            double typical_ridge, double bytes) {
-  constexpr double fewest_neighbours = 10, most_neighbours = 200, longest_row = 1200;
-  // A neighbour has two entries in the Gram matrix, and five copies on the way to the result.
-  constexpr double bytes_per_neighbour = 7 * sizeof(Link);
+  constexpr double fewest_neighbours = 10, usual_neighbours = 250, most_neighbours = 2000,
+                   usual_length = 1500;
+  // A neighbour has two entries in the Gram matrix, and two copies on the way to the result.
+  constexpr double bytes_per_neighbour = 4 * sizeof(Link);
   constexpr double panel_share = 0.2, most_panel_bytes = 1 << 29;
   const Index items = std::ssize(popularity);
   const auto count = static_cast<double>(items);
@@ -175,17 +160,21 @@ WeightSolver sparse_solver(Run& run, const GramRows& gram_rows, std::span<const 
                  static_cast<Index>(bytes), concat("recommending among ", items, " items"),
                  "leave out the rare ones");
   const double each = (1 - panel_share) * bytes / count,
-               neighbours = std::min({most_neighbours, count, each / bytes_per_neighbour}),
-               length = std::min(longest_row, each / sizeof(Link) - 5 * neighbours);
+               neighbours = std::min(usual_neighbours, each / bytes_per_neighbour),
+               length = std::min(usual_length, each / sizeof(Link) - 3 * neighbours);
   const auto height = static_cast<Index>(std::clamp(
       std::min(panel_share * bytes, most_panel_bytes) / (sizeof(float) * count), 1.0, count));
 
-  const auto gram = std::make_shared<ThinGram>(ThinGram{std::vector<float>(items),
-                                                        std::vector<std::vector<Link>>(items),
-                                                        static_cast<Index>(neighbours)});
+  const auto gram = std::make_shared<ThinGram>(
+      ThinGram{std::vector<float>(items), std::vector<std::vector<Link>>(items), {}});
+  const double average = sum_of(popularity) / count;
   std::vector<float> closeness;
-  for (const double users : popularity)
+  for (const double users : popularity) {
     closeness.push_back(static_cast<float>(1 / std::sqrt(users + typical_ridge)));
+    // Popular items fill most lists, so half of all the neighbours are dealt out by popularity.
+    const double due = users > 0 ? neighbours * (1 + users / average) / 2 : 0;
+    gram->neighbours.push_back(static_cast<Index>(std::min(due, most_neighbours)));
+  }
   Indices taken = indices_below(items);
   std::erase_if(taken, [&](Index j) { return popularity[j] == 0; });
   Matrix<float> panel;

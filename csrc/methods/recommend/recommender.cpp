@@ -11,9 +11,13 @@ namespace {
 
 /// The exact solver takes seconds for so many items, and the cube of any more.
 constexpr Index most_exact_items = 8000;
-/// The settings are searched on so many of the most popular items, which fill most lists anyway.
-constexpr Index most_searched_items = 3000;
+/// The settings are searched on the more popular half of the items, which fills most lists anyway,
+/// and takes an eighth of the time. These are the limits of that part.
+constexpr Index fewest_searched_items = 1200, most_searched_items = 3000;
 constexpr double ridge_stride = 2.5;
+constexpr int most_ridge_steps = 5;
+/// Two walks with their starts and a step back, the relative ridge, and three powers.
+constexpr Index most_trials = 2 * (1 + most_ridge_steps) + 5;
 
 void check_recommender(const RecommenderOptions& options, Index users, Index items) {
   require_entries(users, items);
@@ -143,16 +147,16 @@ class SettingSearch {
     if (run_.stopped()) return false;
     Ranked ranked = log_.judge(solve(tried).rows, with);
     run_.advance(history_.emplace_back(ranked.scores.ndcg));
-    if (ranked.scores.ndcg <= best.scores.ndcg) return false;
+    if (ranked.merit <= best.merit) return false;
     best = std::move(ranked), ridge = tried, damping = with;
     return true;
   }
 
   /// Multiplies the fixed ridge for as long as that gains. False if it did not at all.
   bool walk(const WeightSolver& solve, double factor) {
-    constexpr int most_steps = 5;
     int steps = 0;
-    while (steps < most_steps && attempt(solve, {factor * ridge.fixed, ridge.relative}, damping))
+    while (steps < most_ridge_steps &&
+           attempt(solve, {factor * ridge.fixed, ridge.relative}, damping))
       ++steps;
     return steps > 0;
   }
@@ -229,8 +233,10 @@ RecommenderResult fit_recommender(const BlockSource<T>& data, const RecommenderO
 
   constexpr Index enough_users = 20;
   if (log.held_out.tested_users() >= enough_users) {
-    run.begin("select");
-    Index searched = std::min(most_searched_items, std::ssize(items));
+    run.begin("select", most_trials);
+    Index searched =
+        std::min(std::clamp(std::ssize(items) / 2, fewest_searched_items, most_searched_items),
+                 std::ssize(items));
     while (searched > 1 && exact_bytes(static_cast<double>(searched)) > bytes)
       searched = searched * 3 / 4;
     search.explore(most_popular(log.counts.users, searched), options);

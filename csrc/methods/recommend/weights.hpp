@@ -26,8 +26,4 @@ WeightSolver exact_solver(Run& run, const GramRows& gram_rows, Indices items, In
 WeightSolver sparse_solver(Run& run, const GramRows& gram_rows, std::span<const double> popularity,
                            double typical_ridge, double bytes);
 
-/// About the `wanted` largest weights. `list(i, links)` adds those of row i, with rising items.
-SparseRows largest_weights(Run& run, Index items, Index wanted,
-                           const std::function<void(Index, std::vector<Link>&)>& list);
-
 }  // namespace hottopixx

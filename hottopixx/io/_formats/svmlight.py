@@ -9,6 +9,7 @@ from .interface import Format, Probe
 
 _LABELS = re.compile(r"\s*([^\s:]+,\s+)*[^\s:]+(\s|$)")
 _ENTRY = re.compile(r"(\d+|qid|sid|cost):[^:;]+")
+_DATE_AND_CLOCK = re.compile(r"\d[-/.]\d\d?[-/.]\d+ \d\d?:\d\d")
 _COMMA_WORTH = 0.7
 """Entries with decimal commas lose to a clean table, and beat one whose cells are left unsplit."""
 _JUDGED_LINES, _JUDGED_ENTRIES = 50, 7
@@ -28,6 +29,8 @@ def _relative(probe: Probe) -> str | None:
 
 def _fit(line: str) -> float:
     """How well a line goes on with index:value after its labels."""
+    if _DATE_AND_CLOCK.search(line[:1000]):
+        return 0
     entries = line[labels.end() :] if (labels := _LABELS.match(line)) else line
     words = entries.split(None, _JUDGED_ENTRIES)[:_JUDGED_ENTRIES]
     if not all(_ENTRY.fullmatch(word) and word.count(",") < 2 for word in words):
