@@ -24,6 +24,7 @@ hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors s
 hottopixx_sources(optim active_set coordinate_descent held_out lasso lbfgs line_solver nnls normal_equations poisson_rows robust_lines row_update
   spherical_clusters)
 hottopixx_sources(methods answer)
+hottopixx_sources(methods/catalogue catalogue sample search)
 hottopixx_sources(methods/completion
   adm alternation bayesian beliefs fitting fpca leap lmafit new_rows noise nonnegative relevance
   selection)

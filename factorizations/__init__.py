@@ -36,6 +36,7 @@ if TYPE_CHECKING:
     from .trifactor._multilevel import rank_rule as rank_rule
     from .trifactor._orthogonal import OrthogonalNMF as OrthogonalNMF
     from .trifactor._trifactor import TriFactorization as TriFactorization
+    from .unmixing._catalogue import CatalogueFit as CatalogueFit
     from .unmixing._unmixing import Unmixing as Unmixing
 
 __all__, __getattr__, __dir__ = lazy_exports(__name__)

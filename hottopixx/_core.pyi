@@ -86,6 +86,9 @@ def recommender(source: Source, times: Any, options: _Fields, run: _Fields, /) -
 def recommend(
     source: Source, model: _Fields, count: int, reasons: int, allowed: Any, run: _Fields, /
 ) -> tuple[NDArray[Any], NDArray[Any], NDArray[Any]]: ...
+def catalogue(
+    samples: Any, known: Any, is_poisson: bool, prevalence: Any, learns: bool, run: _Fields, /
+) -> _Fields: ...
 def series(x: Any, period: int, run: _Fields, /) -> _Fields: ...
 def infer_series(
     x: Any, model: _Fields, phase: int, deviations: bool, run: _Fields, /

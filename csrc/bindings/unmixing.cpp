@@ -1,6 +1,7 @@
 #include "hottopixx/unmixing.hpp"
 
 #include "bindings/conversion.hpp"
+#include "hottopixx/catalogue.hpp"
 
 namespace hottopixx::bindings {
 namespace {
@@ -34,6 +35,21 @@ py::tuple abundances(const py::array& pixels, const DoubleArray& spectra, bool s
   });
 }
 
+py::dict catalogue(const py::array& samples, const DoubleArray& known, bool is_poisson,
+                   std::vector<double> prevalence, bool learns, const py::dict& run) {
+  using namespace py::literals;
+  const CatalogueOptions options = {is_poisson ? CatalogueLoss::poisson : CatalogueLoss::squared,
+                                    std::move(prevalence), learns, run_options_from(run)};
+  const MatrixView<const double> rows = view_of<double>(known);
+  CatalogueResult fit = with_type_of<float, double>(samples, [&]<class T>(T) {
+    return released([&, view = view_of<T>(samples)] { return fit_catalogue(view, rows, options); });
+  });
+  return py::dict("weights"_a = to_array(std::move(fit.weights)),
+                  "low"_a = to_array(std::move(fit.low)), "high"_a = to_array(std::move(fit.high)),
+                  "misfits"_a = to_array(fit.misfits), "unexplained"_a = fit.is_unexplained,
+                  "prevalence"_a = to_array(fit.prevalence), "summary"_a = to_dict(fit.summary));
+}
+
 }  // namespace
 
 void bind_unmixing(py::module_& module) {
@@ -42,6 +58,7 @@ void bind_unmixing(py::module_& module) {
   module.def("endmembers", endmembers);
   module.def("spike_limits", spike_limits);
   module.def("abundances", abundances);
+  module.def("catalogue", catalogue);
 }
 
 }  // namespace hottopixx::bindings

@@ -88,7 +88,7 @@ def can_be_matched(wanted: Axis, given: Axis) -> bool:
     return is_reordered or (has_band_labels(wanted) and has_band_labels(given))
 
 
-def at_bands(library: Any, bands: Axis) -> Dense:
+def at_bands(library: Any, bands: Axis, what: str) -> Dense:
     """Known spectra at the data's bands. They are NaN at those that the library does not reach."""
     table = labelled(bands_last(library))
     spectra, own = np.asarray(table.values, np.float64), table.axis(1)
@@ -96,14 +96,12 @@ def at_bands(library: Any, bands: Axis) -> Dense:
         return spectra
     if not can_be_matched(bands, own):
         if own.coordinates is not None and own.coordinates[0] > own.coordinates[-1]:
-            warn(
-                "the wavelengths of endmembers fall, and the data has none, so they go by position"
-            )
+            warn(f"the wavelengths of {what} fall, and the data has none, so they go by position")
         return spectra
     if ((places := band_places(bands, own)) >= 0).all():
         return spectra[:, places]
     if (theirs := _wavelengths_like(bands, own)) is None:
-        return np.asarray(aligned(table, [Axis(), bands], "endmembers"), np.float64)
+        return np.asarray(aligned(table, [Axis(), bands], what), np.float64)
     rising = np.argsort(theirs)
     moved = np.array(
         [np.interp(bands.coordinates, theirs[rising], s[rising], np.nan, np.nan) for s in spectra]
@@ -111,9 +109,9 @@ def at_bands(library: Any, bands: Axis) -> Dense:
     moved[:, places >= 0] = spectra[:, places[places >= 0]]
     if (left := np.isnan(moved).all(axis=0).sum()) > (1 - _LEAST_COVER) * len(places):
         raise ValueError(
-            f"the wavelengths of endmembers, {theirs.min():g} to {theirs.max():g}, cover too few of"
+            f"the wavelengths of {what}, {theirs.min():g} to {theirs.max():g}, cover too few of"
             f" the data's, {bands.coordinates.min():g} to {bands.coordinates.max():g}"
         )
     beyond = f", and {left} bands beyond them were left out" if left else ""
-    warn(f"the wavelengths of endmembers are not the data's, so they were interpolated{beyond}")
+    warn(f"the wavelengths of {what} are not the data's, so they were interpolated{beyond}")
     return moved

@@ -231,7 +231,7 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         return pixels
 
     def _given_endmembers(self, bands: int) -> Dense:
-        given = at_bands(self.endmembers, self._bands())
+        given = at_bands(self.endmembers, self._bands(), "endmembers")
         if names := labelled(bands_last(self.endmembers)).axis(0).names:
             self.component_names_ = np.array(names, object)
         if given.ndim != 2 or given.shape[1] != bands or not len(given) or np.isinf(given).any():

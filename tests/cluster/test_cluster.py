@@ -61,10 +61,10 @@ def test_without_a_client_the_chunks_are_streamed_here():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("solver", ["exact", "sparse"])
-def test_a_recommender_on_a_cluster_is_that_of_one_process(cluster, solver):
+@pytest.mark.parametrize(("solver", "power"), [("exact", 0.5), ("sparse", 0)])
+def test_a_recommender_on_a_cluster_is_that_of_one_process(cluster, solver, power):
     X = sp.csr_array(planted_topics(900, 200, 4)[0])
-    model = Recommender(solver=solver, ridge=50, count_power=0.5, random_state=0)
+    model = Recommender(solver=solver, ridge=50, count_power=power, random_state=0)
     remote = clone(model).fit(chunked(X))
     assert abs(remote.weights_ - model.fit(X).weights_).max() < 1e-3
     assert remote.summary_.held_out_ndcg == pytest.approx(model.summary_.held_out_ndcg, abs=1e-3)

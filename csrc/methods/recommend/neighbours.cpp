@@ -116,6 +116,30 @@ class Regression {
   std::vector<const float*> rows_;
 };
 
+/// A popular item is a neighbour of nearly every other, with tiny weights. Nearly every history has
+/// such items, so those weights would take most of the time of serving.
+void shorten_rows(Run& run, SparseRows& rows) {
+  constexpr Index longest = 1000;
+  run.for_ranges(rows.cols, 256, [&](Range some) {
+    for (Index i = some.begin; i < some.end; ++i) {
+      const std::span values(rows.values.data() + rows.offsets[i], rows.view().entries(i).size());
+      if (std::ssize(values) <= longest) continue;
+      std::vector<float> sizes;
+      for (const float value : values) sizes.push_back(std::abs(value));
+      std::nth_element(sizes.begin(), sizes.begin() + longest, sizes.end(), std::greater());
+      for (float& value : values) value *= std::abs(value) >= sizes[longest];
+    }
+  });
+  std::int32_t kept = 0;
+  for (Index i = 0, e = 0; i < rows.cols; rows.offsets[++i] = kept) {
+    for (; e < rows.offsets[i + 1]; ++e) {
+      if (rows.values[e] != 0)
+        rows.indices[kept] = rows.indices[e], rows.values[kept++] = rows.values[e];
+    }
+  }
+  rows.indices.resize(kept), rows.values.resize(kept);
+}
+
 ItemWeights solve_on_neighbours(Run& run, const ThinGram& gram, ItemRidge ridge) {
   const Index items = std::ssize(gram.rows);
   Indices starts(items + 1);
@@ -142,6 +166,7 @@ ItemWeights solve_on_neighbours(Run& run, const ThinGram& gram, ItemRidge ridge)
       [&](Index slot, Index j, Index e) {
         rows.indices[slot] = static_cast<std::int32_t>(j), rows.values[slot] = toward[e];
       });
+  shorten_rows(run, rows);
   return found;
 }
 
@@ -151,6 +176,9 @@ WeightSolver sparse_solver(Run& run, const GramRows& gram_rows, std::span<const 
                            double typical_ridge, double bytes) {
   constexpr double fewest_neighbours = 10, usual_neighbours = 250, most_neighbours = 2000,
                    usual_length = 1500;
+  // The regressions take time in proportion to the rows' length, so a huge catalogue gets shorter
+  // ones.
+  constexpr double usual_entries = 5e7;
   // A neighbour has two entries in the Gram matrix, and two copies on the way to the result.
   constexpr double bytes_per_neighbour = 4 * sizeof(Link);
   constexpr double panel_share = 0.2, most_panel_bytes = 1 << 29;
@@ -161,7 +189,9 @@ WeightSolver sparse_solver(Run& run, const GramRows& gram_rows, std::span<const 
                  "leave out the rare ones");
   const double each = (1 - panel_share) * bytes / count,
                neighbours = std::min(usual_neighbours, each / bytes_per_neighbour),
-               length = std::min(usual_length, each / sizeof(Link) - 3 * neighbours);
+               length =
+                   std::min(std::clamp(usual_entries / count, 2 * usual_neighbours, usual_length),
+                            each / sizeof(Link) - 3 * neighbours);
   const auto height = static_cast<Index>(std::clamp(
       std::min(panel_share * bytes, most_panel_bytes) / (sizeof(float) * count), 1.0, count));
 

@@ -16,8 +16,8 @@ constexpr Index most_exact_items = 8000;
 constexpr Index fewest_searched_items = 1200, most_searched_items = 3000;
 constexpr double ridge_stride = 2.5;
 constexpr int most_ridge_steps = 5;
-/// Two walks with their starts and a step back, the relative ridge, and three powers.
-constexpr Index most_trials = 2 * (1 + most_ridge_steps) + 5;
+/// A walk with its start and a step back, the relative ridge, three powers, and two of all items.
+constexpr Index most_trials = most_ridge_steps + 8;
 
 void check_recommender(const RecommenderOptions& options, Index users, Index items) {
   require_entries(users, items);
@@ -244,7 +244,10 @@ RecommenderResult fit_recommender(const BlockSource<T>& data, const RecommenderO
       search.best = {};  // The scores that are stated must be those of the model itself.
       const WeightSolver solve = run.stopped() ? WeightSolver() : full_solver(true);
       search.attempt(solve, search.ridge, search.damping);
-      if (!is_exact && !options.ridge) search.walk(solve, 1 / ridge_stride);
+      // A regression on few neighbours may need less of a ridge.
+      if (!is_exact && !options.ridge)
+        search.attempt(solve, {search.ridge.fixed / ridge_stride, search.ridge.relative},
+                       search.damping);
     }
   }
   if (!search.best.ndcgs.empty()) {
