@@ -19,6 +19,7 @@ FAMILIES = (
     "separable",
     "selection",
     "unmixing",
+    "mixtures",
     "topics",
     "nmf",
     "counts",

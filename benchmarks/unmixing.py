@@ -20,12 +20,12 @@ warnings.simplefilter("ignore")
 
 def scenes() -> None:
     row = table("Scene, 5 seeds", "Mean angle", "Abundances' RMSE", "Time", "Angle of the anchors")
-    for name in ("samson", "jasper"):
+    for name in ("samson", "jasper", "muufl"):
         cube, truth = W.scene(name)
-        shares = dataset(f"hsi_{name}", "abundances").T.reshape(*cube.shape[:2], -1, order="F")
         runs = [timed(Unmixing(len(truth), random_state=seed).fit, cube) for seed in range(5)]
         errors = []
-        for _, model in runs:
+        for _, model in runs if name != "muufl" else ():  # It has no reference abundances.
+            shares = dataset(f"hsi_{name}", "abundances").T.reshape(*cube.shape[:2], -1, order="F")
             angles = [[spectral_angles([e], [t])[0] for e in model.endmembers_] for t in truth]
             order = linear_sum_assignment(angles)[1]
             # The reference's shares are of spectra at its own scales, and sum to one.
@@ -36,9 +36,9 @@ def scenes() -> None:
             errors.append(np.sqrt(np.mean((found / found.sum(axis=2)[..., None] - shares) ** 2)))
         anchors = [Unmixing(len(truth), smoothing=1, random_state=s).fit(cube) for s in range(5)]
         row(
-            name.capitalize(),
+            "MUUFL" if name == "muufl" else name.capitalize(),
             span((spectral_angles(m.endmembers_, truth).mean() for _, m in runs), ".2f"),
-            span(errors, ".3f"),
+            span(errors, ".3f") if errors else "",
             span((seconds for seconds, _ in runs), ".2f") + " s",
             span((spectral_angles(m.endmembers_, truth).mean() for m in anchors), ".2f"),
         )

@@ -40,7 +40,7 @@ hottopixx_sources(methods/tensor all_at_once by_modes compression cp dense excha
   products projection slabs sparse starts tucker)
 hottopixx_sources(methods/topics anchors damping denoising proportions topics votes)
 hottopixx_sources(methods/trifactor clusters levels orthogonal)
-hottopixx_sources(methods/unmixing abundances endmembers scene spikes)
+hottopixx_sources(methods/unmixing abundances endmembers refinement scene spikes)
 if(WIN32)
   target_sources(hottopixx PRIVATE runtime/system_windows.cpp io/file_windows.cpp)
 else()

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .results._folder import save as save
     from .robust._robust import RobustCompletion as RobustCompletion
     from .robust._robust import RobustPCA as RobustPCA
+    from .robust._video import foreground_mask as foreground_mask
     from .series._series import SeriesCompletion as SeriesCompletion
     from .tensor._cp import NonnegativeCP as NonnegativeCP
     from .tensor._cp import compare_cp_ranks as compare_cp_ranks

@@ -13,6 +13,7 @@ from hottopixx.base import require_extra
 from ._shared.labels import labels_along, mode_name
 
 __all__ = [
+    "plot_assignment",
     "plot_components",
     "plot_factors",
     "plot_images",
@@ -26,6 +27,7 @@ __all__ = [
 
 _MOST_MAP_SIDE = 1000
 _MOST_TOPICS, _MOST_GROUPS = 60, 30
+_MOST_BARS, _MOST_COLOURS, _MOST_NAMED_BARS = 400, 19, 60
 
 
 def new_figure(width: float, height: float) -> Any:
@@ -246,12 +248,103 @@ def _mark_ranks(panels: Any, best: int | None, counted: str = "Rank") -> None:
         axes.spines[["top", "right"]].set_visible(False)
 
 
+def plot_assignment(model: Any) -> Any:
+    """A fitted `CatalogueFit`'s shares as a stacked bar for each sample, up to 400 of them.
+
+    Samples are grouped by their largest component, and a cross marks one that is unexplained.
+    """
+    parts = model.weights_ * np.abs(model.components_).sum(axis=1)
+    shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), np.finfo(float).tiny)
+    common = np.argsort(-shares.sum(axis=0), kind="stable")[
+        : max(np.count_nonzero(shares.any(axis=0)), 1)
+    ]
+    rows = np.lexsort((-shares.max(axis=1), shares[:, common].argmax(axis=1)))
+    rows = rows[:: math.ceil(len(rows) / _MOST_BARS)]
+    stacks = {model.component_names_[k]: shares[rows, k] for k in common[:_MOST_COLOURS]}
+    if len(common) > _MOST_COLOURS:
+        stacks["others"] = shares[np.ix_(rows, common[_MOST_COLOURS:])].sum(axis=1)
+
+    figure = new_figure(10, 4.8)
+    axes = figure.add_subplot(ylabel="Share", xlabel="Samples", ylim=(0, 1.06), xticks=[])
+    paired = require_extra("matplotlib", "plotting", "plot").colormaps["tab20"].colors
+    edges, bottom = np.arange(len(rows) + 1) - 0.5, np.zeros(len(rows))
+    for (name, heights), colour in zip(stacks.items(), paired[::2] + paired[1::2], strict=False):
+        axes.stairs(
+            bottom + heights,
+            edges,
+            baseline=bottom,
+            fill=True,
+            color=colour,
+            label=_literal(name[:24]),
+        )
+        bottom = bottom + heights
+    if len(flagged := np.flatnonzero(model.unexplained_[rows])):
+        axes.plot(flagged, np.full(len(flagged), 1.03), "kx", markersize=4, label="unexplained")
+    if len(rows) <= _MOST_NAMED_BARS:
+        names = getattr(model, "row_names_", np.arange(len(parts)))[rows]
+        axes.set_xticks(
+            range(len(rows)), [_literal(str(name)[:14]) for name in names], rotation=90, fontsize=8
+        )
+        axes.vlines(edges, 0, 1, "white")
+    axes.set_xlim(edges[0], edges[-1])
+    axes.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside right upper", frameon=False, fontsize=9)
+    return figure
+
+
+def _plot_spectra(axes: Any, model: Any, wavelengths: Any) -> list[Any]:
+    """Returns the lines. A band around each shows how far it can move at the same error."""
+    axes.set(xlabel="Band" if wavelengths is None else "Wavelength", ylabel="Value")
+    axes.spines[["top", "right"]].set_visible(False)
+    bands = np.arange(model.endmembers_.shape[1]) if wavelengths is None else wavelengths
+    lines = []
+    for k, spectrum in enumerate(model.endmembers_):
+        name = (
+            str(k) if model.component_names_ is None else _literal(model.component_names_[k][:24])
+        )
+        lines += axes.plot(bands, spectrum, ("-", "--", ":")[k // 10 % 3], label=name)
+        if (bounds := getattr(model, "endmember_bounds_", None)) is not None:
+            axes.fill_between(
+                bands, *bounds[:, k], color=lines[k].get_color(), alpha=0.2, linewidth=0
+            )
+    return lines
+
+
+def _plot_curves(model: Any, wavelengths: Any) -> Any:
+    figure = new_figure(10, 6)
+    spectra, amounts = figure.subplots(2)
+    lines = _plot_spectra(spectra, model, wavelengths)
+    step = math.ceil(len(model.abundances_) / _MOST_MAP_SIDE)
+    every = step * model.abundance_step_
+    shares, names = model.abundances_[::step], getattr(model, "row_names_", None)
+    places = (
+        every * np.arange(len(shares))
+        if names is None
+        else _label_axis(amounts, list(names[::every]))
+    )
+    for line, column in zip(lines, shares.T, strict=True):
+        amounts.plot(
+            places,
+            column,
+            line.get_linestyle(),
+            color=line.get_color(),
+            marker="." * (len(shares) <= 60),
+        )
+    amounts.set(xlabel="Sample", ylabel="Concentration")
+    amounts.spines[["top", "right"]].set_visible(False)
+    figure.legend(loc="outside right upper", ncols=math.ceil(len(lines) / 20), frameon=False)
+    return figure
+
+
 def plot_unmixing(model: Any, wavelengths: ArrayLike | None = None) -> Any:
-    """A fitted `Unmixing`'s spectra above its abundance maps, with each anchor pixel ringed."""
+    """A fitted `Unmixing`'s spectra above its abundance maps, with each anchor pixel ringed.
+
+    For a table of spectra, it draws the concentrations along the samples in place of maps.
+    """
     wavelengths = getattr(model, "wavelengths_", None) if wavelengths is None else wavelengths
     maps, places = model.abundances_, model.pixels_ / model.abundance_step_
-    if maps.ndim == 2:  # A list of spectra is drawn as one row.
-        maps, places = maps[None], np.column_stack([np.zeros(len(places)), places])
+    if maps.ndim == 2:
+        return _plot_curves(model, wavelengths)
     step = math.ceil(max(maps.shape[:2]) / _MOST_MAP_SIDE)
     maps, places = maps[::step, ::step], places / step
     height, width, count = maps.shape
@@ -261,14 +354,8 @@ def plot_unmixing(model: Any, wavelengths: ArrayLike | None = None) -> Any:
     figure = new_figure(10, 3 + down * map_height)
     top, bottom = figure.subfigures(2, height_ratios=[3, down * map_height])
 
-    spectra = top.add_subplot(
-        xlabel="Band" if wavelengths is None else "Wavelength", ylabel="Value"
-    )
-    spectra.spines[["top", "right"]].set_visible(False)
-    bands = np.arange(model.endmembers_.shape[1]) if wavelengths is None else wavelengths
-    for k, (row, column) in enumerate(places):
-        style = ("-", "--", ":")[k // 10 % 3]
-        [line] = spectra.plot(bands, model.endmembers_[k], style, label=str(k))
+    lines = _plot_spectra(top.add_subplot(), model, wavelengths)
+    for k, (line, (row, column)) in enumerate(zip(lines, places, strict=True)):
         axes = bottom.add_subplot(down, across, k + 1, xticks=[], yticks=[])
         axes.set_title(f"Endmember {k}", color=line.get_color(), fontsize=10)
         image = axes.imshow(

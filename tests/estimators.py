@@ -129,6 +129,7 @@ VARIANTS = [
 ALL = [
     subject
     for kind in ESTIMATORS
+    if kind is not fz.CatalogueFit  # Its catalogue must suit the data, so it has tests of its own.
     for subject in [v for v in VARIANTS if v.kind is kind] or [Subject(kind.__name__, kind)]
 ]
 SUBJECTS = [subject for subject in ALL if subject.can(Solver)]

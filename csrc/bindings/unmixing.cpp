@@ -11,6 +11,19 @@ py::tuple endmembers(const py::array& pixels, Index rank, py::handle search, con
   return with_type_of<float, double>(pixels, [&]<class T>(T) -> py::tuple {
     const MatrixView<const T> view = view_of<T>(pixels);
     auto result = released([&] { return fit_endmembers(view, options); });
+    return py::make_tuple(to_array(std::move(result.endmembers)), to_array(result.instability),
+                          to_dict(result.summary));
+  });
+}
+
+py::tuple refined(const py::array& pixels, const DoubleArray& start, bool sum_to_one,
+                  std::vector<double> limits, const py::dict& run) {
+  const RefinementOptions options = {
+      .sum_to_one = sum_to_one, .spike_limits = std::move(limits), .run = run_options_from(run)};
+  const MatrixView<const double> curves = view_of<double>(start);
+  return with_type_of<float, double>(pixels, [&]<class T>(T) -> py::tuple {
+    const MatrixView<const T> view = view_of<T>(pixels);
+    auto result = released([&] { return refine_endmembers(view, curves, options); });
     return py::make_tuple(to_array(std::move(result.endmembers)), to_dict(result.summary));
   });
 }
@@ -56,6 +69,7 @@ void bind_unmixing(py::module_& module) {
   module.attr("MOST_SEARCHED_PIXELS") = most_searched_pixels;
   module.attr("MOST_ENDMEMBERS_BEYOND_BANDS") = most_endmembers_beyond_bands;
   module.def("endmembers", endmembers);
+  module.def("refined_endmembers", refined);
   module.def("spike_limits", spike_limits);
   module.def("abundances", abundances);
   module.def("catalogue", catalogue);

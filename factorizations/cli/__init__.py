@@ -11,6 +11,7 @@ import typer
 from ._console import say
 from ._help import GroupedCommand
 from .apply import apply
+from .assign import assign
 from .complete import complete
 from .convert import convert
 from .inspect import inspect
@@ -30,6 +31,7 @@ for command in (
     separable,
     select,
     nmf,
+    assign,
     complete,
     recommend,
     robust,

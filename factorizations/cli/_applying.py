@@ -209,6 +209,7 @@ class Applying:
         as_frames = self.fitted_to.get("format") == "frames"
         data = read_gappy(self.file, mask, self.reading.in_memory(None), as_frames)
         X, names = data.matrix, data.column_names
+        X = X if data.frames is None else X.astype(np.result_type(X, np.float32))
         with in_terms_of(self.file, data):
             read = NamedMatrix(X, None, names, data.reading)
             if (places := places_in(read, self.model, self.fitted_to)) is not None:

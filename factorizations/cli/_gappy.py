@@ -53,6 +53,8 @@ class Gappy:
     column_names: list[str] | None = None
     is_picture: bool = False
     rows: Axis = field(default_factory=Axis)
+    frames: Frames | None = None
+    """Of a video, whose matrix keeps their type unless it has a mask."""
 
     @cached_property
     def times(self) -> Any:
@@ -226,13 +228,15 @@ def _video(frames: Frames, mask: Path | None) -> Gappy:
             frames.write(stem / name, frame)
         return stem
 
-    matrix = _as_floats(values)
+    matrix = values if mask is None else _as_floats(values)
     if mask is not None and is_image(mask):  # One for all the frames.
         matrix = np.moveaxis(masked(np.moveaxis(matrix, 0, -1), mask), -1, 0)
     elif mask is not None:
         matrix = masked(matrix, mask)
     reading = frames.reading | {"format": "frames", "transpose": False}
-    return Gappy(matrix.reshape(len(values), -1), reading, write, is_picture=bool(names))
+    return Gappy(
+        matrix.reshape(len(values), -1), reading, write, is_picture=bool(names), frames=frames
+    )
 
 
 def _cube(read: NamedTensor, mask: Path | None) -> Gappy:

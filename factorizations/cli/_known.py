@@ -33,3 +33,23 @@ def read_known(path: Path, features: Axis, count: int) -> NamedMatrix:
             f" {' x '.join(map(str, read.matrix.shape))}"
         )
     return NamedMatrix(values, rows.labels, columns.labels)
+
+
+def read_samples(file: str, options: dict[str, Any], known: Path) -> NamedMatrix:
+    """With a row for each sample. Unless told, it turns a file whose rows are the features."""
+    read = read_matrix(file, **options)
+    if "transpose" in options:
+        return read
+    table = read_matrix(known)
+    theirs = [axis for axis in labelled(table).axes if axis.names]
+
+    def evidence(axis: Axis, size: int) -> tuple[Any, ...]:
+        shared = [np.mean(match(axis, other) >= 0) for other in theirs if axis.names]
+        is_scale = axis.names is not None and axis.coordinates is not None
+        return max(shared, default=0), size in table.matrix.shape, is_scale
+
+    rows, columns = labelled(read).axes
+    if evidence(rows, read.matrix.shape[0]) <= evidence(columns, read.matrix.shape[1]):
+        return read
+    how = read.reading | {"transpose": True, "recipe": read.reading["recipe"] | {"transpose": True}}
+    return NamedMatrix(read.matrix.T, read.column_names, read.row_names, how)

@@ -1,3 +1,5 @@
+import math
+from contextlib import ExitStack
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -40,10 +42,11 @@ def robust(
 ) -> None:
     """Split data with gaps and gross errors into a low-rank part and what it rejects.
 
-    For a video those are its background and its foreground. Without --output, it prints the
-    low-rank part of a table.
+    For a video those are its background and its foreground, with a mask of what moves. Without
+    --output, it prints the low-rank part of a table.
     """
     from ..robust._robust import RobustCompletion, RobustPCA
+    from ..robust._video import VideoSplit
     from ._gappy import read_gappy
 
     model = (RobustPCA if method == "pca" else RobustCompletion)(rank_in(rank))
@@ -52,33 +55,74 @@ def robust(
         data = read_gappy(file, mask, reading.in_memory(show), as_frames=True)
         if job.output is None and not data.is_table:
             raise ValueError(f"{label_of(file)}: only a table can be printed; pass --output")
-        is_video = data.reading["format"] == "frames"
-        if is_video and method == "completion" and rank is None and penalty is None:
+        if data.frames and method == "completion" and rank is None and penalty is None:
             model.set_params(n_components=1)
         with fitting(file, data, show, data.matrix.shape) as watch:
-            data.fit(model.set_params(n_threads=reading.threads, callback=watch))
+            model.set_params(n_threads=reading.threads, callback=watch)
+            if data.frames:
+                video = VideoSplit(model, data.matrix.reshape(data.frames.values.shape))
+            else:
+                data.fit(model)
 
     if job.output is None:
         data.print(model.reconstruct())
         return
     with job.saving(model, file, data.matrix.shape, data.reading) as (draft, _):
-        written = _write_parts(draft, data, model, is_video)
-    observed, believed = model.summary_.observed, (model.weights_ >= 0.5).sum()
-    print(f"{observed - believed:,} of {observed:,} entries were rejected")
+        if data.frames:
+            written, moving = _write_video(draft, data.frames, video)
+            verdict = f"{moving:.1%} of the pixels move"
+        else:
+            written, observed = _write_parts(draft, data, model), model.summary_.observed
+            believed = (model.weights_ >= 0.5).sum()
+            verdict = f"{observed - believed:,} of {observed:,} entries were rejected"
+    print(verdict)
     job.print_outcome(f"{sides(data.matrix.shape)}, rank {model.n_components_}", model, *written)
 
 
-def _write_parts(folder: Path, data: Any, model: Any, is_video: bool) -> list[Path]:
+def _write_parts(folder: Path, data: Any, model: Any) -> list[Path]:
     import scipy.sparse as sp
 
     if not data.can_be_spelled_out():
         return []
-    low_rank = model.reconstruct()
     rejected = model.outliers_.toarray() if sp.issparse(model.outliers_) else model.outliers_
-    if data.is_picture or is_video:
-        rejected = abs(rejected)
-    names = ("background", "foreground") if is_video else ("low_rank", "rejected")
-    return [
-        data.write(folder / name, part)
-        for name, part in zip(names, (low_rank, rejected), strict=True)
-    ]
+    parts = {
+        "low_rank": model.reconstruct(),
+        "rejected": abs(rejected) if data.is_picture else rejected,
+    }
+    return [data.write(folder / name, part) for name, part in parts.items()]
+
+
+def _write_video(folder: Path, frames: Any, video: Any) -> tuple[list[Path], float]:
+    """A frame at a time. Returns what the user came for, and the share of the pixels that move."""
+    import numpy as np
+
+    from hottopixx.base import Frames, write_npy_header
+
+    shape, floats = frames.values.shape, video.model.W_.dtype
+    shown = "background", "foreground", "foreground_mask"
+    arrays = {"foreground_mask": (np.dtype(bool), shape[:3])}
+    arrays |= dict.fromkeys(() if frames.names else shown[:2], (floats, shape))
+    # The model's own arrays cover only the frames that it was fitted to.
+    arrays |= dict.fromkeys(
+        ("weights", "outliers") * video.is_drawn, (floats, (shape[0], math.prod(shape[1:])))
+    )
+    black_and_white, moving = Frames(None, [], {}, np.dtype(np.uint8)), 0.0
+    with ExitStack() as stack:
+        files = {name: stack.enter_context((folder / f"{name}.npy").open("wb")) for name in arrays}
+        for name, file in files.items():
+            write_npy_header(file, *arrays[name])
+        for name in shown if frames.names else ():
+            (folder / name).mkdir()
+        for k, frame in enumerate(video):
+            parts = frame._asdict() | {
+                "foreground": abs(frame.outliers),
+                "foreground_mask": frame.mask,
+            }
+            for name, file in files.items():
+                file.write(parts[name].astype(arrays[name][0], copy=False).tobytes())
+            if frames.names:
+                for name in shown[:2]:
+                    frames.write(folder / name / frames.names[k], parts[name].reshape(shape[1:]))
+                black_and_white.write(folder / shown[2] / frames.names[k], 255 * frame.mask)
+            moving += frame.mask.mean() / shape[0]
+    return [folder / (name if frames.names else f"{name}.npy") for name in shown], moving

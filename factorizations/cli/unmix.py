@@ -35,6 +35,9 @@ def unmix(
     sum_to_one: Annotated[
         bool, typer.Option("--sum-to-one", help="Each pixel's abundances sum to one.")
     ] = False,
+    refine: Annotated[
+        bool, typer.Option("--refine", help="Go on to the curves that fit best, as MCR-ALS does.")
+    ] = False,
     method: Literal["hottopixx", "spa"] = "hottopixx",
     mask: Mask = None,
     no_data: Annotated[float | None, typer.Option(help="The value that marks no data.")] = None,
@@ -42,7 +45,7 @@ def unmix(
         str | None, typer.Option(help="Bands to leave out, from 0, such as 0-2,103-112.")
     ] = None,
 ) -> None:
-    """Split a height x width x bands cube into endmember spectra and abundance maps."""
+    """Split a cube, or a table of spectra, into endmember spectra and their abundances."""
     from hottopixx.base import write_maps
     from hottopixx.base.labelled import labelled
 
@@ -55,7 +58,13 @@ def unmix(
     if (rank is None) == (endmembers is None):
         raise ValueError("give either --rank or --endmembers")
     model = Unmixing(rank_in(rank) or "auto", sum_to_one=sum_to_one, no_data=no_data, method=method)
-    job.prepare(model, method, smoothing=smoothing, bad_bands=bad_bands and _bands_in(bad_bands))
+    job.prepare(
+        model,
+        method,
+        refine=refine,
+        smoothing=smoothing,
+        bad_bands=bad_bands and _bands_in(bad_bands),
+    )
     cube = open_spectra(file, reading, None)
     model.endmembers = endmembers and read_known(
         endmembers, labelled(cube).axis(-1), cube.shape[-1]
@@ -75,7 +84,8 @@ def unmix(
             summary |= write_model(draft, model)
             write_endmembers(draft, model, labelled(cube).axis(0))
     _print_endmembers(model)
-    job.print_outcome(f"\n{sides(cube.shape)} cube, rank {model.n_components_}", model)
+    kind = "cube" if len(cube.shape) > 2 else "table"
+    job.print_outcome(f"\n{sides(cube.shape)} {kind}, rank {model.n_components_}", model)
 
 
 def open_spectra(file: str, reading: Reading, show: Any) -> Any:
@@ -108,5 +118,7 @@ def _print_endmembers(model: Any) -> None:
 
     labels = map(printable, endmember_labels(model))
     means = np.nanmean(model.abundances_.reshape(-1, model.n_components_), axis=0, dtype=float)
-    for label, place, mean in zip(labels, model.pixels_, means, strict=True):
-        print(f"{label}: pixel ({', '.join(map(str, place))}), mean abundance {mean:.3f}")
+    angles = {"stable to": model.instability_, "can move by": model.ambiguity_}
+    for k, (label, place, mean) in enumerate(zip(labels, model.pixels_, means, strict=True)):
+        notes = "".join(f", {what} {a[k]:.1f} degrees" for what, a in angles.items() if len(a))
+        print(f"{label}: pixel ({', '.join(map(str, place))}), mean abundance {mean:.3f}{notes}")

@@ -100,7 +100,7 @@ class Factorization(ClassNamePrefixFeaturesOutMixin, ComponentModel, RandomizedS
         if options["solver"] == "newton" and "summary_" in state and "solver_" not in state:
             options["solver"] = "mu"  # A model of the first release keeps its answers.
         options["max_iter"] = options.get("transform_max_iter") or options["max_iter"]
-        with pointing_to_completion():
+        with pointing_elsewhere():
             W, summary = on_blocks(core.transform_nmf, X, H, options, engine_run(self.n_threads))
         warn_unless_converged(self, Summary.from_fields(summary), "'s transform")
         return W
@@ -132,11 +132,14 @@ def rank_for(n_components: Any, X: Any, H: Any) -> int:
 
 
 @contextmanager
-def pointing_to_completion() -> Iterator[None]:
+def pointing_elsewhere() -> Iterator[None]:
     try:
         yield
     except InvalidEntryError as error:
-        if not math.isnan(error.value):
+        if math.isinf(error.value):
             raise
-        message = f"{error}; NMF needs every entry, and NonnegativeCompletion is for data with gaps"
+        advice = "NMF needs every entry, and NonnegativeCompletion is for data with gaps"
+        if error.value < 0:
+            advice = "for spectra with a little negative noise, use Unmixing(refine=True)"
+        message = f"{error}; {advice}"
         raise InvalidEntryError(message, error.sample, error.feature, error.value) from None

@@ -16,7 +16,7 @@ from hottopixx.base.validation import source_of, validate
 from .._selection.consensus import consensus_bytes, consensus_of
 from .._selection.side_by_side import side_by_side
 from .._shared.arrays import unit_rows
-from ._base import Factorization, NmfSolver, custom_start, pointing_to_completion
+from ._base import Factorization, NmfSolver, custom_start, pointing_elsewhere
 from ._held_out import NmfLearner
 
 _UNSTABLE = 0.5
@@ -104,7 +104,7 @@ class ConsensusNMF(Factorization):
         check_memory(job, held, budget)
 
         run = engine_run(self.n_threads, memory_bytes=budget)
-        with pointing_to_completion():
+        with pointing_elsewhere():
             source = source_of(X, run["threads"])
             starts, ending = self._starts(source, options, budget and max(budget - held, 1), watch)
             medians, stability, support = consensus_of(starts, options["outlier_distance"])

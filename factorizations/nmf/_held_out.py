@@ -12,7 +12,7 @@ from hottopixx.base.validation import on_blocks
 
 from .._selection.held_out import HeldOut
 from .._selection.ranks import climb_ranks, least_good_rank, warn_if_doubtful
-from ._base import pointing_to_completion
+from ._base import pointing_elsewhere
 
 _HIGHEST_RANK = 100
 
@@ -42,7 +42,7 @@ class NmfLearner:
         return on_blocks(core.transform_nmf, X, H, options, run)[0]
 
     def split(self, X: Any, random_state: Any) -> HeldOut:
-        with pointing_to_completion():
+        with pointing_elsewhere():
             return HeldOut(self, X, random_state, self.options["n_threads"])
 
     def choose_rank(self, X: Any, watch: Watch) -> tuple[int, dict[str, Any]]:

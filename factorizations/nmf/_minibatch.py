@@ -17,7 +17,7 @@ from ._base import (
     Init,
     aligned_start,
     custom_start,
-    pointing_to_completion,
+    pointing_elsewhere,
     rank_for,
 )
 
@@ -114,7 +114,7 @@ class MiniBatchNMF(Factorization):
         memory = None
         if hasattr(self, "n_steps_"):
             memory = self.past_sums_, self.past_gram_, self.past_samples_, self.n_steps_
-        with pointing_to_completion():
+        with pointing_elsewhere():
             H, memory = on_blocks(core.minibatch_step, X, H, memory, options, running(self, X))
         self.components_, self.n_components_ = H, len(H)
         self._remember(memory)
@@ -127,7 +127,7 @@ class MiniBatchNMF(Factorization):
         X = validate(self, X, reset=True)
         W, H = custom_start(options, X, W, H)
         options["n_components"] = rank_for(options["n_components"], X, H)
-        with pointing_to_completion():
+        with pointing_elsewhere():
             fit, memory = on_blocks(core.minibatch_nmf, X, W, H, options, running(self, X))
         self._remember(memory)
         return self._take(fit, options)

@@ -21,10 +21,13 @@ from ._base import (
     NmfSolver,
     aligned_start,
     custom_start,
-    pointing_to_completion,
+    pointing_elsewhere,
     rank_for,
 )
 from ._held_out import NmfLearner
+
+_CATALOGUE = 20
+"""So many fixed components are a catalogue, of which a sample has only a few."""
 
 
 @declared
@@ -131,7 +134,7 @@ class NMF(Factorization):
         if self.rank:
             rank, trials = NmfLearner(options, known).choose_rank(X, watch)
         run = running(self, X) | ({"max_seconds": watch.seconds_left} if self.rank else {})
-        with pointing_to_completion():
+        with pointing_elsewhere():
             fit = on_blocks(core.nmf, X, W, H, options | {"n_components": rank}, run)
         if names:
             free = (f"nmf{k}" for k in range(len(names), rank))
@@ -154,6 +157,11 @@ def known_components(model: NMF, X: Any) -> tuple[Dense | None, list[str] | None
         )
     if known.min() < 0:
         raise ValueError(f"fixed_components has the negative entry {known.min():g}")
+    if len(known) >= _CATALOGUE:
+        warn(
+            f"with {len(known)} fixed components, each sample's noise goes to some that it lacks;"
+            " CatalogueFit, or `factorize assign`, keeps only those that it gives evidence for"
+        )
     return known, table.axis(0).names
 
 

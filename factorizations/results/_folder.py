@@ -23,8 +23,10 @@ from ..tensor._base import TensorModel
 from ..topics._topics import TopicModel
 from ..trifactor._multilevel import MultilevelAnalysis
 from ..trifactor._trifactor import TriFactorization
+from ..unmixing._catalogue import CatalogueFit
 from ..unmixing._unmixing import Unmixing
 from . import _archive, _tables
+from ._assignment_report import write_assignment_report
 from ._completion_report import can_report_gaps, write_completion_report
 from ._destination import carry_over, check_destination, files_in
 from ._recommendations import write_similar_items
@@ -135,6 +137,10 @@ def _write_for_people(draft: Path, model: Any, title: str) -> None:
             if find_spec("matplotlib"):
                 plot(model).savefig(draft / f"{plot.__name__.removeprefix('plot_')}.png", dpi=110)
             return
+    if isinstance(model, CatalogueFit):
+        _tables.write_assignment(draft, model)
+        write_assignment_report(draft, model, title)
+        return
     if isinstance(model, Recommender):
         write_similar_items(draft, model, title)
         return

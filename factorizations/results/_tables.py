@@ -32,6 +32,29 @@ def _write(path: Path, header: list[str], rows: Iterable[Iterable[Any]]) -> None
         write_table(file, chain([header], rows))
 
 
+def _write_named(path: Path, header: list[str], names: Iterable[Any], rows: Iterable[Any]) -> None:
+    _write(path, header, ([name, *row] for name, row in zip(names, rows, strict=True)))
+
+
+def write_assignment(folder: Path, model: Any) -> None:
+    """Of a `CatalogueFit`: a row for each sample, and one for each weight that is not zero."""
+    samples, names = (
+        state_of(model).get("row_names_", range(len(model.weights_))),
+        model.component_names_,
+    )
+    if model.weights_.size <= MOST_CELLS:
+        _write_named(folder / "weights.csv", ["sample", *names], samples, model.weights_)
+    rows = (
+        [samples[i], names[k], model.weights_[i, k], model.low_[i, k], model.high_[i, k]]
+        for i, k in np.argwhere(model.weights_).tolist()
+    )
+    _write(folder / "intervals.csv", ["sample", "component", "weight", "low", "high"], rows)
+    checks = zip((model.weights_ > 0).sum(axis=1), model.misfits_, model.unexplained_, strict=True)
+    _write_named(
+        folder / "checks.csv", ["sample", "components", "misfit", "unexplained"], samples, checks
+    )
+
+
 def write_model_tables(folder: Path, model: Any) -> None:
     components = list(describe_components(model, 25))
     _write(
@@ -127,14 +150,17 @@ def write_endmembers(folder: Path, model: Any, samples: Axis | None = None) -> N
     axis = known_names(model) or range(model.endmembers_.shape[1])
     axis = axis if wavelengths is None else wavelengths
     names = endmember_labels(model)
-    rows = ([at, *values] for at, values in zip(axis, model.endmembers_.T, strict=True))
-    _write(
-        folder / "endmembers.csv", ["band" if wavelengths is None else "wavelength", *names], rows
-    )
+    corner = "band" if wavelengths is None else "wavelength"
+    _write_named(folder / "endmembers.csv", [corner, *names], axis, model.endmembers_.T)
+    if (bounds := state_of(model).get("endmember_bounds_")) is not None:
+        header = [corner, *(f"{name} {end}" for end in ("low", "high") for name in names)]
+        _write_named(folder / "endmember_bounds.csv", header, axis, np.vstack(bounds).T)
     shares = model.abundances_
     if shares.ndim == 2 and model.abundance_step_ == 1 and shares.size <= MOST_CELLS:
         samples = samples or Axis(state_of(model).get("row_names_"))
         write_keyed(folder / "samples.csv", "row", samples, names, shares)
+        labels = samples.labels or range(len(shares))
+        _write_named(folder / "concentrations.csv", [samples.name, *names], labels, shares)
 
 
 def endmember_labels(model: Any) -> list[str]:

@@ -51,7 +51,9 @@ from hottopixx.separable import SeparableSummary
 
 from .._shared.arrays import order_of, unit_rows
 from .._shared.strips import strips
+from ._ambiguity import movable_range
 from ._bands import at_bands, band_places, bands_last, can_be_matched, has_band_labels
+from ._checks import warn_of_ambiguity, warn_of_fill, warn_of_other_scale, warn_of_search
 from ._pixels import Pixels
 from ._smoothing import smoothed_anchors
 
@@ -63,8 +65,6 @@ _FEWEST_SEARCHED = 1000
 """A budget with no room for so many pixels is refused, since fewer would miss rare materials."""
 _KEPT_SHARE = 16
 """`fit_by_strips` keeps all the abundances only if they take at most a sixteenth of the budget."""
-_LEAST_ANGLE = 0.05
-"""In degrees. Endmembers that are closer are one material."""
 
 
 @declared
@@ -93,6 +93,9 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         Bands to leave out, from 0. So are the file's bad bands, and those missing in most pixels.
     method : {"hottopixx", "spa"}, default "hottopixx"
         What finds the anchors.
+    refine : bool, default False
+        Go on to the nonnegative curves that fit best, as MCR-ALS does. It suits tables of spectra
+        in which no sample is pure. Any given `endmembers` are then only the start.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`.
 
@@ -107,6 +110,13 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         The row and column of the pixel most like each endmember, or with `smoothing` its anchor.
     spike_limits_ : ndarray
         Per good band, how far a value may stand out, in units of its pixel's mean, or empty.
+    instability_ : ndarray, shape (n_components,)
+        In degrees, how far each endmember is from its partner in other answers that fit nearly as
+        well. It is empty with `smoothing` or `endmembers`.
+    ambiguity_ : ndarray, shape (n_components,)
+        With `refine`, the degrees by which each curve can move at the same error.
+    endmember_bounds_ : ndarray, shape (2, n_components, bands)
+        With `refine`, the lowest and highest values that those moves give.
     wavelengths_ : ndarray, shape (bands,)
         Only if the data has them. New data is matched by them, or by the names of its bands.
     n_components_, relative_error_, summary_
@@ -129,6 +139,7 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
     no_data: Any = None
     bad_bands: Sequence[Annotated[int, Limits(0)]] | None = None
     method: Literal["hottopixx", "spa"] = "hottopixx"
+    refine: bool = False
 
     endmembers_: Dense = fitted()
     abundances_: Dense = fitted()
@@ -137,6 +148,9 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
     row_names_: Names = fitted()
     component_names_: Names | None = fitted(None)
     spike_limits_: Dense = fitted(np.empty(0))
+    instability_: Dense = fitted(np.empty(0))
+    ambiguity_: Dense = fitted(np.empty(0))
+    endmember_bounds_: Dense = fitted()
     wavelengths_: Dense = fitted()
     n_components_: int = fitted()
     summary_: Summary | SeparableSummary | HottopixxSummary = fitted()
@@ -219,11 +233,16 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         spectra, places = spectra[np.ix_(is_whole, is_good)], places[is_whole]
 
         warn_of_suspects(spectra, None if not is_good.all() else known_names(self), takes_gaps=True)
+        warn_of_fill(spectra)
         unit = _unit_of(spectra)
         spectra /= unit
         found, anchors = self._search(
             spectra, None if given is None else given[:, is_good] / unit, options
         )
+        if options["refine"]:
+            found, bounds = self._refined(spectra, found)
+            self.endmember_bounds_ = np.full((2, len(found), pixels.bands), np.nan, pixels.dtype)
+            self.endmember_bounds_[..., is_good] = bounds * unit
         self.n_components_, self.n_features_in_ = len(found), pixels.bands
         self.endmembers_ = np.full((len(found), pixels.bands), np.nan, pixels.dtype)
         self.endmembers_[:, is_good] = found * unit
@@ -258,22 +277,31 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
 
         self.spike_limits_ = core.spike_limits(spectra, engine_run(self.n_threads))
         if given is not None:
+            if self.sum_to_one:
+                warn_of_other_scale(spectra, given)
             ending = Watch(self).summary([], "converged", "The endmembers were given.")
             self._keep({"summary": ending | {"threads": 1}})
             return given, _most_alike(given, spectra)
         run = running(self, spectra)
-        found, summary = core.endmembers(spectra, options["n_components"], self.method, run)
+        found, self.instability_, summary = core.endmembers(
+            spectra, options["n_components"], self.method, run
+        )
         self._keep({"summary": summary})
         warn_unless_converged(self, self.summary_)
-        directions = unit_rows(found)
-        if np.tril(directions @ directions.T, -1).max() > np.cos(np.radians(_LEAST_ANGLE)):
-            warn(f"two of the {len(found)} endmembers are the same; ask for fewer")
-        elif len(found) >= spectra.shape[1]:
-            warn(
-                f"with {len(found)} endmembers in {spectra.shape[1]} bands, noise cannot be told"
-                " from mixing, so they are the most extreme pixels; ask for fewer, or set smoothing"
-            )
+        warn_of_search(found, self.instability_)
         return found, _most_alike(found, spectra)
+
+    def _refined(self, spectra: Dense, start: Dense) -> tuple[Dense, Dense]:
+        """The curves that fit best, and their bounds."""
+        rules = self.sum_to_one, self.spike_limits_
+        run = running(self, spectra) | {"seconds_spent": self.summary_.seconds}
+        found, summary = core.refined_endmembers(spectra, start, *rules, run)
+        self._keep({"summary": summary})
+        warn_unless_converged(self, self.summary_)
+        amounts = core.abundances(spectra, found, *rules, engine_run(self.n_threads))[0]
+        bounds, self.ambiguity_ = movable_range(spectra, amounts, found)
+        warn_of_ambiguity(self.ambiguity_)
+        return found, bounds
 
     def _unmixed_strips(self, pixels: Pixels) -> Iterator[tuple[Dense, float, float]]:
         """Each strip's abundances, with the norms of its data and of its residual."""

@@ -47,6 +47,14 @@ if TYPE_CHECKING:
     from ..io._tables.cells import split_rows
     from ..io._tables.headings import are_id_headings
     from ..io._text import holds_text
-    from ..io._write import Rows, is_matrix_name, output_format, table_of, write_rows, write_table
+    from ..io._write import (
+        Rows,
+        is_matrix_name,
+        output_format,
+        table_of,
+        write_npy_header,
+        write_rows,
+        write_table,
+    )
 
 __all__, __getattr__, __dir__ = lazy_exports(__name__)

@@ -78,6 +78,9 @@ def test_robust_splits_a_video_into_background_and_foreground(factorize, name):
     )
     assert relative_error(SCENE[..., 0], background) < 0.02
     assert np.array_equal(foreground > 20, frames[10] == 255)
+    mask = np.load("out/foreground_mask.npy")[10]
+    assert np.count_nonzero(mask != (frames[10] == 255)) <= 4  # The majority rounds its corners.
+    assert name == "a.npy" or np.array_equal(iio.imread(f"out/foreground_mask/{tenth}") > 0, mask)
 
 
 @pytest.mark.parametrize("name", ["a.npy", "a.npz", "a.mat", "a.tns", "pictures"])

@@ -1,6 +1,7 @@
 // Parts of the solvers that Python cannot reach, and each family once, for the sanitizers to see.
 #include "check.hpp"
 #include "hottopixx/bayesian.hpp"
+#include "hottopixx/catalogue.hpp"
 #include "hottopixx/recommender.hpp"
 #include "hottopixx/robust.hpp"
 #include "hottopixx/selector.hpp"
@@ -67,6 +68,8 @@ void fit_every_family() {
   }
   const Matrix<double> spectra = low_rank<double>(3, 54);
   check::near(fit_abundances<T>(x, spectra, {.sum_to_one = true}).abundances(1, 1), 1, 1e-3);
+  check::near(fit_catalogue<T>(x, spectra).weights(1, 1), 1, 1e-3);
+  check::that(refine_endmembers<T>(x, spectra, {.max_iter = 5}).endmembers.rows == 3);
   check::that(fit_endmembers<T>(x, {}).endmembers.rows == 3);
   for (Index e = 0; e < 70 * 54; e += 11) x.data[e] = NAN;
   check::that(std::isfinite(fit_series<T>(x, {.period = 7}).filled(0, 11)));

@@ -196,7 +196,7 @@ def wide_scene(pixels, bands, rank):
 @pytest.mark.parametrize(("pixels", "rank"), [(30, 3), (900, 5), (900, 26)])
 def test_many_bands_are_searched_without_their_gram_matrix(pixels, rank):
     X, spectra = wide_scene(pixels, 2000, rank)
-    found, _ = core.endmembers(X, 0, "hottopixx", engine_run(memory_bytes=40 << 20))
+    found, *_ = core.endmembers(X, 0, "hottopixx", engine_run(memory_bytes=40 << 20))
     assert len(found) == rank and spectral_angles(found, spectra).max() < 0.5
     with pytest.raises(MemoryError, match="needs about"):
         core.endmembers(X, rank, "hottopixx", engine_run(memory_bytes=1 << 20))

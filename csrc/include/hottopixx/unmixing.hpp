@@ -25,12 +25,29 @@ template <class T>
 struct EndmemberResult {
   Matrix<T> endmembers;  ///< n_components x bands, the most abundant first.
   Summary summary;       ///< The history is the pixels' mean residual, at unit length.
+  /// In degrees, how far each endmember is from its partner in other answers that fit nearly as
+  /// well.
+  std::vector<double> instability = {};
 };
 
 /// Starts from anchors, and estimates each endmember from the many pixels that are as pure as the
 /// noise can tell. Where there are hardly any, it extends the endmembers to enclose the pixels.
 template <class T>
 EndmemberResult<T> fit_endmembers(MatrixView<const T> pixels, const EndmemberOptions& options);
+
+struct RefinementOptions {
+  bool sum_to_one = false;
+  std::vector<double> spike_limits = {};  ///< As `find_spike_limits` gives them, or empty.
+  double tol = 1e-6;
+  Index max_iter = 2000;
+  RunOptions run = {};
+};
+
+/// Alternating nonnegative least squares from a start, as in multivariate curve resolution. The
+/// pixels may have negative noise. The history is half their squared residuals.
+template <class T>
+EndmemberResult<T> refine_endmembers(MatrixView<const T> pixels, MatrixView<const double> start,
+                                     const RefinementOptions& options = {});
 
 /// Per band, how far a value may stand out from its neighbours before it is a spike, in units of
 /// its pixel's mean size.

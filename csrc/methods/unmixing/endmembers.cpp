@@ -1,4 +1,6 @@
 // Endmembers from end to end: spare anchors, the best of them, and their pure pixels.
+#include <numbers>
+
 #include "kernels/kernels.hpp"
 #include "linalg/factor_algebra.hpp"
 #include "methods/unmixing/scene.hpp"
@@ -55,7 +57,7 @@ double quadratic_form(const Matrix<double>& square, const double* x) {
 struct Purification {
   std::vector<Indices> pure;  // These are the pixels that each endmember is the mean of.
   double crowding = 0;        // Of any endmember's own pixels, the largest share that is pure.
-  double mean_residual = 0;
+  double mean_residual = 0, median_residual = 0;
 };
 
 /// Moves each endmember to the mean of its pure pixels. Those are in the purer half of the pixels
@@ -75,6 +77,8 @@ Purification purify(Run& run, const Factor<double>& points, double scatter_ratio
     purities[p] = *leader / sum_of(shares);
     found.pure[leader - shares.begin()].push_back(p);
   }
+  std::vector<double> squares = fit.squares;
+  found.median_residual = std::sqrt(quantile(squares, 0.5));
   std::vector<double> crowdings(ends.rows);
   run.for_each(ends.rows, [&](Index k) {
     Indices& pure = found.pure[k];
@@ -130,22 +134,22 @@ Factor<double> anchor_cells(Run& run, const Scene& scene, const Points& cells,
   return ends;
 }
 
+double loss_on(Run& run, const Points& cells, const Factor<double>& ends) {
+  const std::vector<double> squares = Mixtures(run, cells.directions, ends).squares;
+  return std::inner_product(squares.begin(), squares.end(), cells.sizes.begin(), 0.0);
+}
+
 /// Drops endmembers one by one, each time that without which the others, purified, fit best.
-Factor<double> best_of_anchors(Run& run, const Scene& scene, AnchorSearch search) {
-  constexpr Index enough_pixels = 2500, rounds = 2;
-  const Points cells = scene.cells(run);
-  Indices drawn = run.random().permutation(scene.pixels().directions.rows);
-  drawn.resize(std::min<Index>(std::ssize(drawn), enough_pixels));
-  const Factor<double> points = rows_at(scene.pixels().directions, drawn);
+/// `rivals` gets the other outcomes of the last step that fit nearly as well.
+Factor<double> best_of_anchors(Run& run, const Scene& scene, const Points& cells,
+                               const Factor<double>& points, AnchorSearch search,
+                               std::vector<Factor<double>>& rivals) {
+  constexpr Index rounds = 2;
   Factor<double> ends = anchor_cells(run, scene, cells, search);
   const auto without = [&](Index dropped) {
     Indices kept = indices_below(ends.rows);
     std::erase(kept, dropped);
     return rows_at(ends, kept);
-  };
-  const auto loss_of = [&](const Factor<double>& trial) {
-    const std::vector<double> squares = Mixtures(run, cells.directions, trial).squares;
-    return std::inner_product(squares.begin(), squares.end(), cells.sizes.begin(), 0.0);
   };
   while (ends.rows > scene.rank()) {
     // Purifying is costly, so of many endmembers only those that are missed least are tried.
@@ -154,24 +158,116 @@ Factor<double> best_of_anchors(Run& run, const Scene& scene, AnchorSearch search
     std::ranges::reverse(tried);
     if (ends.rows > most_tried && !run.stopped()) {
       std::vector<double> losses;
-      for (Index k = 0; k < ends.rows; ++k) losses.push_back(loss_of(without(k)));
+      for (Index k = 0; k < ends.rows; ++k) losses.push_back(loss_on(run, cells, without(k)));
       std::ranges::stable_sort(tried, {}, [&](Index k) { return losses[k]; });
       tried.resize(most_tried);
     }
-    Factor<double> best;
-    double least = HUGE_VAL;
+    std::vector<Factor<double>> trials;
+    std::vector<double> losses;
     for (const Index dropped : tried) {
-      Factor<double> trial = without(dropped);
+      Factor<double>& trial = trials.emplace_back(without(dropped));
       for (Index round = 0; round < rounds; ++round)
         purify(run, points, scene.scatter_ratio(), trial);
-      if (const double loss = loss_of(trial); best.rows == 0 || loss < least)
-        least = loss, best = std::move(trial);
+      losses.push_back(loss_on(run, cells, trial));
       run.heartbeat();
       if (run.stopped()) break;
     }
-    ends = std::move(best);
+    const Index best = std::ranges::min_element(losses) - losses.begin();
+    ends = std::move(trials[best]);
+    constexpr double nearly_as_good = 1.3;  // At 1.5, scenes with a clear answer have rivals too.
+    for (Index t = 0; t < std::ssize(trials) && ends.rows == scene.rank(); ++t) {
+      if (t != best && losses[t] < nearly_as_good * losses[best])
+        rivals.push_back(std::move(trials[t]));
+    }
   }
   return ends;
+}
+
+/// Endmembers whose pure pixels no longer change, or hardly do.
+struct Settled {
+  Settled(Run& run, const Factor<double>& points, double scatter_ratio, const Factor<double>& start)
+      : ends(copy_of(start)) {
+    while (std::ssize(history) < most_rounds && !is_final && (history.empty() || !run.stopped())) {
+      const Purification last = std::exchange(found, purify(run, points, scatter_ratio, ends));
+      history.push_back(found.mean_residual);
+      is_final = found.pure == last.pure;
+    }
+  }
+
+  /// On a clean scene the pure pixels dwindle to the vertices within so many rounds. On a real one,
+  /// later rounds only trade a few pixels.
+  static constexpr Index most_rounds = 12;
+
+  Factor<double> ends;
+  Purification found;
+  std::vector<double> history;
+  bool is_final = false;
+};
+
+/// Where materials vary, an endmember can settle on a few extreme pixels, which then pass for the
+/// only pure ones. The purer half of all its pixels draws it back, and the typical pixel says which
+/// is better. The mean would favour the extremes.
+Settled settle(Run& run, const Scene& scene, const Factor<double>& points,
+               const Factor<double>& start) {
+  constexpr double varying = 1.25, any_scatter = 1e6;
+  Settled strict(run, points, scene.scatter_ratio(), start);
+  if (scene.scatter_ratio() < varying || run.stopped()) return strict;
+  Settled broad(run, points, any_scatter, strict.ends);
+  return std::move(broad.found.median_residual < strict.found.median_residual ? broad : strict);
+}
+
+/// The endmembers of the best of a few searches, each from its own cells and draw of the pixels.
+/// After them come the other answers that were nearly as good.
+std::vector<Factor<double>> repeated_searches(Run& run, const Scene& scene, AnchorSearch search) {
+  constexpr Index searches = 3, enough_pixels = 2500;
+  std::vector<std::vector<Factor<double>>> found;  // A search's answer comes after its rivals.
+  Factor<double> points;
+  while (std::ssize(found) < searches && (found.empty() || !run.stopped())) {
+    const Points cells = scene.cells(run);
+    Indices drawn = run.random().permutation(scene.pixels().directions.rows);
+    drawn.resize(std::min<Index>(std::ssize(drawn), enough_pixels));
+    points = rows_at(scene.pixels().directions, drawn);
+    std::vector<Factor<double>>& answers = found.emplace_back();
+    Factor<double> answer = best_of_anchors(run, scene, cells, points, search, answers);
+    answers.push_back(std::move(answer));
+    for (Factor<double>& ends : answers) ends = settle(run, scene, points, ends).ends;
+  }
+  std::vector<double> medians;
+  for (const std::vector<Factor<double>>& answers : found) {
+    std::vector<double> squares = Mixtures(run, points, answers.back()).squares;
+    medians.push_back(quantile(squares, 0.5));
+  }
+  Indices order = indices_below(std::ssize(found));
+  std::ranges::stable_sort(order, {}, [&](Index s) { return medians[s]; });
+  constexpr double nearly_as_good = 1.15;
+  std::vector<Factor<double>> results;
+  for (const Index s : order) {
+    if (medians[s] <= nearly_as_good * medians[order[0]])
+      std::move(found[s].rbegin(), found[s].rend(), std::back_inserter(results));
+  }
+  return results;
+}
+
+double degrees_for(double cosine) {
+  return std::acos(std::clamp(cosine, -1.0, 1.0)) * 180 / std::numbers::pi;
+}
+
+/// For each endmember, the widest angle to its partner in any of the other answers.
+std::vector<double> instability_of(const std::vector<Factor<double>>& searches) {
+  const Factor<double>& best = searches.front();
+  std::vector<double> angles(best.rows);
+  Matrix<double> cosines(best.rows, best.rows);
+  for (const Factor<double>& other : std::span(searches).subspan(1)) {
+    gemm(1, best, other.transposed(), 0, cosines);
+    for (Index pairs = 0; pairs < best.rows; ++pairs) {  // The closest are paired first.
+      const Index place =
+          std::max_element(cosines.data, cosines.data + best.rows * best.rows) - cosines.data;
+      const Index k = place / best.rows, l = place % best.rows;
+      angles[k] = std::max(angles[k], degrees_for(cosines(k, l)));
+      for (Index m = 0; m < best.rows; ++m) cosines(k, m) = cosines(m, l) = -HUGE_VAL;
+    }
+  }
+  return angles;
 }
 
 /// Alternating least squares moves the endmembers out as far as there are points outside their
@@ -208,22 +304,12 @@ EndmemberResult<T> fit_endmembers(MatrixView<const T> pixels, const EndmemberOpt
   const Scene scene(run, pixels, options.n_components);
   const auto& [points, lengths] = scene.pixels();
   run.begin("pick");
-  Factor<double> ends = best_of_anchors(run, scene, options.search);
-
-  // On a clean scene the pure pixels dwindle to the vertices within so many rounds. On a real one,
-  // later rounds only trade a few pixels.
-  constexpr Index most_rounds = 12;
-  EndmemberResult<T> result;
-  Purification found;
-  bool has_settled = false;
-  run.begin("iterate", most_rounds);
-  for (Index round = 0; round < most_rounds; ++round) {
-    const Purification last =
-        std::exchange(found, purify(run, points, scene.scatter_ratio(), ends));
-    run.advance(result.summary.history.emplace_back(found.mean_residual));
-    has_settled = found.pure == last.pure;
-    if (has_settled || run.stopped()) break;
-  }
+  const std::vector<Factor<double>> searches = repeated_searches(run, scene, options.search);
+  run.begin("iterate", Settled::most_rounds);
+  Settled settled = settle(run, scene, points, searches.front());
+  for (const double residual : settled.history) run.advance(residual);
+  Factor<double>& ends = settled.ends;
+  const Purification& found = settled.found;
   constexpr double crowded = 0.25;
   // With no more bands than endmembers, nothing tells scatter from mixing.
   if (found.crowding < crowded && ends.rows < pixels.cols) enclose(run, points, ends);
@@ -237,12 +323,16 @@ EndmemberResult<T> fit_endmembers(MatrixView<const T> pixels, const EndmemberOpt
     for (double& entry : std::span(ends.row(k), ends.cols))
       entry *= sum_of(own) / static_cast<double>(own.size());
   }
+  EndmemberResult<T> result;
+  result.instability = take(instability_of(searches), order);
+  result.summary.history = settled.history;
   result.endmembers = Matrix<T>(ends.rows, pixels.cols);
   copy_entries(scene.spectra_at(rows_at(ends, order)).view(), result.endmembers.view());
   run.summarize(
       result.summary,
-      Verdict::direct(has_settled ? "The last round left the pure pixels as they were."
-                                  : "The pure pixels were refined for a fixed number of rounds."));
+      Verdict::direct(settled.is_final
+                          ? "The last round left the pure pixels as they were."
+                          : "The pure pixels were refined for a fixed number of rounds."));
   return result;
 }
 
