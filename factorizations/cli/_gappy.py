@@ -99,6 +99,8 @@ def read_gappy(
     path = Path(file)
     if is_stack(path) or (as_frames and has_frames(path)):
         return _video(read_frames(path, options), mask)
+    if as_frames and (frames := _mapped_frames(path, options)):
+        return _video(frames, mask)
     if is_image(path):
         return _picture(read_picture(path, options), mask)
     if options.get("format") is None and is_raster(path):
@@ -143,6 +145,19 @@ def read_gappy(
     axes, is_transposed = labelled(read).axes, read.reading["transpose"]
     matrix = read.matrix if mask is None else masked(read.matrix, mask, axes, is_transposed)
     return Gappy(matrix, read.reading, write, read.row_names, read.column_names, rows=axes[0])
+
+
+def _mapped_frames(path: Path, options: dict[str, Any]) -> Frames | None:
+    """An .npy of narrow integers that no option alters. The readers would widen it to floats."""
+    if path.suffix != ".npy" or not path.is_file() or options.keys() - {"n_threads", "callback"}:
+        return None
+    try:
+        values = np.lib.format.open_memmap(path, "r")
+    except ValueError:  # The readers say what is wrong with it.
+        return None
+    if values.ndim < 3 or values.dtype.kind not in "iu" or values.itemsize > 2 or not values.size:
+        return None
+    return Frames(np.asarray(values), [], {"recipe": {"format": "npy", "transpose": False}})
 
 
 def _has_unused_ids(read: Any) -> bool:

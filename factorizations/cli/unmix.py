@@ -121,4 +121,5 @@ def _print_endmembers(model: Any) -> None:
     angles = {"stable to": model.instability_, "can move by": model.ambiguity_}
     for k, (label, place, mean) in enumerate(zip(labels, model.pixels_, means, strict=True)):
         notes = "".join(f", {what} {a[k]:.1f} degrees" for what, a in angles.items() if len(a))
-        print(f"{label}: pixel ({', '.join(map(str, place))}), mean abundance {mean:.3f}{notes}")
+        kind = "pixel" if len(place) > 1 else "sample"
+        print(f"{label}: {kind} ({', '.join(map(str, place))}), mean abundance {mean:.3f}{notes}")

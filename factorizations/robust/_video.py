@@ -15,7 +15,7 @@ from hottopixx.base.declaration import options_of
 
 from ._robust import RobustCompletion, RobustPCA
 
-_FITTED_ENTRIES, _FEWEST_FRAMES, _FRAMES_PER_COMPONENT = 4_000_000, 16, 8
+_FITTED_ENTRIES, _FEWEST_FRAMES, _FRAMES_PER_COMPONENT = 3_000_000, 12, 6
 """A larger video's background is fitted to a draw of its frames. More add little to it."""
 _PIXELS_PER_COMPONENT = 2000
 """So many tell a frame's weights on the background's components."""

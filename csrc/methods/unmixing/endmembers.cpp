@@ -172,12 +172,14 @@ Factor<double> best_of_anchors(Run& run, const Scene& scene, const Points& cells
       run.heartbeat();
       if (run.stopped()) break;
     }
-    const Index best = std::ranges::min_element(losses) - losses.begin();
-    ends = std::move(trials[best]);
+    Indices order = indices_below(std::ssize(trials));
+    std::ranges::stable_sort(order, {}, [&](Index t) { return losses[t]; });
+    ends = std::move(trials[order[0]]);
     constexpr double nearly_as_good = 1.3;  // At 1.5, scenes with a clear answer have rivals too.
-    for (Index t = 0; t < std::ssize(trials) && ends.rows == scene.rank(); ++t) {
-      if (t != best && losses[t] < nearly_as_good * losses[best])
-        rivals.push_back(std::move(trials[t]));
+    constexpr Index most_rivals = 3;  // Each is costly to settle, and a few show an instability.
+    order.resize(ends.rows > scene.rank() ? 1 : std::min(std::ssize(order), 1 + most_rivals));
+    for (const Index t : std::span(order).subspan(1)) {
+      if (losses[t] < nearly_as_good * losses[order[0]]) rivals.push_back(std::move(trials[t]));
     }
   }
   return ends;
