@@ -10,7 +10,8 @@ import dask
 import dask.array as da
 import numpy as np
 import scipy.sparse as sp
-from harness import added_memory, best_times, main, mib, table, timed, workloads
+import workloads as W
+from harness import added_memory, best_times, main, mib, table, timed
 
 from factorizations import NMF
 from hottopixx import SPA, Hottopixx
@@ -36,7 +37,7 @@ def saved_chunks(X: Any, folder: str) -> Any:
 
 
 def corpus() -> None:
-    planted = workloads().corpus()
+    planted = W.corpus()
     models = {
         "Hottopixx": Hottopixx(100, random_state=0),
         "SPA": SPA(100, weights="mass"),

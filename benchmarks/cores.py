@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from harness import best_times, dataset, main, table, workloads
+import workloads as W
+from harness import best_times, main, table
 
 import factorizations as fz
 from hottopixx import Hottopixx, _core
 from hottopixx.io import open_text, read_matrix, write_matrix
 
-W = workloads()
 THREADS = (2, 4, 8, 16, 32, 64)
 REPEATS = 3
 BANDWIDTH, CORE_BANDWIDTH = 100e9, 30e9
@@ -114,9 +114,9 @@ def works() -> Iterator[tuple[str, Work]]:
     yield "`TopicModel(100)`, the Linux sources", fit_of(fz.TopicModel, 100, linux)
     yield "`NMF(50)`, 20 Newsgroups", fit_of(fz.NMF, 50, news)
     yield "`BayesianCompletion`, Douban", fit_of(fz.BayesianCompletion, None, W.douban()[0])
-    cube = dataset("hsi_indian_pines", "cube").astype(np.float64)
+    cube = W.dataset("hsi_indian_pines", "cube").astype(np.float64)
     yield "`NonnegativeCP(20)`, Indian Pines", fit_of(fz.NonnegativeCP, 20, cube, max_iter=50)
-    faces = dataset("faces_orl", "images").astype(np.float64)
+    faces = W.dataset("faces_orl", "images").astype(np.float64)
     yield "`NonnegativeTucker(20)`, ORL", fit_of(fz.NonnegativeTucker, 20, faces, max_iter=50)
     with tempfile.TemporaryDirectory() as folder:
         write_matrix(path := Path(folder, "linux.mtx"), linux)

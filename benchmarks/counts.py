@@ -10,18 +10,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 import scipy.sparse as sp
-from harness import FIGURES, SHARED, main, span, table, timed, workloads
+import workloads as W
+from harness import FIGURES, main, span, table, timed
 from sklearn import decomposition
 
 from factorizations import NMF, ConsensusNMF, MiniBatchNMF, TopicModel, compare_ranks
 from factorizations.metrics import matched_cosines, spectral_angles
 
-W = workloads()
 warnings.simplefilter("ignore")
 
 
 def cells() -> Any:
-    return sp.load_npz(SHARED / "data" / "sc_pbmc_facs.npz").astype(np.float64)
+    return sp.csr_matrix(W.labelled_counts("sc_pbmc_facs")[0]).astype(np.float64)
 
 
 def divergence() -> None:

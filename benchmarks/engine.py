@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import SHARED, added_memory, best_times, main, mib, span, table, timed, workloads
+import workloads as W
+from harness import added_memory, best_times, main, mib, span, table, timed
 from sklearn.feature_extraction.text import TfidfTransformer
 from sklearn.svm import LinearSVC
 
 from hottopixx import SPA, Hottopixx
 from hottopixx.datasets import make_sparse_separable
-
-W = workloads()
 
 
 def estimator(rank: int, seed: int = 0, threads: int = 2, **options: Any) -> Hottopixx:
@@ -145,8 +144,7 @@ def newsgroups() -> tuple[Any, Callable[[Any], float]]:
 
 def samson() -> tuple[Any, Callable[[Any], float]]:
     """The matrix, and the mean angle in degrees from some of its columns to the references."""
-    data = np.load(SHARED / "data" / "hsi_samson.npz")
-    X, truth = data["X"].astype(np.float64), data["endmembers"]
+    X, truth = W.scene_pixels("samson").T, W.scene("samson")[1].T
 
     def angle(columns: Any) -> float:
         found = X[:, columns] / np.linalg.norm(X[:, columns], axis=0)

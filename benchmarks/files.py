@@ -11,9 +11,11 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-from harness import in_own_process, main, mib, table, workloads
+import workloads as W
+from harness import in_own_process, main, mib, table
 
-W = workloads()
+from hottopixx.datasets import Planted
+
 READERS = {
     "`read_matrix`": "from hottopixx.io import read_matrix; read_matrix({!r})",
     "`mmread(...).tocsr()`": "import scipy.io; scipy.io.mmread({!r}).tocsr()",
@@ -33,7 +35,7 @@ def corpus_file(documents: int, copies: int = 1) -> Iterator[tuple[Path, Any]]:
             )
         scipy.io.mmwrite(Path(folder, "corpus.mtx"), X)
         del X
-        yield Path(folder, "corpus.mtx"), W.Planted(None, topic_of)
+        yield Path(folder, "corpus.mtx"), Planted(None, topic_of)
 
 
 def factorize(path: Path, planted: Any) -> list[str]:

@@ -1,4 +1,4 @@
-"""What the benchmarks share: reference inputs, timing beside a peer, and tables of results."""
+"""What the benchmarks share: timing beside a peer, and tables of results."""
 
 import argparse
 import json
@@ -11,25 +11,10 @@ from importlib import import_module
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from hottopixx.datasets import MissingDataError
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
-PAGE = Path(__file__).resolve().parents[1] / "docs" / "benchmarks.md"
-FIGURES = PAGE.with_name("figures")
-
-
-def workloads() -> Any:
-    """The reference inputs, which may not be redistributed and lie beside the checkout."""
-    if not SHARED.is_dir():
-        print("skipped: the reference inputs in ../shared are absent")
-        sys.exit(0)
-    sys.dont_write_bytecode = True
-    sys.path.append(str(SHARED))
-    return import_module("workloads")
-
-
-def dataset(name: str, key: str) -> Any:
-    return np.load(SHARED / "data" / f"{name}.npz")[key]
+DOCS = Path(__file__).resolve().parents[1] / "docs"
+PAGES, FIGURES = (DOCS / "benchmarks.md", DOCS / "papers.md"), DOCS / "figures"
 
 
 def timed(work: Callable[..., Any], *arguments: Any) -> tuple[float, Any]:
@@ -104,21 +89,29 @@ def span(values: Iterable[float], form: str) -> str:
 def main(*parts: Callable[[], None], on_request: Iterable[Callable[[], None]] = ()) -> None:
     """Runs the parts that the command line names, or else all but those on request.
 
-    Their tables and figures replace those in the manual.
+    Their tables and figures replace those in the manual. If any part lacks its data, the others
+    still run, and then it fails.
     """
     by_name = {part.__name__: part for part in (*parts, *on_request)}
     parser = argparse.ArgumentParser(description=sys.modules["__main__"].__doc__)
     parser.add_argument("parts", nargs="*", help=f"any of: {', '.join(by_name)}")
+    failures = []
     for name in parser.parse_args().parts or [part.__name__ for part in parts]:
         if name not in by_name:
             parser.error(f"there is no part {name!r}")
         _lines.clear()
-        by_name[name]()
-        _publish(f"{Path(sys.argv[0]).stem}.{name}")
+        try:
+            by_name[name]()
+        except MissingDataError as error:
+            failures.append(f"{name}: {error}")
+        else:
+            _publish(f"{Path(sys.argv[0]).stem}.{name}")
+    sys.exit("\n".join(failures) or None)
 
 
 def _publish(part: str) -> None:
     """Puts the tables that a part printed between its marks in the manual."""
     marked = re.compile(rf"(<!-- {re.escape(part)} -->\n).*?(<!-- end -->)", re.DOTALL)
     text = "".join(f"{line}\n" for line in _lines)
-    PAGE.write_text(marked.sub(lambda found: f"{found[1]}{text}\n{found[2]}", PAGE.read_text()))
+    for page in PAGES:
+        page.write_text(marked.sub(lambda found: f"{found[1]}{text}\n{found[2]}", page.read_text()))

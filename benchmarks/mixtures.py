@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from harness import dataset, in_own_process, main, mib, table, timed, workloads
+import workloads as W
+from harness import in_own_process, main, mib, table, timed
 from scipy.optimize import nnls
 
 from factorizations import NMF, CatalogueFit, Unmixing, foreground_mask
 from factorizations.metrics import spectral_angles
+from hottopixx.datasets import fetch_minerals
 
-W = workloads()
 warnings.simplefilter("ignore")
 
 
@@ -23,12 +24,12 @@ def mixtures() -> Iterator[tuple[str, Any, Any, Any]]:
     yield "Tumours", counts, signatures, exposures
     few = 300 * exposures / exposures.sum(axis=1, keepdims=True)
     yield "Tumours of 300 mutations", rng.poisson(few @ signatures), signatures, few
-    minerals, shares = dataset("hsi_cuprite_truth_only", "endmembers").T, np.zeros((500, 12))
+    minerals, shares = fetch_minerals().data, np.zeros((500, 12))
     for k, row in enumerate(shares):
         row[rng.choice(12, 1 + k % 4, False)] = rng.dirichlet([3] * (1 + k % 4))
     for noise in (0.002, 0.02):
         yield f"Minerals, noise {noise}", rng.normal(shares @ minerals, noise), minerals, shares
-    yield "Real tumours", dataset("signatures_breast", "X"), signatures, exposures
+    yield "Real tumours", W.dataset("signatures_breast", "X"), signatures, exposures
 
 
 def catalogues() -> None:
@@ -64,7 +65,7 @@ def catalogues() -> None:
 def curves() -> None:
     from pymcr.mcr import McrAR
 
-    X, truth = (dataset("spectra_hplc", key) for key in ("X", "spectra"))
+    X, truth = (W.dataset("spectra_hplc", key) for key in ("X", "spectra"))
     purest = Unmixing(4, smoothing=1, random_state=0).fit(X).endmembers_
 
     def mcr() -> Any:
@@ -88,7 +89,7 @@ def curves() -> None:
 
 
 def video() -> None:
-    frames, truth = (dataset("video_highway", key) for key in ("frames", "truth"))
+    frames, truth = (W.dataset("video_highway", key) for key in ("frames", "truth"))
 
     def f_measure(mask: Any) -> str:
         hits, false = np.sum(mask & (truth == 255)), np.sum(mask & (truth <= 50))

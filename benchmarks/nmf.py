@@ -13,34 +13,23 @@ from typing import Any
 import numpy as np
 import scipy.io
 import scipy.sparse as sp
-from harness import (
-    SHARED,
-    best_times,
-    dataset,
-    in_own_process,
-    main,
-    mib,
-    span,
-    table,
-    timed,
-    workloads,
-)
+import workloads as W
+from harness import best_times, in_own_process, main, mib, span, table, timed
 from sklearn import decomposition
 
 from factorizations import NMF
 from hottopixx.io import write_matrix
 
-W = workloads()
 warnings.simplefilter("ignore")
 
 
 def faces() -> Any:
     """In 0 to 1. In 0 to 255, scikit-learn's rule ends it after two iterations, far from a fit."""
-    return dataset("faces_orl", "images").reshape(400, -1) / 255
+    return W.dataset("faces_orl", "images").reshape(400, -1) / 255
 
 
 def cells() -> Any:
-    return sp.load_npz(SHARED / "data" / "sc_pbmc_facs.npz").astype(np.float64)
+    return sp.csr_matrix(W.labelled_counts("sc_pbmc_facs")[0]).astype(np.float64)
 
 
 def versus() -> None:
@@ -120,7 +109,7 @@ def rcppml() -> None:
 def starts() -> None:
     inits = (None, "nndsvd", "nndsvda", "random", "anchors")
     row = table("Error and time by start", "default", *inits[1:])
-    text, digits = W.newsgroups()[0], dataset("faces_cbcl", "X").T
+    text, digits = W.newsgroups()[0], W.faces()
     for name, X, rank in [
         ("20 Newsgroups", text, 20),
         ("ORL", faces(), 40),

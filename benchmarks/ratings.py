@@ -8,11 +8,11 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import added_memory, best_times, main, mib, table, timed, workloads
+import workloads as W
+from harness import added_memory, best_times, main, mib, table, timed
 
 from factorizations import BayesianCompletion, NonnegativeCompletion
 
-W = workloads()
 warnings.simplefilter("ignore")
 
 

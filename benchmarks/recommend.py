@@ -11,7 +11,8 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
-from harness import in_own_process, main, mib, table, timed, workloads
+import workloads as W
+from harness import in_own_process, main, mib, table, timed
 from scipy.linalg import inv
 from sklearn.feature_extraction.text import CountVectorizer
 from threadpoolctl import threadpool_limits
@@ -19,7 +20,6 @@ from threadpoolctl import threadpool_limits
 from factorizations import Recommender, load
 from hottopixx.io import write_matrix
 
-W = workloads()
 warnings.simplefilter("ignore")
 ALS_SETTINGS = list(product((0.05, 30), (1, 5, 20)))
 """Regularisation and confidence."""
@@ -35,7 +35,7 @@ def split(X: Any) -> tuple[sp.csr_array, sp.csr_array]:
 
 
 def logs() -> Iterator[tuple[str, sp.csr_array, sp.csr_array]]:
-    yield "Last.fm", *W.plays("lastfm")
+    yield "Last.fm", *W.lastfm()
     yield "Douban, who rated what", *split(sum(W.douban()) > 0)
     titles = CountVectorizer(stop_words="english", min_df=3).fit_transform(
         W.texts("stackoverflow")[0]

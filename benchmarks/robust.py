@@ -1,17 +1,16 @@
-"""Robust completion on the paper's experiments, and beside pyrpca."""
+"""The speed of robust completion, beside an SVD and pyrpca."""
 
 import warnings
 from typing import Any
 
 import numpy as np
-from harness import FIGURES, best_times, dataset, main, span, table, timed, workloads
-from matplotlib.figure import Figure
+import workloads as W
+from harness import best_times, main, span, table, timed
 
 from factorizations import RobustCompletion, RobustPCA
 from factorizations.metrics import relative_error
-from factorizations.plots import plot_images
+from hottopixx.datasets import fetch_escalator
 
-W = workloads()
 warnings.simplefilter("ignore")
 
 
@@ -51,71 +50,8 @@ def pyrpca() -> None:
         row(name, f"{error:.1e}", f"{seconds:.2f} s", f"{peer_seconds / seconds:.0f}")
 
 
-def phases() -> None:
-    size, ranks, levels = 200, (0.04, 0.1, 0.2, 0.3, 0.4), (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6)
-    figure = Figure((9, 3), layout="constrained")
-    methods = {
-        "Hard thresholding": lambda rank: RobustCompletion(rank, max_iter=200),
-        "No rank": lambda _: RobustCompletion(max_iter=60),
-        "RobustPCA": lambda _: RobustPCA(max_iter=60),
-    }
-    for axes, (name, make) in zip(figure.subplots(1, 3, sharey=True), methods.items(), strict=True):
-        errors = np.ones((len(levels), len(ranks)))
-        for j, rank in enumerate(round(share * size) for share in ranks):
-            truth = W.truncated_gaussian(size, rank)
-            for i, level in enumerate(levels):
-                errors[i, j] = outcome(make(rank), W.corrupt(truth, 0.2, level), truth)[0]
-        image = axes.imshow(
-            errors, "gray_r", "log", vmin=1e-4, vmax=1, origin="lower", aspect="auto"
-        )
-        axes.set(title=name, xlabel="Rank over side", xticks=range(len(ranks)), xticklabels=ranks)
-    figure.axes[0].set(ylabel="Share of outliers", yticks=range(len(levels)), yticklabels=levels)
-    figure.colorbar(image, label="Relative error", extend="both")
-    figure.savefig(FIGURES / "robust_phases.png", dpi=90)
-
-
-def camera() -> Any:
-    U, s, Vt = np.linalg.svd(dataset("images_grey", "camera") / 255)
-    return (U[:, :51] * s[:51]) @ Vt[:51]
-
-
-def cells(models: dict[str, Any], X: Any, truth: Any) -> list[str]:
-    return ["{:.4f} in {:.1f} s".format(*outcome(model, X, truth)) for model in models.values()]
-
-
-def picture() -> None:
-    truth, panels = camera(), []
-    models = {
-        "Hard, rank 51": RobustCompletion(51),
-        "No rank": RobustCompletion(),
-        "RobustPCA": RobustPCA(),
-    }
-    row = table("Outliers", *models)
-    for outliers in (0.3, 0.6):
-        X = W.corrupt(truth, 0.3, outliers)
-        row(f"{outliers:.0%}", *cells(models, X, truth))
-        panels += [(f"30% missing, {outliers:.0%} outliers", X)]
-        panels += [(name, model.reconstruct()) for name, model in models.items()]
-    plot_images(panels, limits=(0, 1)).savefig(FIGURES / "robust_camera.jpg", dpi=85)
-
-
-def student() -> None:
-    truth, rng = camera(), np.random.default_rng(0)
-    models = {
-        "Hard, rank 51": RobustCompletion(51),
-        "No rank": RobustCompletion(),
-        "No rank, squared loss": RobustCompletion(loss="squared"),
-        "RobustPCA": RobustPCA(tol=1e-4),
-    }
-    row = table("Noise scale", "Missing", *models)
-    for scale in (0.01, 0.05, 0.1):
-        for missing in (0.1, 0.3, 0.5):
-            X = W.corrupt(truth + scale * rng.standard_t(3, truth.shape), missing, 0)
-            row(scale, f"{missing:.0%}", *cells(models, X, truth))
-
-
 def video() -> None:
-    frames = dataset("video_escalator", "frames")
+    frames = fetch_escalator().data
     model, seconds = RobustCompletion(1), []
     for seed in range(3):
         X = np.where(np.random.default_rng(seed).random(frames.shape) < 0.5, np.nan, frames)
@@ -127,4 +63,4 @@ def video() -> None:
 
 
 if __name__ == "__main__":
-    main(planted, pyrpca, phases, picture, student, video)
+    main(planted, pyrpca, video)

@@ -1,4 +1,4 @@
-"""Runs every benchmark, and writes the tables and figures of docs/benchmarks.md."""
+"""Runs every benchmark, and writes the tables and figures of the manual."""
 
 import os
 import platform
@@ -16,7 +16,6 @@ FAMILIES = (
     "engine",
     "cores",
     "files",
-    "separable",
     "selection",
     "unmixing",
     "mixtures",
@@ -29,8 +28,12 @@ FAMILIES = (
     "series",
     "robust",
     "tensor",
-    "trifactor",
     "cluster",
+    "paper_hottopixx",
+    "paper_completion",
+    "paper_correntropy",
+    "paper_cp",
+    "paper_trifactor",
 )
 PEERS = (
     "numpy",
@@ -63,8 +66,10 @@ def machine() -> None:
 
 
 def families() -> None:
-    for family in FAMILIES:
-        subprocess.run([sys.executable, Path(__file__).with_name(f"{family}.py")], check=True)
+    scripts = [Path(__file__).with_name(f"{family}.py") for family in FAMILIES]
+    failed = [script.name for script in scripts if subprocess.call([sys.executable, script])]
+    if failed:
+        sys.exit(f"These did not finish: {', '.join(failed)}")
 
 
 if __name__ == "__main__":

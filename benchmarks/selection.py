@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 import scipy.linalg
 import scipy.sparse as sp
-from harness import main, span, table, timed, workloads
+import workloads as W
+from harness import main, span, table, timed
 
 from hottopixx import ColumnSelector, Hottopixx
 
-W = workloads()
 SPLITS = 3
 
 Rebuild = Callable[[Any], Any]

@@ -5,11 +5,11 @@ import warnings
 
 import numpy as np
 import pandas as pd
-from harness import in_own_process, main, mib, table, timed, workloads
+import workloads as W
+from harness import in_own_process, main, mib, table, timed
 
 from factorizations import BayesianCompletion, SeriesCompletion
 
-W = workloads()
 warnings.simplefilter("ignore")
 GAPS = {
     "hangzhou": ("random", "day", "blackout"),

@@ -1,4 +1,4 @@
-"""Nonnegative CP on the thesis's experiments, and beside TensorLy and pyttb."""
+"""Nonnegative CP and Tucker, beside TensorLy and pyttb."""
 
 import json
 import subprocess
@@ -7,50 +7,29 @@ import warnings
 from typing import Any
 
 import numpy as np
-from harness import FIGURES, SHARED, best_times, dataset, main, mib, span, table, timed, workloads
-from scipy.ndimage import gaussian_filter, zoom
+import scipy.sparse as sp
+import workloads as W
+from harness import FIGURES, best_times, main, mib, span, table, timed
 
 from factorizations import NonnegativeCP, NonnegativeTucker, compare_cp_ranks
-from factorizations.metrics import factor_match_score, psnr, relative_error, ssim
-from factorizations.plots import plot_factors, plot_images
+from factorizations.metrics import factor_match_score, relative_error
+from factorizations.plots import plot_factors
 from factorizations.tensor import cp_to_tensor, tucker_to_tensor
-from hottopixx.io import read_tensor
+from hottopixx.datasets import fetch_amino_acids
 
-W = workloads()
 warnings.simplefilter("ignore")
 
 
-def thesis() -> None:
-    faces = W.cbcl_tensor()
-    row = table("CBCL faces", "Rank", "The thesis's residual", "Ours, 3 seeds", "Over it", "Time")
-    for X, published in (
-        (faces, {12: 2595, 24: 2021, 49: 1466, 92: 948}),
-        (faces.reshape(361, 80, order="F"), {3: 3262, 7: 2467, 13: 1843, 25: 1196}),
-    ):
-        for rank, theirs in published.items():
-            models = [
-                NonnegativeCP(rank, "all-at-once", random_state=seed).fit(X) for seed in range(3)
-            ]
-            norms = np.array([model.relative_error_ for model in models]) * np.linalg.norm(X)
-            seconds = span((model.summary_.seconds for model in models), ".2f")
-            row(
-                " x ".join(map(str, X.shape)),
-                rank,
-                theirs,
-                span(norms, ".0f"),
-                span(norms / theirs - 1, ".1%"),
-                f"{seconds} s",
-            )
-
-
 def bikes() -> Any:
-    return read_tensor(SHARED / "data" / "tensor_oslo_bike.tns.gz")
+    return sp.coo_array(W.dataset("tensor_oslo_bike", "X").astype(np.float64))
 
 
 def solvers() -> None:
     names = "hals", "all-at-once", "als", "mu"
     row = table("Error and time, up to 5 s", *names)
-    kinetic = np.where(dataset("tensor_kinetic", "missing"), np.nan, dataset("tensor_kinetic", "X"))
+    kinetic = np.where(
+        W.dataset("tensor_kinetic", "missing"), np.nan, W.dataset("tensor_kinetic", "X")
+    )
     for name, X, rank in (
         ("CBCL", W.cbcl_tensor(), 49),
         ("Kinetic, with gaps", kinetic, 4),
@@ -61,9 +40,9 @@ def solvers() -> None:
             f"{name}, rank {rank}",
             *(f"{m.relative_error_:.5f} in {m.summary_.seconds:.2f} s" for m in models),
         )
-    amino = NonnegativeCP(3, random_state=0).fit(dataset("tensor_amino", "X"))
+    amino = NonnegativeCP(3, random_state=0).fit(fetch_amino_acids().data)
     plot_factors(amino).savefig(FIGURES / "amino.png", dpi=85)
-    comparison = compare_cp_ranks(dataset("tensor_amino", "X"), random_state=0)
+    comparison = compare_cp_ranks(fetch_amino_acids().data, random_state=0)
     comparison.plot().savefig(FIGURES / "cp_ranks.png", dpi=75)
 
 
@@ -85,7 +64,7 @@ def peers() -> None:
         found = pyttb.cp_als(data, rank, stoptol=0, maxiters=count, printitn=0)[0]
         return found.weights, found.factor_matrices
 
-    pines, trips = dataset("hsi_indian_pines", "cube").astype(np.float64), bikes()
+    pines, trips = W.dataset("hsi_indian_pines", "cube").astype(np.float64), bikes()
     row = table(
         "Input", "Iterations", "Peer", "Ours", "Its time", "Speed-up", "Our error", "Its error"
     )
@@ -112,7 +91,7 @@ def peers() -> None:
 
 def rate() -> None:
     """An iteration makes one and a half passes, each a product of the tensor with one factor."""
-    X, square = dataset("hsi_indian_pines", "cube").astype(np.float64), np.ones((2000, 2000))
+    X, square = W.dataset("hsi_indian_pines", "cube").astype(np.float64), np.ones((2000, 2000))
     model = NonnegativeCP(20, "hals", tol=0, max_iter=100, random_state=0)
     fit, gemm = best_times(4, lambda: model.fit(X), lambda: square @ square)
     ours, theirs = 150 * 2 * X.size * 20 / fit / 1e9, 2 * 2000**3 / gemm / 1e9
@@ -127,7 +106,7 @@ def rate() -> None:
 def tucker() -> None:
     from tensorly.decomposition import non_negative_tucker_hals
 
-    X, ranks = dataset("faces_orl", "images")[:200].astype(np.float64), (20, 12, 10)
+    X, ranks = W.dataset("faces_orl", "images")[:200].astype(np.float64), (20, 12, 10)
     runs = [timed(NonnegativeTucker(ranks, random_state=seed).fit, X) for seed in range(3)]
     peer_seconds, found = timed(lambda: non_negative_tucker_hals(X, ranks, random_state=0))
     table(
@@ -202,27 +181,5 @@ def scale() -> None:
         row(f"{count:,}", f"{listing:.1f} s", f"{step:.2f} s", mib(peak))
 
 
-def inpainting() -> None:
-    """As in the thesis: 140 faces at 50 x 40, and a basis of rank 593."""
-    faces = gaussian_filter(dataset("faces_orl", "images").astype(np.float64), (0, 0.9, 0.9))
-    rng = np.random.default_rng(0)
-    faces = rng.permutation(zoom(faces, (1, 50 / 112, 40 / 92), order=1))
-    model = NonnegativeCP(593, max_iter=300, random_state=0).fit(np.moveaxis(faces[:140], 0, -1))
-    row = table(
-        f"80% removed. Basis: {model.summary_.seconds:.0f} s, error {model.relative_error_:.3f}",
-        "Default",
-        "`centre=False`, the thesis's",
-    )
-    panels = []
-    for name, face in (("Inside the training set", faces[0]), ("Outside it", faces[200])):
-        damaged = np.where(rng.random(face.shape) < 0.8, np.nan, face)
-        images = [model.inpaint(damaged, centre=centre).image for centre in (True, False)]
-        row(name, *(f"{psnr(face, x, 255):.1f} dB, SSIM {ssim(face, x, 255):.3f}" for x in images))
-        panels += zip(
-            (name, "20% known", "Default", "centre=False"), (face, damaged, *images), strict=True
-        )
-    plot_images(panels, limits=(0, 255)).savefig(FIGURES / "inpainting.png", dpi=60)
-
-
 if __name__ == "__main__":
-    main(thesis, solvers, peers, rate, tucker, poisson, scale, inpainting)
+    main(solvers, peers, rate, tucker, poisson, scale)

@@ -10,7 +10,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from harness import best_times, in_own_process, main, mib, span, table, timed, workloads
+import workloads as W
+from harness import best_times, in_own_process, main, mib, span, table, timed
 from sklearn.cluster import KMeans
 from sklearn.decomposition import PCA
 from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS, TfidfTransformer
@@ -21,7 +22,6 @@ from factorizations import NMF, TopicModel
 from factorizations.topics._describing import coherence
 from hottopixx.io import count_words
 
-W = workloads()
 warnings.simplefilter("ignore")
 RANKS = {"text_20news": 20, "sc_pbmc_facs": 10, "text_classic3": 3, "text_linux": 100}
 SEEDS = range(3)

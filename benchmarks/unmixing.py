@@ -7,14 +7,15 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
-from harness import best_times, dataset, in_own_process, main, mib, span, table, timed, workloads
+import workloads as W
+from harness import best_times, in_own_process, main, mib, span, table, timed
 from scipy.optimize import linear_sum_assignment
 from spectral.io import envi
 
 from factorizations import Unmixing, load
 from factorizations.metrics import spectral_angles
+from hottopixx.datasets import fetch_minerals, fetch_scene
 
-W = workloads()
 warnings.simplefilter("ignore")
 
 
@@ -25,7 +26,7 @@ def scenes() -> None:
         runs = [timed(Unmixing(len(truth), random_state=seed).fit, cube) for seed in range(5)]
         errors = []
         for _, model in runs if name != "muufl" else ():  # It has no reference abundances.
-            shares = dataset(f"hsi_{name}", "abundances").T.reshape(*cube.shape[:2], -1, order="F")
+            shares = fetch_scene(name).abundances
             angles = [[spectral_angles([e], [t])[0] for e in model.endmembers_] for t in truth]
             order = linear_sum_assignment(angles)[1]
             # The reference's shares are of spectra at its own scales, and sum to one.
@@ -45,7 +46,7 @@ def scenes() -> None:
 
 
 def mixed() -> None:
-    library = dataset("hsi_cuprite_truth_only", "endmembers").T
+    library = fetch_minerals().data
     row = table("Noise, 8 scenes each", "Mean angle", "Of the anchors", "Scenes where it is worse")
     for noise in (0, 0.003, 0.02):
         angles = []

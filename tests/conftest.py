@@ -1,16 +1,14 @@
-import importlib.util
 import shutil
 import signal
-import sys
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from workloads import sources
 
 from factorizations import cli
-from hottopixx.datasets import make_separable
+from hottopixx.datasets import MissingDataError, _cache, data_folder, make_separable
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
 RELEASES = sorted(path.parent for path in Path(__file__).parent.glob("released/*/stored.zip"))
 PLANTED = make_separable(50, 12, 3, random_state=0)
 TABLE = pd.DataFrame(PLANTED.X, [f"s{i}" for i in range(50)], [f"f{j}" for j in range(12)])
@@ -19,30 +17,35 @@ TABLE = pd.DataFrame(PLANTED.X, [f"s{i}" for i in range(50)], [f"f{j}" for j in 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 
 
+def refuse_download(*_, **__):
+    raise OSError("the tests download nothing")
+
+
+@pytest.fixture(scope="session", autouse=True)
+def offline():
+    """Gives the real `download`, for the tests that run a server of their own."""
+    download = _cache.download
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(_cache, "download", refuse_download)
+        patch.setattr(sources, "fetch_20newsgroups", refuse_download)
+        patch.setattr(sources, "LINUX_SOURCES", Path("absent.tar.xz"))  # Counting takes minutes.
+        yield download
+
+
+@pytest.hookimpl(wrapper=True)
+def pytest_runtest_call():
+    try:
+        return (yield)
+    except MissingDataError as error:
+        pytest.skip(str(error))
+
+
 @pytest.fixture(scope="session")
-def shared():
-    """Reference data that may not be redistributed, in a folder beside the checkout."""
-    if not SHARED.is_dir():
-        pytest.skip("the reference data in ../shared is absent")
-    return SHARED
-
-
-def module_in(folder, name):
-    """It leaves no bytecode there."""
-    spec = importlib.util.spec_from_file_location(name, folder / f"{name}.py")
-    module = sys.modules[name] = importlib.util.module_from_spec(spec)
-    exec(compile(spec.loader.get_source(name), spec.origin, "exec"), module.__dict__)
-    return module
-
-
-@pytest.fixture(scope="session")
-def workloads(shared):
-    return module_in(shared, "workloads")
-
-
-@pytest.fixture(scope="session")
-def ordinary(shared):
-    return module_in(shared, "ordinary")
+def foreign_files():
+    """Other projects' test files, which docs/data.md lists."""
+    if not (folder := data_folder() / "formats").is_dir():
+        pytest.skip(f"{folder} is missing")
+    return folder
 
 
 @pytest.fixture(scope="session", params=RELEASES, ids=lambda release: release.name)

@@ -11,7 +11,7 @@ Force = Annotated[bool, typer.Option("--force", help="Replace earlier output.")]
 
 _INPUTS = {"file", "files", "folder", "mask", "predict", "fixed", "labels", "endmembers"}
 _INPUTS |= {"row_names", "column_names", "stop_words", "required", "excluded"}
-_INPUTS |= {"seeds", "embeddings", "embed"}
+_INPUTS |= {"seeds", "embeddings", "embed", "catalogue", "allow", "bar"}
 """The parameters, of any command, that name something to read."""
 _COLUMNS_OR_INPUTS = ("batch", "by")
 

@@ -75,5 +75,7 @@ def assign(
     with job.saving(model, file, data.matrix.shape, data.reading):
         pass
     for name, samples, share in components_found(model):
-        print(f"{printable(name):<16} {share:6.1%} in {samples:,} sample{'s' * (samples != 1)}")
+        print(
+            f"{printable(name):<16} {share:6.1%} in {samples:,} sample{'' if samples == 1 else 's'}"
+        )
     job.print_outcome(f"\n{len(W):,} samples with {each}", model)

@@ -39,6 +39,8 @@ class HeldOut:
     def of(cls, X: Any, seed: int) -> Self | None:
         """None if there are too few gaps, or too few entries."""
         size, stored = math.prod(X.shape), X.data if sp.issparse(X) else X
+        if not np.isnan(stored.min(initial=0)):  # This needs no array of the tensor's size.
+            return None
         is_gap = np.isnan(stored)
         count = np.count_nonzero(is_gap)
         if count < _LEAST_GAP_SHARE * size or size - count < _FEWEST_OBSERVED:

@@ -3,6 +3,7 @@
 import warnings
 
 import numpy as np
+import ordinary
 import pytest
 import scipy.sparse as sp
 from sklearn import datasets
@@ -61,7 +62,7 @@ def skewed(seed, shape=(200, 60), rank=3):
         "anchors",
     ],
 )
-def test_nearly_all_of_a_range_of_ordinary_problems_are_solved(ordinary, family):
+def test_nearly_all_of_a_range_of_ordinary_problems_are_solved(family):
     assert len(ordinary.failures(family, range(20))) <= 2
 
 

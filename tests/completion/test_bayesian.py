@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import workloads
 from sklearn import datasets
 from sklearn.experimental import enable_iterative_imputer  # noqa: F401
 from sklearn.impute import IterativeImputer
@@ -125,7 +126,7 @@ def test_real_tables_are_filled_as_well_as_by_chained_regressions(name):
 
 
 @pytest.mark.filterwarnings("ignore:.*no observed entry")
-def test_real_ratings_are_predicted_with_true_intervals(workloads):
+def test_real_ratings_are_predicted_with_true_intervals():
     train, test = workloads.douban()
     model = BayesianCompletion(random_state=0).fit(sp.csr_array(train))
     means, deviations = model.predict_entries(test.row, test.col, return_std=True)

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import workloads
 from scipy.optimize import nnls
 
 from factorizations import FPCA, LMaFit, NonnegativeCompletion, cli, load
@@ -198,7 +199,7 @@ def test_predicting_entries():
 
 
 @pytest.mark.parametrize("observed", [0.5, 0.25])
-def test_the_papers_test_matrix(workloads, observed):
+def test_the_papers_test_matrix(observed):
     truth, X = workloads.nonnegative_low_rank(20, observed)
     assert error(NonnegativeCompletion(20, random_state=0).fit(X).reconstruct(), truth) <= 0.004
 

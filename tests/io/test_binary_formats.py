@@ -197,8 +197,8 @@ def test_the_block_file_is_laid_out_as_documented(tmp_path):
             read_matrix(path)
 
 
-def test_every_reference_matrix_market_file(shared):
-    paths = sorted((shared / "formats").rglob("*.mtx*"))
+def test_every_reference_matrix_market_file(foreign_files):
+    paths = sorted(foreign_files.rglob("*.mtx*"))
     vector = np.array([[101], [202], [0], [404]])
     assert len(paths) > 70
     for path in paths:
@@ -213,26 +213,25 @@ def test_every_reference_matrix_market_file(shared):
         assert np.array_equal(dense(read_matrix(path).matrix), dense(expected)), path
 
 
-def test_the_other_reference_files(shared):
-    formats = shared / "formats"
-    for path in (formats / "svmlight").iterdir():
+def test_the_other_reference_files(foreign_files):
+    for path in (foreign_files / "svmlight").iterdir():
         expected = load_svmlight_file(path, multilabel="multi" in path.name)[0]
         assert np.array_equal(dense(read_matrix(path).matrix), dense(expected))
-    for path in [*(formats / "tns").iterdir(), *(formats / "triplets").iterdir()]:
+    for path in [*(foreign_files / "tns").iterdir(), *(foreign_files / "triplets").iterdir()]:
         *axes, values = np.loadtxt(path).T
         expected = sp.coo_array((values, tuple(np.int64(axes) - (np.min(axes) > 0))))
         assert np.array_equal(read_tensor(path).toarray(), expected.toarray())
 
-    uci = read_matrix(formats / "uci_docword" / "testcorpus.uci")
+    uci = read_matrix(foreign_files / "uci_docword" / "testcorpus.uci")
     assert (uci.matrix.shape, uci.matrix.nnz, uci.column_names[-1]) == ((9, 12), 28, "minors")
-    cluto = read_matrix(formats / "cluto" / "re0.mat")
+    cluto = read_matrix(foreign_files / "cluto" / "re0.mat")
     assert (cluto.matrix.shape, cluto.matrix.nnz) == ((1504, 2886), 77808)
     assert (cluto.matrix[0, 767], cluto.column_names[0]) == (3, "depart")
 
-    for version in (formats / "10x").iterdir():
+    for version in (foreign_files / "10x").iterdir():
         first, second = (read_matrix(path) for path in version.iterdir())
         assert np.array_equal(dense(first.matrix), dense(second.matrix))
         assert (first.row_names, first.column_names) == (second.row_names, second.column_names)
         assert len(first.row_names) == first.matrix.shape[0]
     with pytest.raises(ReadError, match="no matrix X"):
-        read_matrix(formats / "anndata" / "v0.11.4" / "adata.h5ad")
+        read_matrix(foreign_files / "anndata" / "v0.11.4" / "adata.h5ad")

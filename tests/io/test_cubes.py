@@ -103,4 +103,4 @@ def test_other_formats_get_their_maps_in_kind(factorize):
         assert maps == pytest.approx(load("tif").abundances_, abs=1e-6)
     with tifffile.TiffFile("tif/abundance_maps.tif") as file:
         assert file.pages[0].tags[33550].value == scale[3]
-    assert "pixel (" in factorize("unmix a.csv -r 2 -o table")
+    assert "sample (" in factorize("unmix a.csv -r 2 -o table")

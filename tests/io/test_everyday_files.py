@@ -2,17 +2,17 @@
 
 import json
 import warnings
+from pathlib import Path
 
 import numpy as np
 import pytest
-from conftest import SHARED
 from references import dense
 
 from factorizations.cli._gappy import read_gappy
 from hottopixx.io import ReadError, open_matrix, read_matrix, read_named_tensor
 
-FOLDER = SHARED / "formats" / "everyday"
-EXPECTED = json.loads((FOLDER / "expected.json").read_text()) if FOLDER.is_dir() else {}
+FOLDER = Path(__file__).with_name("everyday")
+EXPECTED = json.loads((FOLDER / "expected.json").read_text())
 ANSWERED_IN_WORDS = {"tenx_antibody": "Antibody", "tone.wav": "audio"}
 
 

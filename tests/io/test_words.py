@@ -196,10 +196,8 @@ def test_a_folder_has_a_document_in_each_file_of_text(tmp_path):
     assert bags(counts) == EXPECTED and counts.row_names == ["2.txt", "10", "sub/a.gz", "sub/b.md"]
 
 
-def test_no_matrix_is_taken_for_text(shared):
-    files = [
-        p for p in (shared / "formats").rglob("*") if p.suffix in (".csv", ".tsv", ".mtx", ".dat")
-    ]
+def test_no_matrix_is_taken_for_text(foreign_files):
+    files = [p for p in foreign_files.rglob("*") if p.suffix in (".csv", ".tsv", ".mtx", ".dat")]
     assert (
         len(files) > 10
         and [p.name for p in files if p.stat().st_size and holds_text([str(p)])] == []

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import workloads
 
 from factorizations import BayesianCompletion, LMaFit, Recommender, UnreliableFitWarning, load
 from hottopixx.io import open_matrix, write_matrix
@@ -236,8 +237,8 @@ def test_a_frame_of_ratings_is_not_silently_fitted_as_a_table(headings):
     assert any("ids of a long table" in str(w.message) for w in said)
 
 
-def test_last_fm(workloads):
-    train, test = workloads.plays("lastfm")
+def test_last_fm():
+    train, test = workloads.lastfm()
     users = np.flatnonzero(np.diff(train.indptr))
     top = Recommender(random_state=1).fit(train).recommend(users)
     assert workloads.ndcg(top, test[users]) > 0.277

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import workloads
 from scipy.fft import dct, idct
 from scipy.sparse.linalg import LinearOperator
 
@@ -108,7 +109,7 @@ def test_a_fixed_step_ends_at_a_fixed_point_of_the_papers_iteration(options):
     assert relative_error(point, (U * s) @ Vt) < 1e-6
 
 
-def test_a_row_of_the_papers_table_2(workloads):
+def test_a_row_of_the_papers_table_2():
     truth = workloads.truncated_gaussian()
     model = fitted(workloads.corrupt(truth, 0.2, 0.3).astype(np.float32), 100, sigma=0.5)
     assert 7.0e-3 / 1.5 < relative_error(truth, model.reconstruct()) < 7.0e-3 * 1.5
@@ -270,8 +271,8 @@ def test_impossible_options_are_refused(options, message):
         RobustCompletion(**options).fit(planted(shape=(20, 20))[1])
 
 
-def test_a_picture_with_gaps_and_outliers_is_restored(shared, workloads):
-    U, s, Vt = np.linalg.svd(np.load(shared / "data" / "images_grey.npz")["camera"] / 255)
+def test_a_picture_with_gaps_and_outliers_is_restored():
+    U, s, Vt = np.linalg.svd(workloads.arrays("images_grey")["camera"] / 255)
     truth = (U[:, :51] * s[:51]) @ Vt[:51]
     X = (255 * workloads.corrupt(truth, 0.3, 0.3)).astype(np.float32)
     assert relative_error(255 * truth, fitted(X, 51).reconstruct()) < 0.03

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+import workloads
 
 from factorizations import RobustPCA, foreground_mask, load
 from factorizations.robust import _video
@@ -51,7 +52,7 @@ def test_a_model_of_drawn_frames_gives_the_files_of_a_whole_fit(factorize, monke
     assert np.allclose(np.load("drawn/background.npy").reshape(48, -1), drawn.reconstruct())
 
 
-def test_the_highway(shared):
-    stored = np.load(shared / "data" / "video_highway.npz")
+def test_the_highway():
+    stored = workloads.arrays("video_highway")
     truth = stored["truth"]
     assert f_measure(foreground_mask(stored["frames"]), truth == 255, truth <= 50) > 0.9

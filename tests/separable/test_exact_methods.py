@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import workloads
 from references import least_absolute_losses, successive_projection
 
 from hottopixx import AGKM, SPA, Hottopixx, SeparableLP
@@ -165,8 +166,8 @@ def test_norm_and_robustness_of_known_cases():
     ],
     ids=str,
 )
-def test_swimmers_sixteen_limb_positions_are_found(shared, estimator):
-    X = np.load(shared / "data" / "swimmer.npz")["X"].T.astype(np.float64)
+def test_swimmers_sixteen_limb_positions_are_found(estimator):
+    X = workloads.arrays("swimmer")["X"].T.astype(np.float64)
     limbs = {column.tobytes() for column in X.T if column.sum() == 64}
     assert len(limbs) == 16
     assert limbs <= {column.tobytes() for column in X.T[estimator.fit(X).anchors_]}

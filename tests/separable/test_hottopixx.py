@@ -10,6 +10,7 @@ import pandas as pd
 import pytest
 import scipy
 import scipy.sparse as sp
+import workloads
 from references import (
     dense,
     least_absolute_losses,
@@ -291,9 +292,8 @@ print(planted.recovered(Hottopixx(5, random_state=0).fit(planted.X).anchors_), _
         assert done.stdout.split() == ["1.0", level]
 
 
-def test_samson_endmembers(shared):
-    data = np.load(shared / "data" / "hsi_samson.npz")
-    X, truth = data["X"].astype(np.float64), data["endmembers"]
+def test_samson_endmembers():
+    X, truth = workloads.scene_pixels("samson").T, workloads.scene("samson")[1].T
     found = X[:, fit(X, 3, loss="l2").anchors_]
     cosines = (found / np.linalg.norm(found, axis=0)).T @ (truth / np.linalg.norm(truth, axis=0))
     angles = np.degrees(np.arccos(cosines))

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import pytest
+import workloads
 from references import dense, localising_constraints, localising_lp
 from scipy.optimize import minimize
 
@@ -102,14 +103,13 @@ def test_l2_objective_equals_a_general_solver(weights):
 
 @pytest.mark.parametrize("duplicates", [0, 1, 2])
 @pytest.mark.parametrize("generator", ["ours", "reference"])
-def test_lp_alone_finds_the_planted_anchors(request, generator, duplicates):
+def test_lp_alone_finds_the_planted_anchors(generator, duplicates):
     found, on_planted = [], []
     for shape, seed in itertools.product([(400, 40, 3), (400, 40, 5), (800, 80, 10)], range(3)):
         if generator == "ours":
             planted = make_separable(*shape, duplicates=duplicates, noise=0.08, random_state=seed)
         else:
-            separable = request.getfixturevalue("workloads").separable
-            planted = separable(*shape, duplicates=duplicates, noise=0.08, seed=seed)
+            planted = workloads.separable(*shape, duplicates=duplicates, noise=0.08, seed=seed)
         model = lp_alone(shape[2]).fit(planted.X)
         assert len(model.summary_.stages["seed"].anchors) == 0
         found.append(planted.recovered(model.anchors_))

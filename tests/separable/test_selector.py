@@ -9,6 +9,7 @@ import pandas as pd
 import pytest
 import scipy.linalg
 import scipy.sparse as sp
+import workloads
 from references import dense
 from sklearn.datasets import load_digits
 from sklearn.linear_model import LogisticRegression, Ridge, RidgeCV
@@ -185,7 +186,7 @@ def test_an_impossible_request_is_named(options, message):
         fit(frame(sensors(0)), 3, **options)
 
 
-def test_the_genes_of_a_panel_tell_the_types_of_unseen_cells(workloads):
+def test_the_genes_of_a_panel_tell_the_types_of_unseen_cells():
     counts, _, types = workloads.labelled_counts("sc_pbmc_facs")
     assert workloads.panel_accuracy(lambda X, _: fit(X, 32).anchors_, counts, types) >= 0.84
     assert workloads.panel_accuracy(lambda X, y: fit(X, 32, y).anchors_, counts, types) >= 0.87

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import workloads
 
 from factorizations import (
     BayesianCompletion,
@@ -110,7 +111,7 @@ def test_it_does_not_lose_to_the_plainest_fill(kind):
     ("name", "gaps", "floor"),
     [("hangzhou", "blackout", 30.5), ("beijing", "blackout", 32), ("station", "random", 0.245)],
 )
-def test_real_logs_are_filled_well(workloads, name, gaps, floor):
+def test_real_logs_are_filled_well(name, gaps, floor):
     truth, X, _ = workloads.series(name, gaps)
     filled = SeriesCompletion(random_state=0).fit_transform(X)
     assert workloads.gap_rmse(filled, truth, X, name == "station") < floor

@@ -5,11 +5,13 @@ import string
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import workloads
 from scipy.optimize import minimize
 from sklearn.linear_model import Lasso
 
 from factorizations import NonnegativeCP, load, save, tensor
 from factorizations.metrics import congruence, factor_match_score, psnr, relative_error, ssim
+from hottopixx.datasets import fetch_amino_acids
 
 SHAPES = [(7, 5), (1, 6, 1), (60, 9, 70), (4, 3, 5, 6), (2, 3, 2, 4, 3)]
 SOLVERS = pytest.mark.parametrize("solver", ["all-at-once", "hals", "als", "mu"])
@@ -242,24 +244,22 @@ def test_the_measures_of_likeness():
 
 
 @pytest.mark.parametrize("solver", ["all-at-once", "auto"])
-def test_the_amino_acids_give_their_three_spectra(shared, solver):
-    model = NonnegativeCP(3, solver, random_state=0).fit(
-        np.load(shared / "data" / "tensor_amino.npz")["X"]
-    )
+def test_the_amino_acids_give_their_three_spectra(solver):
+    model = NonnegativeCP(3, solver, random_state=0).fit(fetch_amino_acids().data)
     # Phenylalanine, tyrosine and tryptophan emit near these nanometres. Three samples are pure.
     assert sorted(250 + model.factors_[1].argmax(axis=0)) == pytest.approx([285, 305, 355], abs=6)
     pure = model.factors_[0][:3] * model.weights_
     assert (pure.max(axis=1) > 0.95 * pure.sum(axis=1)).all() and len(set(pure.argmax(axis=1))) == 3
 
 
-def test_real_tensors_fit_with_their_gaps(shared):
-    kinetic, il2 = (np.load(shared / "data" / f"tensor_{name}.npz") for name in ("kinetic", "il2"))
+def test_real_tensors_fit_with_their_gaps():
+    kinetic, il2 = (workloads.arrays(f"tensor_{name}") for name in ("kinetic", "il2"))
     model = NonnegativeCP(4, random_state=0).fit(kinetic["X"], mask=~kinetic["missing"])
     assert model.relative_error_ < 0.03 and model.summary_.missing == 1754
     assert model.fit(il2["X"]).relative_error_ < 0.24 and model.summary_.missing == 192
 
 
-def test_the_thesiss_residual_on_its_faces(workloads):
+def test_the_thesiss_residual_on_its_faces():
     X = workloads.cbcl_tensor()
     model = NonnegativeCP(12, "all-at-once", random_state=0).fit(X)
     assert model.relative_error_ * np.linalg.norm(X) == pytest.approx(2595, rel=0.02)

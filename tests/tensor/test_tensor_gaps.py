@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import workloads
 
 from factorizations import NonnegativeCP, NonnegativeTucker, UnreliableFitWarning
 from factorizations.tensor import cp_to_tensor
@@ -80,7 +81,7 @@ def test_fills_that_lose_to_the_mean_give_a_warning():
 
 
 @BOTH
-def test_beijings_blackouts(kind, workloads):
+def test_beijings_blackouts(kind):
     truth, X, period = workloads.series("beijing", "blackout")
     filled = kind(10, random_state=0).fit(X.reshape(-1, period, 12)).reconstruct()
     assert workloads.gap_rmse(filled.reshape(X.shape), truth, X) < 65

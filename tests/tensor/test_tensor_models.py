@@ -30,6 +30,7 @@ from factorizations.tensor import (
     split_half,
     tucker_to_tensor,
 )
+from hottopixx.datasets import fetch_amino_acids
 
 FORMS = pytest.mark.parametrize("form", [np.asarray, sp.coo_array], ids=["dense", "sparse"])
 
@@ -202,10 +203,10 @@ def test_the_planted_rank_is_found(seed):
     assert compare_cp_ranks(X, random_state=0, sample_mode=None).best_rank == rank
 
 
-def test_too_few_ranks_get_a_warning_and_the_amino_acids_are_three(shared):
+def test_too_few_ranks_get_a_warning_and_the_amino_acids_are_three():
     with pytest.warns(UnreliableFitWarning, match="no rank up to 3"):
         compare_cp_ranks(planted((20, 20, 20), 8)[0], [1, 2, 3], random_state=0)
-    found = compare_cp_ranks(np.load(shared / "data" / "tensor_amino.npz")["X"], random_state=0)
+    found = compare_cp_ranks(fetch_amino_acids().data, random_state=0)
     assert found.best_rank == 3 and len(found.plot().axes) == 4
 
 

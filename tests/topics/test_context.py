@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import workloads
 from sklearn.cluster import KMeans
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
@@ -56,7 +57,7 @@ def test_batches_stream(tmp_path):
         assert score(TopicModel(4, random_state=0).fit_transform(streamed, batch=BATCHES)) > 0.95
 
 
-def test_cell_lines_are_found_across_their_batches(workloads):
+def test_cell_lines_are_found_across_their_batches():
     counts, types, batches = workloads.cells("mixology")
     found = TopicModel(5, random_state=0).fit_transform(counts[:, ::2], batch=batches)
     assert nmi(types, KMeans(5, n_init=5, random_state=0).fit_predict(found)) > 0.9
@@ -122,7 +123,7 @@ def test_embeddings_place_documents_whose_words_do_not(factorize):
 
 
 @pytest.mark.skipif("EMBEDDING_MODEL" not in os.environ, reason="it may download a model")
-def test_a_real_model_embeds_text_and_new_text(workloads, factorize):
+def test_a_real_model_embeds_text_and_new_text(factorize):
     texts, labels = (np.asarray(part)[::20] for part in workloads.texts("stackoverflow"))
     pd.DataFrame({"text": texts}).to_csv("posts.csv", index=False)
     factorize(f"topics posts.csv -r 20 --embed {os.environ['EMBEDDING_MODEL']} -o out")

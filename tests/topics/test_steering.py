@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+import workloads
 from references import planted_topics
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
@@ -78,14 +79,14 @@ def test_impossible_options_are_refused(options, complaint):
 
 
 @pytest.mark.parametrize("option", ["seeds", "anchors"])
-def test_class_names_give_news_its_classes(workloads, option):
+def test_class_names_give_news_its_classes(option):
     texts, labels = workloads.texts("bbc")
     names, classes = np.unique(labels, return_inverse=True)
     found = TopicModel(5, random_state=0, **{option: names}).fit_transform(texts)
     assert np.mean(found.argmax(axis=1) == classes) >= 0.94
 
 
-def test_titles_get_no_topic_of_grammar(workloads):
+def test_titles_get_no_topic_of_grammar():
     texts, labels = workloads.texts("stackoverflow")
     model = TopicModel(20, random_state=0)
     assert nmi(labels, model.fit_transform(texts).argmax(axis=1)) > 0.65

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import workloads
 from references import planted_topics
 from scipy.optimize import minimize
 from sklearn.feature_extraction.text import ENGLISH_STOP_WORDS
@@ -116,7 +117,7 @@ def test_a_streamed_matrix_gives_the_same_topics(tmp_path):
     ("name", "rank", "floor"),
     [("text_20news", 20, 0.58), ("sc_pbmc_facs", 10, 0.68), ("text_classic3", 3, 0.92)],
 )
-def test_real_counts_are_clustered_by_their_labels(workloads, name, rank, floor):
+def test_real_counts_are_clustered_by_their_labels(name, rank, floor):
     counts, words, labels = workloads.labelled_counts(name)
     model = TopicModel(rank, random_state=0)
     assert normalized_mutual_info_score(labels, model.fit_transform(counts).argmax(axis=1)) > floor
@@ -124,7 +125,7 @@ def test_real_counts_are_clustered_by_their_labels(workloads, name, rank, floor)
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_no_topic_swallows_all_the_cells(workloads, seed):
+def test_no_topic_swallows_all_the_cells(seed):
     counts, _, labels = workloads.labelled_counts("sc_pbmc_facs")
     some = np.random.default_rng(0).choice(len(labels), 1000, False)
     leaders = TopicModel(10, random_state=seed).fit_transform(counts[some]).argmax(axis=1)

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import scipy.sparse as sp
+import workloads
 from scipy.ndimage import gaussian_filter
 from scipy.optimize import nnls
 from sklearn.linear_model import Lasso
@@ -206,8 +207,8 @@ def test_the_example_finds_the_inclusions_and_drops_the_artefacts(tmp_path, monk
 
 
 @pytest.mark.parametrize("name", ["camera", "coins"])
-def test_near_the_svds_error_with_far_fewer_values(shared, name):
-    image = np.load(shared / "data" / "images_grey.npz")[name] / 255
+def test_near_the_svds_error_with_far_fewer_values(name):
+    image = workloads.arrays("images_grey")[name] / 255
     U, s, Vt = np.linalg.svd(image)
     model = TriFactorization(32, random_state=1).fit(image)
     ours, theirs = (

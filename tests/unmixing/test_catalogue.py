@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse as sp
+import workloads
 from scipy.optimize import nnls
 from sklearn.base import clone
 
@@ -160,7 +161,7 @@ def test_nmf_points_to_the_right_method():
         NMF(3).fit(spectra(0.1)[0])
 
 
-def test_breast_tumours(workloads):
+def test_breast_tumours():
     X, catalogue, exposures = workloads.tumours("breast", seed=5)
     absent, missed = errors(CatalogueFit(catalogue).fit_transform(X), exposures)
     assert absent < 0.02 and missed < 0.03

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import workloads
 
 from factorizations import Unmixing, UnreliableFitWarning
 from factorizations.metrics import spectral_angles
@@ -62,15 +63,15 @@ def test_the_command_writes_curves_by_name(factorize):
 
 
 @pytest.mark.filterwarnings("ignore")
-def test_the_hplc_runs(shared):
-    stored = np.load(shared / "data" / "spectra_hplc.npz")
+def test_the_hplc_runs():
+    stored = workloads.arrays("spectra_hplc")
     found = Unmixing(4, refine=True, random_state=0).fit(stored["X"]).endmembers_
     assert spectral_angles(found, stored["spectra"]).mean() < 6
 
 
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", [21, 22])
-def test_muufl(workloads, seed):
+def test_muufl(seed):
     cube, truth = workloads.scene("muufl")
     assert spectral_angles(Unmixing(5, random_state=seed).fit(cube).endmembers_, truth).mean() < 3
 

@@ -4,7 +4,9 @@ import time
 from pathlib import Path
 
 import numpy as np
+import ordinary
 import pytest
+import workloads
 from scipy.optimize import minimize, nnls
 
 from factorizations import Unmixing, UnreliableFitWarning, cli, load
@@ -85,7 +87,7 @@ def test_runs_of_bad_values_do_not_become_endmembers():
 
 
 @pytest.mark.parametrize(("name", "most"), [("samson", 2), ("jasper", 5)])
-def test_a_real_scene_in_eight_broad_bands(workloads, name, most):
+def test_a_real_scene_in_eight_broad_bands(name, most):
     cube, spectra = (
         np.stack([part.mean(axis=-1) for part in np.array_split(array, 8, -1)], -1)
         for array in workloads.scene(name)
@@ -96,7 +98,7 @@ def test_a_real_scene_in_eight_broad_bands(workloads, name, most):
         Unmixing(8, random_state=0).fit(cube)
 
 
-def test_ordinary_scenes(workloads, ordinary):
+def test_ordinary_scenes():
     assert ordinary.failures("unmixing", range(12)) == []
 
 
@@ -158,7 +160,7 @@ def test_a_scene_of_one_material_is_finite_and_doubted():
 
 @pytest.mark.parametrize(("name", "most"), [("samson", 1.5), ("jasper", 3.5)])
 @pytest.mark.parametrize("seed", range(3))
-def test_real_scenes_give_their_reference_spectra(workloads, name, most, seed):
+def test_real_scenes_give_their_reference_spectra(name, most, seed):
     cube, spectra = workloads.scene(name)
     model = Unmixing(len(spectra), random_state=seed).fit(cube)
     assert spectral_angles(model.endmembers_, spectra).mean() <= most
@@ -179,12 +181,10 @@ def test_smoothing_helps_in_the_example(tmp_path, monkeypatch, capsys):
     assert smooth < rough / 2
 
 
-def test_samson_with_smoothing(shared):
-    data = np.load(shared / "data" / "hsi_samson.npz")
-    model = Unmixing(3, smoothing=100, random_state=0).fit(
-        data["X"].T.reshape(95, 95, -1, order="F")
-    )
-    assert spectral_angles(model.endmembers_, data["endmembers"].T).mean() <= 2.7
+def test_samson_with_smoothing():
+    cube, truth = workloads.scene("samson")
+    model = Unmixing(3, smoothing=100, random_state=0).fit(cube)
+    assert spectral_angles(model.endmembers_, truth).mean() <= 2.7
 
 
 def wide_scene(pixels, bands, rank):

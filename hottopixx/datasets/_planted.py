@@ -7,9 +7,7 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import ArrayLike, NDArray
 
-from ._runtime.options import Nonnegative, check_choice, check_integer, checked
-
-__all__ = ["Planted", "make_separable", "make_sparse_separable"]
+from .._runtime.options import Nonnegative, check_choice, check_integer, checked
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""The Hottopixx paper's experiments, and hyperspectral unmixing."""
+"""The experiments of Bittorf, Recht, Ré and Tropp."""
 
 import itertools
 from typing import Any
@@ -14,6 +14,7 @@ from hottopixx.datasets import make_separable
 
 SIZES, RANKS, DUPLICATES = [(400, 40), (800, 80), (1600, 160)], (3, 5, 10), (0, 1, 2)
 NOISES = (0.25, 0.95, 4, 10, 100, "spiky")
+METHODS = ("LP", "AGKM", "Hottopixx, paper's objective", "Hottopixx", "SPA")
 
 
 def trial(
@@ -32,6 +33,15 @@ def trial(
     ).X
     models = {
         "Hottopixx": Hottopixx(rank, random_state=seed),
+        "Hottopixx, paper's objective": Hottopixx(
+            rank,
+            loss="l1",
+            weights="uniform",
+            minimize="worst",
+            candidates="all",
+            polish=False,
+            random_state=seed,
+        ),
         "SPA": SPA(rank),
         "LP": SeparableLP(rank, noise),
         "AGKM": AGKM(rank, noise, alpha),
@@ -88,14 +98,40 @@ def grid() -> None:
     draw_profiles(trials, "profiles_grid")
 
 
-def exact() -> None:
-    """The slow methods, on the smallest size."""
-    settings = zip(itertools.cycle(RANKS), itertools.cycle((0, 0, 1, 2)), (*NOISES, 0.95, "spiky"))
-    methods = ("Hottopixx", "SPA", "LP", "AGKM")
-    draw_profiles(
-        [trial(SIZES[0], *setting, k, methods) for k, setting in enumerate(settings)],
-        "profiles_exact",
+def profiles() -> None:
+    """Every method, on each of the paper's 45 settings of its smallest size."""
+    settings = itertools.product(RANKS, DUPLICATES, NOISES[:-1])
+    trials = [trial(SIZES[0], *setting, k, METHODS) for k, setting in enumerate(settings)]
+    summarise(trials)
+    draw_profiles(trials, "profiles_exact")
+
+
+def full_grid() -> None:
+    """All 405 settings, five times each. As in the paper, the LP takes the smallest size alone."""
+    sizes = itertools.product((400, 800, 1600), (40, 80, 160))
+    small, every = [], []
+    for size, *setting in itertools.product(sizes, RANKS, DUPLICATES, NOISES[:-1], range(5)):
+        results = trial(size, *setting, [m for m in METHODS if m != "LP" or size == SIZES[0]])
+        small += [results] * (size == SIZES[0])
+        every.append({name: results[name] for name in METHODS if name != "LP"})
+    for trials, name in (small, "profiles_exact"), (every, "profiles_full"):
+        summarise(trials)
+        draw_profiles(trials, name)
+
+
+def summarise(trials: list[dict[str, Any]]) -> None:
+    measures = np.array([list(results.values()) for results in trials])
+    factors = measures / measures.min(axis=1, keepdims=True)
+    row = table(
+        f"{len(trials)} trials",
+        "(∞,1) error over the best: median",
+        "Worst",
+        "Mean l1 error over the best: median",
+        "Median time",
     )
+    for m, name in enumerate(trials[0]):
+        ratios = np.median(factors[:, m, 1]), factors[:, m, 1].max(), np.median(factors[:, m, 0])
+        row(name, *(f"{ratio:.2f}" for ratio in ratios), f"{np.median(measures[:, m, 2]):.3f} s")
 
 
 def against_agkm() -> None:
@@ -123,4 +159,4 @@ def feature_selection() -> None:
 
 
 if __name__ == "__main__":
-    main(grid, exact, against_agkm, feature_selection)
+    main(profiles, grid, against_agkm, feature_selection, on_request=[full_grid])

@@ -1,9 +1,10 @@
-"""The tri-factorization and its levels, beside the SVD and the block DCT."""
+"""The experiments of Chow, Ito and Zou, beside the SVD and the block DCT."""
 
 from typing import Any
 
 import numpy as np
-from harness import FIGURES, dataset, main, span, table, timed
+import workloads as W
+from harness import FIGURES, main, span, table, timed
 from scipy.fft import dctn, idctn
 
 from factorizations import MultilevelAnalysis, TriFactorization
@@ -27,7 +28,7 @@ STEPS = np.array(
 
 
 def grey(name: str) -> Any:
-    return dataset("images_grey", name) / 255
+    return W.dataset("images_grey", name) / 255
 
 
 def stored(*factors: Any) -> int:
