@@ -28,7 +28,7 @@ def compare(name: str, X: Any, published: dict[int, int], seeds: int) -> None:
         for solver in "all-at-once", "auto":
             models = [NonnegativeCP(rank, solver, random_state=s).fit(X) for s in range(seeds)]
             cells += [span((m.relative_error_ * np.linalg.norm(X) for m in models), ".0f")]
-            cells += [span((m.summary_.seconds for m in models), ".1f") + " s"]
+            cells += [span((m.summary_.seconds for m in models), ".2f") + " s"]
         row(f"Rank {rank}", theirs, *cells)
 
 

@@ -9,8 +9,10 @@ from pathlib import Path
 import pytest
 from matplotlib.image import imread
 
+from hottopixx.datasets import MissingDataError
+
 ROOT = Path(__file__).resolve().parents[1]
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted(ROOT.glob("docs/*.md"))]
 
 
 def run_shell(code, factorize):
@@ -28,14 +30,16 @@ def run_shell(code, factorize):
 
 
 def check_page(page, factorize):
-    text, printed = page.read_text(), ""
+    text, printed, missing = page.read_text(), "", None
     assert text.startswith("# ")
     for language, code in re.findall(r"^```(\w*)\n(.*?)^```", text, re.DOTALL | re.MULTILINE):
-        # Another test runs the reference's examples, as the docstrings that they come from.
-        others = {"cpp.md": ("cpp", "cmake"), "reference.md": ("pycon",)}.get(page.name, ())
+        others = ("cpp", "cmake") if page.name == "cpp.md" else ()
         assert language in ("python", "sh", "text", *others)
         if language == "python":
-            exec(code, {"__name__": "__main__"})
+            try:
+                exec(code, {"__name__": "__main__"})
+            except MissingDataError as error:  # The rest of the page is still checked.
+                missing = error
         elif language == "sh":
             printed = run_shell(code, factorize)
         elif language == "text" and page.name == "README.md":
@@ -48,6 +52,8 @@ def check_page(page, factorize):
         assert target.exists(), file
         headings = re.findall(r"^#+ (.*)", target.read_text(), re.MULTILINE) if section else [""]
         assert section in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+    if missing:
+        raise missing
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
@@ -105,8 +111,3 @@ SOURCES = [
 def test_every_example_in_a_docstring_runs(path):
     module = import_module(".".join(path.relative_to(ROOT).with_suffix("").parts))
     assert tuple(doctest.testmod(module)) == (0, path.read_text().count(">>> "))
-
-
-def test_the_reference_is_that_of_todays_docstrings():
-    written = runpy.run_path(ROOT / "docs" / "make_reference.py")["reference"]()
-    assert written == (ROOT / "docs" / "reference.md").read_text(), "run docs/make_reference.py"

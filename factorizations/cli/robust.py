@@ -36,7 +36,9 @@ def robust(
     loss: Literal["correntropy", "cauchy", "huber", "squared"] | None = None,
     sigma: Annotated[
         float | None,
-        typer.Option(min=0, help="The residual at which doubt begins. By default, found."),
+        typer.Option(
+            min=0, help="The size of residual at which outliers begin. By default, found."
+        ),
     ] = None,
     penalty: Annotated[float | None, typer.Option(min=0, help="By default, found.")] = None,
 ) -> None:

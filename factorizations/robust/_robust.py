@@ -133,7 +133,7 @@ class RobustCompletion(_RobustImputer):
     W_, components_, n_components_, typical_row_, column_scales_, n_iter_
         As for `NonnegativeCompletion`. The factors have any sign.
     weights_ : ndarray or sparse array, with the shape of X
-        Each entry's final weight, from 1 if it was believed to 0 if it was rejected or missing.
+        Each entry's final weight, from 1 if it is an inlier to 0 if it was rejected or missing.
     outliers_ : ndarray or sparse array, with the shape of X
         The rejected part of each residual, ``(1 - weights_) * (X - reconstruct())``; 0 at gaps.
     sigma_, penalty_ : float
