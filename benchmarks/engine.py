@@ -119,11 +119,11 @@ def spiky() -> None:
     for (n, f), rank in itertools.product([(400, 40), (800, 160)], [3, 10]):
         losses = []
         for seed in range(6):
-            X, topic_of = W.separable(n, f, rank, noise=0.15, spiky=True, seed=seed)
+            problem = W.separable(n, f, rank, noise=0.15, spiky=True, seed=seed)
             losses.append(
                 [
-                    refit(X, np.flatnonzero(topic_of >= 0), "l1").objective_,
-                    fit(X, rank, seed).objective_,
+                    refit(problem.X, np.flatnonzero(problem.topic_of >= 0), "l1").objective_,
+                    fit(problem.X, rank, seed).objective_,
                 ]
             )
         planted, ours = np.transpose(losses) / f

@@ -5,6 +5,7 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -25,7 +26,7 @@ READERS = {
 @contextmanager
 def corpus_file(documents: int, copies: int = 1) -> Iterator[tuple[Path, Any]]:
     with tempfile.TemporaryDirectory() as folder:
-        X, topic_of = W.corpus(documents)
+        X, topic_of = attrgetter("X", "topic_of")(W.corpus(documents))
         X = X.astype(np.int16).tocsc()
         if copies > 1:
             offsets = np.arange(copies, dtype=np.int32)

@@ -47,9 +47,9 @@ def warn_of_suspects(X: Any, names: list[str] | None = None, takes_gaps: bool = 
     stored = X.data if sp.issparse(X) else X
     has_zeros = sp.issparse(X) and not takes_gaps and X.nnz < np.prod(X.shape, dtype=float)
     if is_whole and not has_zeros and stored.size > 1 and _are_equal(sample) and _are_equal(stored):
-        way = "; for clicks or purchases, use Recommender or `factorize recommend`" * takes_gaps
+        way = "; for a log with no ratings, use Recommender or `factorize recommend`" * takes_gaps
         value = np.fmax.reduce(stored, axis=None)
-        warn(f"all the values are {value:g}, so a fit can learn nothing from them{way}")
+        warn(f"all the values are {value:g}, and a fit can learn nothing from equal values{way}")
 
 
 def _sample_of(X: Any) -> Any:
