@@ -5,7 +5,6 @@ import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
-from operator import attrgetter
 from pathlib import Path
 from typing import Any
 
@@ -26,8 +25,8 @@ READERS = {
 @contextmanager
 def corpus_file(documents: int, copies: int = 1) -> Iterator[tuple[Path, Any]]:
     with tempfile.TemporaryDirectory() as folder:
-        X, topic_of = attrgetter("X", "topic_of")(W.corpus(documents))
-        X = X.astype(np.int16).tocsc()
+        planted = W.corpus(documents)
+        X, planted = planted.X.astype(np.int16).tocsc(), Planted(None, planted.topic_of)
         if copies > 1:
             offsets = np.arange(copies, dtype=np.int32)
             rows = (X.indices[:, None] * copies + offsets).ravel()
@@ -36,7 +35,7 @@ def corpus_file(documents: int, copies: int = 1) -> Iterator[tuple[Path, Any]]:
             )
         scipy.io.mmwrite(Path(folder, "corpus.mtx"), X)
         del X
-        yield Path(folder, "corpus.mtx"), Planted(None, topic_of)
+        yield Path(folder, "corpus.mtx"), planted
 
 
 def factorize(path: Path, planted: Any) -> list[str]:

@@ -1,5 +1,6 @@
 #include "data/gap_pattern.hpp"
 
+#include <cmath>
 #include <unordered_set>
 
 namespace hottopixx {

@@ -4,6 +4,7 @@
 
 #include <memory>
 
+#include "data/ranking.hpp"
 #include "methods/recommend/events.hpp"
 
 namespace hottopixx {
