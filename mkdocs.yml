@@ -1,7 +1,7 @@
 site_name: hottopixx
 site_description: Factorization of nonnegative, incomplete and corrupted matrices and tensors
 site_dir: build/site
-use_directory_urls: false  # The built pages then open from disk.
+use_directory_urls: false  # The built pages then open from disk, though search needs a server.
 strict: true
 hooks: [docs/hooks.py]
 exclude_docs: "*.py"
