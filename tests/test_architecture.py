@@ -4,6 +4,7 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 from graphlib import TopologicalSorter
 from pathlib import Path
 
@@ -40,6 +41,19 @@ def test_a_method_shares_code_with_others_only_through_the_layers_below():
     for path in SOURCES.glob("methods/*/*.?pp"):
         methods = {name for name in includes_of(path) if name.startswith("methods")}
         assert methods <= {f"methods/{path.parent.name}"}, path
+
+
+def test_no_two_types_have_one_name():
+    """The linker would give both the same inline functions, with no error."""
+    names = Counter()
+    for path in SOURCES.rglob("*.?pp"):
+        linked = re.sub(
+            r"^namespace \{.*?^\}  // namespace$", "", path.read_text(), flags=re.S | re.M
+        )
+        names.update(
+            set(re.findall(r"^(?:class|struct) (\w+)(?: final)?(?: :.*)? \{", linked, re.M))
+        )
+    assert len(names) > 100 and [name for name in names if names[name] > 1] == []
 
 
 def files_with(pattern):

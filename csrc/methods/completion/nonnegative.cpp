@@ -24,7 +24,7 @@ CompletionResult<T> fit_nonnegative_completion(const Incomplete<T>& data,
   FactorPair<T> factors;
   if (rank == 0 || !weight) {
     run.begin("select");
-    Selection<T> chosen = select_model(run, observed, rank, weight, fitting.summary);
+    ModelChoice<T> chosen = select_model(run, observed, rank, weight, fitting.summary);
     ridge = chosen.ridge;
     factors = std::move(chosen.factors);
     rank = factors[by_row].cols;

@@ -29,7 +29,7 @@ class Trials {
 
   /// Walks from a strong ridge, each fit starting from the last, until the error turns up. It goes
   /// down, or up if the first step down already does harm.
-  Selection<T> best_ridge(Index rank) {
+  ModelChoice<T> best_ridge(Index rank) {
     FactorPair<T> factors = positive_start(run_.random(), split_.seen(), rank), best;
     PenaltySearch search;
     const auto walk = [&](double ridge, double factor) {
@@ -51,8 +51,8 @@ class Trials {
   }
 
   /// A weak ridge is reached by the same walk, which avoids poor minima.
-  Selection<T> at_ridge(Index rank, double given) {
-    Selection<T> reached = {positive_start(run_.random(), split_.seen(), rank), {given}};
+  ModelChoice<T> at_ridge(Index rank, double given) {
+    ModelChoice<T> reached = {positive_start(run_.random(), split_.seen(), rank), {given}};
     double ridge = std::max(given, first_ridge_);
     for (int step = 0; step < most_steps; ++step, ridge = std::max(given, ridge / stride)) {
       reached.error = fit(reached.factors, {ridge});
@@ -100,8 +100,8 @@ class Trials {
 }  // namespace
 
 template <class T>
-Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
-                          std::optional<double> ridge, CompletionSummary& summary) {
+ModelChoice<T> select_model(Run& run, const Observations<T>& observed, Index rank,
+                            std::optional<double> ridge, CompletionSummary& summary) {
   // A higher rank must lower the error by a hundredth, and may fail to twice. An error of so small
   // a share of the means' is that of the trial fits themselves.
   constexpr double worthwhile = 0.99, exact = 5e-3;
@@ -113,18 +113,18 @@ Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
     observed.check_memory(run, tried);
     return ridge ? trials.at_ridge(tried, *ridge) : trials.best_ridge(tried);
   };
-  Selection<T> best = trial_at(std::max<Index>(rank, 1));
+  ModelChoice<T> best = trial_at(std::max<Index>(rank, 1));
   for (Index next = 2, misses = 0; rank == 0 && next <= split.seen().determined_rank() &&
                                    misses < most_misses && best.error > enough && !run.stopped();
        next += 1 + next / 8) {
-    Selection<T> trial = trial_at(next);
+    ModelChoice<T> trial = trial_at(next);
     misses = trial.error < worthwhile * best.error ? 0 : misses + 1;
     if (misses == 0) best = std::move(trial);
   }
   // A spare component can also win by leading a trial out of a poor minimum, and would then be free
   // to spoil some gaps. So the ranks below an exact fit have a second try.
   while (rank == 0 && best.error <= enough && best.factors[by_row].cols > 1 && !run.stopped()) {
-    Selection<T> trial = trial_at(best.factors[by_row].cols - 1);
+    ModelChoice<T> trial = trial_at(best.factors[by_row].cols - 1);
     if (trial.error > enough) break;
     best = std::move(trial);
   }
@@ -132,9 +132,9 @@ Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
   return best;
 }
 
-template Selection<float> select_model(Run&, const Observations<float>&, Index,
-                                       std::optional<double>, CompletionSummary&);
-template Selection<double> select_model(Run&, const Observations<double>&, Index,
-                                        std::optional<double>, CompletionSummary&);
+template ModelChoice<float> select_model(Run&, const Observations<float>&, Index,
+                                         std::optional<double>, CompletionSummary&);
+template ModelChoice<double> select_model(Run&, const Observations<double>&, Index,
+                                          std::optional<double>, CompletionSummary&);
 
 }  // namespace hottopixx

@@ -7,7 +7,7 @@
 namespace hottopixx {
 
 template <class T>
-struct Selection {
+struct ModelChoice {
   FactorPair<T> factors;  ///< Fitted to all but the held-out entries.
   Ridge ridge = {};
   double error = HUGE_VAL;  ///< Relative, on those entries.
@@ -16,7 +16,7 @@ struct Selection {
 /// A rank of 0, or no ridge, is one to choose. All the trial fits are by `alternate`, which needs
 /// few rounds at any share of observed entries. The summary gets the held-out errors.
 template <class T>
-Selection<T> select_model(Run& run, const Observations<T>& observed, Index rank,
-                          std::optional<double> ridge, CompletionSummary& summary);
+ModelChoice<T> select_model(Run& run, const Observations<T>& observed, Index rank,
+                            std::optional<double> ridge, CompletionSummary& summary);
 
 }  // namespace hottopixx

@@ -29,10 +29,10 @@ inline Index affordable(double operations, double cost, Index fewest, Index most
 }
 
 /// What a stage may spend beyond the least work that gives its answer.
-class Budget {
+class WorkBudget {
  public:
   /// An effort of 1 is one or two tenths of a second.
-  explicit Budget(double effort = 1) : operations_(1e10 * effort) {}
+  explicit WorkBudget(double effort = 1) : operations_(1e10 * effort) {}
 
   bool covers(double cost) const { return cost <= operations_; }
 
@@ -52,7 +52,7 @@ inline constexpr double worth_having = 2e-3;
 /// where it starts from the answer, and goes on where it pays.
 class Patience {
  public:
-  explicit Patience(Budget budget) : budget_(budget) {}
+  explicit Patience(WorkBudget budget) : budget_(budget) {}
 
   void spend(double cost) { spent_ += cost; }
   bool has_run_out() const { return !budget_.covers(spent_); }
@@ -63,7 +63,7 @@ class Patience {
   }
 
  private:
-  Budget budget_;
+  WorkBudget budget_;
   double spent_ = 0, gained_ = 0;
 };
 

@@ -11,9 +11,9 @@
 namespace hottopixx {
 
 struct Shortcuts {
-  Budget budget = Budget();    ///< For the passes of an l1 fit.
-  bool is_rough = false;       ///< `add_rough_gram_rows` will do.
-  double prospect = HUGE_VAL;  ///< That of `Coefficients`, as it was on a sample.
+  WorkBudget budget = WorkBudget();  ///< For the passes of an l1 fit.
+  bool is_rough = false;             ///< `add_rough_gram_rows` will do.
+  double prospect = HUGE_VAL;        ///< That of `Coefficients`, as it was on a sample.
 };
 
 /// Orders the anchors by importance, fits every feature to them, and measures the error at each

@@ -94,7 +94,7 @@ struct Problem {
 
   Loss loss;
   Minimize minimize;
-  Budget budget;
+  WorkBudget budget;
   double density;
   Index rank = 0;  ///< n_components, or the number of eligible features if that is less.
 

@@ -5,7 +5,7 @@
 namespace hottopixx {
 namespace {
 
-class CompressedProjection final : public Projection {
+class CompressedProjection final : public TensorProjection {
  public:
   CompressedProjection(Run& run, Factors bases, SmallTensor values)
       : run_(run),
@@ -39,15 +39,15 @@ class CompressedProjection final : public Projection {
   const Factors bases_;
   const SmallTensor values_;
   const Tensor tensor_;
-  const std::unique_ptr<Projection> small_;
+  const std::unique_ptr<TensorProjection> small_;
   Factors within_;
   Buffer<double> room_;
 };
 
 }  // namespace
 
-std::unique_ptr<Projection> compressed(Run& run, Projection& whole, const Tensor& tensor,
-                                       const Shape& ranks) {
+std::unique_ptr<TensorProjection> compressed(Run& run, TensorProjection& whole,
+                                             const Tensor& tensor, const Shape& ranks) {
   constexpr Index spare = 8, sweeps = 2;  // Nonnegative factors need more than their rank's span.
   constexpr double least_work = 1 << 18, least_shrinking = 8;  // Less would not repay the sweeps.
   Shape widths;

@@ -21,7 +21,7 @@ std::vector<double> core_at(const SmallTensor& core, const Factors& factors,
 }
 
 /// The product with one factor is the costly one, and it serves until that factor changes.
-class DenseProjection final : public Projection {
+class DenseProjection final : public TensorProjection {
  public:
   DenseProjection(Run& run, const Tensor& tensor)
       : run_(run), tensor_(tensor), values_(tensor.values) {
@@ -140,7 +140,7 @@ class DenseProjection final : public Projection {
   bool was_rough_ = false;
 };
 
-class SparseProjection final : public Projection {
+class SparseProjection final : public TensorProjection {
  public:
   SparseProjection(Run& run, const Tensor& tensor) : run_(run), lists_(run, tensor) {
     if (lists_.norm > 0) scale = 1 / lists_.norm, energy = 1;
@@ -220,7 +220,7 @@ SmallTensor Projected::core(Run& run, const Factors& factors) const {
   return product.permuted(places);
 }
 
-std::unique_ptr<Projection> projection_of(Run& run, const Tensor& tensor) {
+std::unique_ptr<TensorProjection> projection_of(Run& run, const Tensor& tensor) {
   check_sides(tensor.shape);
   if (tensor.indices.empty()) return std::make_unique<DenseProjection>(run, tensor);
   return std::make_unique<SparseProjection>(run, tensor);
@@ -240,7 +240,7 @@ Buffer<double> project_tensor(const Tensor& tensor, std::span<const MatrixView<c
     copy_strided(factor, factors.emplace_back(factor.rows, factor.cols));
     size *= static_cast<double>(factor.cols);
   }
-  const std::unique_ptr<Projection> projection = projection_of(run, tensor);
+  const std::unique_ptr<TensorProjection> projection = projection_of(run, tensor);
   require(projection->missing == 0, "the tensor contains NaN");
   const Index shortest = std::ranges::min_element(tensor.shape) - tensor.shape.begin();
   require_memory(8 * size *

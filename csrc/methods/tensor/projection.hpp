@@ -16,9 +16,9 @@ struct Projected {
 };
 
 /// A tensor at unit norm, ready for such products.
-class Projection {
+class TensorProjection {
  public:
-  virtual ~Projection() = default;
+  virtual ~TensorProjection() = default;
 
   /// It is valid until the next call.
   virtual Projected project(Index mode, const Factors& factors) = 0;
@@ -34,10 +34,10 @@ class Projection {
   Index missing = 0;
 };
 
-std::unique_ptr<Projection> projection_of(Run& run, const Tensor& tensor);
+std::unique_ptr<TensorProjection> projection_of(Run& run, const Tensor& tensor);
 
 /// A cheap stand-in for a large, dense and whole tensor, which suits those ranks. Otherwise null.
-std::unique_ptr<Projection> compressed(Run& run, Projection& whole, const Tensor& tensor,
-                                       const Shape& ranks);
+std::unique_ptr<TensorProjection> compressed(Run& run, TensorProjection& whole,
+                                             const Tensor& tensor, const Shape& ranks);
 
 }  // namespace hottopixx

@@ -62,7 +62,7 @@ struct TuckerModel {
 
 class TuckerFit {
  public:
-  TuckerFit(Run& run, Projection& tensor, const Shape& shape, const TuckerOptions& options,
+  TuckerFit(Run& run, TensorProjection& tensor, const Shape& shape, const TuckerOptions& options,
             const std::vector<ModeRule>& rules)
       : model{SmallTensor(options.ranks), {}},
         run_(run),
@@ -88,8 +88,8 @@ class TuckerFit {
   }
 
   /// Iterates on a stand-in, as a start that is no part of the history.
-  void start_on(Projection& stand_in) {
-    Projection* const whole = std::exchange(tensor_, &stand_in);
+  void start_on(TensorProjection& stand_in) {
+    TensorProjection* const whole = std::exchange(tensor_, &stand_in);
     iterate(false);
     tensor_ = whole;
     window_ = 10;  // The plateaus have been crossed.
@@ -238,7 +238,7 @@ class TuckerFit {
   }
 
   Run& run_;
-  Projection* tensor_;
+  TensorProjection* tensor_;
   const TuckerOptions& options_;
   const std::vector<ModeRule>& rules_;
   std::vector<Matrix<double>> grams_;
@@ -308,7 +308,7 @@ TuckerResult fit_nonnegative_tucker(const Tensor& tensor, const TuckerOptions& o
   const std::vector<ModeRule> rules = checked_rules(options.modes, tensor.shape, options.ranks);
   Run run(options.run);
   run.begin("scan");
-  const std::unique_ptr<Projection> projection = projection_of(run, tensor);
+  const std::unique_ptr<TensorProjection> projection = projection_of(run, tensor);
   run.suit_threads_to(projection->work * static_cast<double>(std::ranges::max(options.ranks)) / 16);
 
   // Without a tolerance the start would not end, and the iterations are the caller's to count.

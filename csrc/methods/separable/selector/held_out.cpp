@@ -3,7 +3,7 @@
 namespace hottopixx {
 
 /// Of some regressors, which are centred on the training rows.
-struct HeldOut::Products {
+struct HeldOutSamples::Products {
   Factor<double> train, test;  ///< With the responses on either part, responses x regressors.
   Panel held_out;              ///< The regressors' values on the test rows.
   Matrix<double> gram = {};    ///< With each other, on the training rows.
@@ -21,7 +21,7 @@ Matrix<double> whitening(MatrixView<const double> gram, double ridge) {
   return inverse.rows > 0 ? std::move(inverse) : whitening(gram, 10 * ridge);
 }
 
-HeldOut::HeldOut(Run& run, Table& data, Table& responses, Index count)
+HeldOutSamples::HeldOutSamples(Run& run, Table& data, Table& responses, Index count)
     : run_(run), data_(data), responses_(responses), by_count_(count + 1) {
   // The least ridge only keeps rounding error in check, and the largest leaves just the means.
   constexpr int per_decade = 4, least_power = -10, largest_power = 2;
@@ -31,7 +31,7 @@ HeldOut::HeldOut(Run& run, Table& data, Table& responses, Index count)
   by_ridge_.resize(ridges_.size());
 }
 
-void HeldOut::add(const Fold& fold, std::span<const Index> picks) {
+void HeldOutSamples::add(const Fold& fold, std::span<const Index> picks) {
   const Panel columns = data_.columns(picks), train = centred(columns, fold.train, fold.train);
   Products products = {responses_.cross(train),
                        {},
@@ -50,7 +50,7 @@ void HeldOut::add(const Fold& fold, std::span<const Index> picks) {
 }
 
 // Along the Gram matrix's eigenvectors, a ridge only scales each regressor's coefficients.
-void HeldOut::add_by_ridge(const Products& products, std::span<const Index> own) {
+void HeldOutSamples::add_by_ridge(const Products& products, std::span<const Index> own) {
   const Eigenpairs pairs = eigenpairs(products.gram);
   const Products turned = products.mixed_by(run_, pairs.vectors);
   const Index count = products.gram.rows;
@@ -74,8 +74,8 @@ void HeldOut::add_by_ridge(const Products& products, std::span<const Index> own)
 }
 
 // After a triangular whitening, each further pick adds one term to every response's prediction.
-void HeldOut::add_by_count(const Products& products, std::span<const Index> own,
-                           std::span<const double> energies) {
+void HeldOutSamples::add_by_count(const Products& products, std::span<const Index> own,
+                                  std::span<const double> energies) {
   const Products white = products.mixed_by(run_, whitening(products.gram, ridge()).transposed());
   Matrix<double> upper = exact_gram(run_, white.held_out);
   for (Index k = 0; k < upper.rows; ++k) {
@@ -94,11 +94,11 @@ void HeldOut::add_by_count(const Products& products, std::span<const Index> own,
   }
 }
 
-double HeldOut::ridge() const {
+double HeldOutSamples::ridge() const {
   return ridges_[std::ranges::min_element(by_ridge_) - by_ridge_.begin()];
 }
 
-std::vector<double> HeldOut::errors() const {
+std::vector<double> HeldOutSamples::errors() const {
   std::vector<double> errors(by_count_.begin() + 1, by_count_.end());
   for (double& error : errors)
     error = folds_ == 0 ? NAN : by_count_[0] > 0 ? std::sqrt(error / by_count_[0]) : 0;

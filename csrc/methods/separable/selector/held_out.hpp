@@ -13,10 +13,10 @@ struct Fold {
 Matrix<double> whitening(MatrixView<const double> gram, double ridge);
 
 /// Sums over folds, each of which has its own choice of columns.
-class HeldOut {
+class HeldOutSamples {
  public:
   /// `responses` may be the data itself, whose chosen columns then have no error.
-  HeldOut(Run& run, Table& data, Table& responses, Index count);
+  HeldOutSamples(Run& run, Table& data, Table& responses, Index count);
 
   void add(const Fold& fold, std::span<const Index> picks);
 

@@ -182,7 +182,7 @@ double search_cost(const Task& task, Index count) {
 }
 
 Indices search_columns(Run& run, const Task& task, std::span<const Index> rows, Index count,
-                       double ridge, Budget budget, std::vector<double>* history) {
+                       double ridge, WorkBudget budget, std::vector<double>* history) {
   // The more picks there are to a sample, the more a search can fit by chance.
   constexpr double caution = 4;
   const double picks_per_sample =

@@ -28,6 +28,6 @@ double search_cost(const Task& task, Index count);
 /// The required columns, and then the most useful first. `ridge` is that of the regression that
 /// they will serve. If there is a `history`, each pick is an iteration of the run.
 Indices search_columns(Run& run, const Task& task, std::span<const Index> rows, Index count,
-                       double ridge, Budget budget, std::vector<double>* history = nullptr);
+                       double ridge, WorkBudget budget, std::vector<double>* history = nullptr);
 
 }  // namespace hottopixx

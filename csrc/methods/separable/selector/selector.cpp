@@ -190,7 +190,7 @@ ColumnSelection<T> select_columns(const BlockSource<T>& data, const SelectorOpti
     run.begin("search", tested.count);
     found.anchors =
         search_columns(run, task, indices_below(drawn), tested.count, tested.response_ridge,
-                       Budget(options.effort), &found.summary.history);
+                       WorkBudget(options.effort), &found.summary.history);
     found.ridge = tested.ridge;
     found.held_out_errors = std::move(tested.errors);
     if (given) found.target_errors = std::move(tested.response_errors);

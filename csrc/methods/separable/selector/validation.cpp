@@ -28,18 +28,18 @@ Validation Validator::validate(Index count) {
   const Index n = std::ssize(order_), folds = n < 3             ? 0
                                               : n < few_samples ? std::min<Index>(n, 10)
                                                                 : 5;
-  const Index used = Budget(2 * effort_)
+  const Index used = WorkBudget(2 * effort_)
                          .repeats(search_cost(task_, count),
                                   std::min(folds, ceil_div(fewest_tested * folds, n)), folds);
-  HeldOut rebuilt(run_, task_.data, task_.data, count);
-  std::optional<HeldOut> predicted;
-  HeldOut& judge =
+  HeldOutSamples rebuilt(run_, task_.data, task_.data, count);
+  std::optional<HeldOutSamples> predicted;
+  HeldOutSamples& judge =
       task_.rebuilds() ? rebuilt : predicted.emplace(run_, task_.data, task_.responses, count);
   run_.begin("hold out", used);
   for (Index k = 0; k < used && (k == 0 || !run_.stopped()); ++k) {
     const Fold fold = fold_of(order_, k, folds);
     const Indices picks = search_columns(run_, task_, fold.train, count, judge.ridge(),
-                                         Budget(effort_ / static_cast<double>(used + 1)));
+                                         WorkBudget(effort_ / static_cast<double>(used + 1)));
     rebuilt.add(fold, picks);
     if (predicted) predicted->add(fold, picks);
     run_.advance(judge.errors().back());
