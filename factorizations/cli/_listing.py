@@ -1,6 +1,6 @@
 """Logs of events from files, and the lists that a recommender makes for their users."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import AbstractContextManager, nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -14,6 +14,7 @@ _USERS_AT_ONCE = 1 << 14
 _TIMED_EVENTS, _FEWEST_TIMED_USERS = 1 << 19, 3000
 """The times of about so many events are read, since only a draw of the users is tested."""
 _ITEMS = "It may be repeated, list several as a,b or name a file of them."
+BY_NAME_OR_NUMBER = f"by name or number from 0. {_ITEMS}"
 
 
 @dataclass
@@ -119,6 +120,15 @@ def listed_names(given: list[str] | None, known: set[str]) -> list[str] | None:
         else:
             items += text.split(",")
     return given and [item if item in known else item.strip() for item in items if item.strip()]
+
+
+def names_or_numbers(
+    given: list[str] | None, names: Iterable[str] | None
+) -> list[int | str] | None:
+    """As `listed_names`, where digits that are no name give a position."""
+    known = set(names or ())
+    items = listed_names(given, known) or []
+    return [int(item) if item.isdecimal() and item not in known else item for item in items] or None
 
 
 def read_times(file: str, reading: Reading, column: str | int, log: Any) -> Any:

@@ -1,15 +1,13 @@
 import sys
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import typer
 
 from ._console import printable, progress_bar, say
 from ._input import Reading, fitting, with_groups
 from ._job import Job
-from ._listing import listed_names
-
-_LISTS = "by name or number from 0. It may be repeated, list several as a,b or name a file of them."
+from ._listing import BY_NAME_OR_NUMBER, names_or_numbers
 
 
 @with_groups
@@ -31,10 +29,11 @@ def assign(
         typer.Option(help="poisson is for counts, and squared for spectra."),
     ] = "auto",
     required: Annotated[
-        list[str] | None, typer.Option(help=f"A component that needs no evidence, {_LISTS}")
+        list[str] | None,
+        typer.Option(help=f"A component that needs no evidence, {BY_NAME_OR_NUMBER}"),
     ] = None,
     excluded: Annotated[
-        list[str] | None, typer.Option(help=f"A component to bar, {_LISTS}")
+        list[str] | None, typer.Option(help=f"A component to bar, {BY_NAME_OR_NUMBER}")
     ] = None,
     pool: Annotated[
         bool, typer.Option(help="Learn from all the samples how common each component is.")
@@ -55,14 +54,10 @@ def assign(
     with progress_bar() as show:
         data = read_samples(file, reading.in_memory(show), catalogue)
         known = read_known(catalogue, labelled(data).axis(1), data.matrix.shape[1])
-        names = set(known.row_names or ())
-
-        def components(given: list[str] | None) -> Any:
-            items = listed_names(given, names)
-            return items and [int(i) if i.isdecimal() and i not in names else i for i in items]
-
         model.set_params(
-            catalogue=known, required=components(required), excluded=components(excluded)
+            catalogue=known,
+            required=names_or_numbers(required, known.row_names),
+            excluded=names_or_numbers(excluded, known.row_names),
         )
         with fitting(file, data, show, data.matrix.shape) as watch:
             W = model.set_params(callback=watch).fit_transform(data)

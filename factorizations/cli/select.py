@@ -6,9 +6,7 @@ from ._console import printable, progress_bar
 from ._fitting import title_of
 from ._input import Files, Reading, fitting, with_groups
 from ._job import Cluster, Damping, Job, rank_in
-from ._listing import listed_names
-
-_LISTS = "by name or number from 0. It may be repeated, list several as a,b or name a file of them."
+from ._listing import BY_NAME_OR_NUMBER, names_or_numbers
 
 
 @with_groups
@@ -26,8 +24,12 @@ def select(
         float | None,
         typer.Option(min=0, help="Take the fewest columns with this held-out error, such as 0.1."),
     ] = None,
-    required: Annotated[list[str] | None, typer.Option(help=f"A column to take, {_LISTS}")] = None,
-    excluded: Annotated[list[str] | None, typer.Option(help=f"A column to bar, {_LISTS}")] = None,
+    required: Annotated[
+        list[str] | None, typer.Option(help=f"A column to take, {BY_NAME_OR_NUMBER}")
+    ] = None,
+    excluded: Annotated[
+        list[str] | None, typer.Option(help=f"A column to bar, {BY_NAME_OR_NUMBER}")
+    ] = None,
     target: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Choose columns that predict these labels or numbers."),
@@ -62,7 +64,10 @@ def select(
     ):
         with fitting(file, raw, show) as watch:
             X = scaling.fit_transform(raw) if scaling else raw
-            lists = {"required": _columns(required, X), "excluded": _columns(excluded, X)}
+            lists = {
+                "required": names_or_numbers(required, X.column_names),
+                "excluded": names_or_numbers(excluded, X.column_names),
+            }
             model.set_params(callback=watch, **lists).fit(X, target)
         if job.output is not None:
             with job.saving(model, file, X.shape, X.reading, scaling) as (draft, _):
@@ -71,13 +76,6 @@ def select(
         subject = f"{X.shape[0]:,} samples, {model.n_components_} of {X.shape[1]:,} columns"
     _print_columns(model, target)
     job.print_outcome(f"\n{subject}", model)
-
-
-def _columns(given: list[str] | None, X: Any) -> list[int | str] | None:
-    """A name comes before any other meaning of the text."""
-    names = set(X.column_names or ())
-    items = listed_names(given, names) or []
-    return [int(item) if item.isdecimal() and item not in names else item for item in items] or None
 
 
 def _print_columns(model: Any, target: str | None) -> None:
