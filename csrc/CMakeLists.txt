@@ -19,7 +19,7 @@ hottopixx_sources(data
 hottopixx_sources(io
   block_builder block_file chunks cursor entry_sorter grammar from_chars matrix_market numbers parser phrases read
   row_formats spool stored_blocks tns triplets utf8_stream word_counts)
-hottopixx_sources(linalg dense factor_algebra inverse products residual tracked_svd)
+hottopixx_sources(linalg cross_products dense factor_algebra inverse products residual tracked_svd)
 hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors standardized)
 hottopixx_sources(optim active_set coordinate_descent held_out lasso lbfgs line_solver nnls normal_equations poisson_rows robust_lines row_update
   spherical_clusters)

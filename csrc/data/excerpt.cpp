@@ -1,51 +1,38 @@
 #include "data/excerpt.hpp"
 
-#include <bit>
 #include <climits>
 
 #include "data/blocks.hpp"
 #include "data/ranking.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/text.hpp"
 
 namespace hottopixx {
 namespace {
 
-/// Calls `visit(place)` where `is_chosen(place)`. A mask is made first, without branches on the
-/// data, which no predictor could learn.
-template <class IsChosen, class Visit>
-void for_marked(Range places, IsChosen is_chosen, Visit visit) {
-  for (Index first = places.begin; first < places.end; first += 64) {
-    std::uint64_t mask = 0;
-    const Index count = std::min<Index>(64, places.end - first);
-#pragma GCC unroll 4
-    for (Index k = count - 1; k >= 0; --k) mask = 2 * mask + is_chosen(first + k);
-    for (; mask != 0; mask &= mask - 1) visit(first + std::countr_zero(mask));
+// The listings below write every entry, and move on only past those that they keep. A branch on
+// the data would be one that no predictor could learn.
+
+/// Lists the places of the entries of some rows that are in chosen columns. `ends` gets the length
+/// of the list after each row.
+template <class T, class I, class RowAt>
+std::span<const Index> chosen_entries(const SparseView<T, I>& x, Range rows, RowAt row_at,
+                                      const std::uint8_t* is_chosen, std::int32_t* ends) {
+  Index room = 1, listed = 0;
+  for (Index i = rows.begin; i < rows.end; ++i) room += x.entries(row_at(i)).size();
+  Index* const places = scratch<Index, struct ChosenEntries>(room);
+  const I* const columns = x.indices;
+  for (Index i = rows.begin; i < rows.end; ++i) {
+    const Range ahead = x.entries(row_at(std::min(i + 4, rows.end - 1)));
+    prefetch(columns + ahead.begin, ahead.size());
+#pragma GCC unroll 8
+    for (auto [e, end] = x.entries(row_at(i)); e < end; ++e) {
+      places[listed] = e;
+      listed += is_chosen[columns[e]];
+    }
+    ends[i] = static_cast<std::int32_t>(listed);
   }
-}
-
-/// Calls `visit(column, value)` on the nonzero entries of a row in the chosen columns.
-template <class T, class Visit>
-void for_chosen(const MatrixView<const T>& x, Index row, std::span<const Index> columns,
-                const std::uint8_t*, Visit visit) {
-  const T* const values = x.row(row);
-  for_marked(
-      {0, std::ssize(columns)}, [&](Index k) { return values[columns[k]] != 0; },
-      [&](Index k) { visit(columns[k], values[columns[k]]); });
-}
-
-template <class T, class I, class Visit>
-void for_chosen(const SparseView<T, I>& x, Index row, std::span<const Index>,
-                const std::uint8_t* is_chosen, Visit visit) {
-  // Few of the values are read, so the processor would not see them coming.
-  constexpr Index line = 64 / sizeof(T), lookahead = 256;
-  const Index last = x.entries().end - 1;
-  for (auto [e, end] = x.entries(row); e < end; e += line)
-    __builtin_prefetch(x.values + std::min(e + lookahead, last));
-  for_marked(
-      x.entries(row), [&](Index e) { return is_chosen[x.indices[e]]; },
-      [&](Index e) {
-        if (x.values[e] != 0) visit(Index{x.indices[e]}, x.values[e]);
-      });
+  return {places, places + listed};
 }
 
 }  // namespace
@@ -73,6 +60,45 @@ void Excerpt<T>::reset(Form form, Index entries) {
     stored_.indices.reserve(entries);
     stored_.offsets.reserve(1)[0] = 0;
   }
+}
+
+template <class T>
+template <class U, class RowAt>
+auto Excerpt<T>::list_entries(const MatrixView<const U>& x, Range rows, RowAt row_at,
+                              std::int32_t* ends) const -> std::span<const Entry> {
+  Entry* const list = scratch<Entry, Excerpt>(rows.size() * features() + 1);
+  std::int32_t listed = 0;
+  for (Index i = rows.begin; i < rows.end; ++i) {
+    const U* const values = x.row(row_at(i));
+    for (std::int32_t k = 0; k < features(); ++k) {
+      list[listed] = {k, static_cast<T>(values[columns_[k]] * scales_[k])};
+      listed += values[columns_[k]] != 0;
+    }
+    ends[i] = listed;
+  }
+  return {list, list + listed};
+}
+
+template <class T>
+template <class U, class I, class RowAt>
+auto Excerpt<T>::list_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
+                              std::int32_t* ends) const -> std::span<const Entry> {
+  constexpr Index lookahead = 32;  // The processor cannot see which of the values will be read.
+  const std::span<const Index> chosen = chosen_entries(x, rows, row_at, is_chosen_.data(), ends);
+  const Index count = std::ssize(chosen);
+  Entry* const list = scratch<Entry, Excerpt>(count + 1);
+  std::int32_t listed = 0;
+  for (Index i = rows.begin, p = 0; i < rows.end; ++i) {
+    for (const Index end = ends[i]; p < end; ++p) {
+      __builtin_prefetch(x.values + chosen[std::min(p + lookahead, count - 1)]);
+      const std::int32_t k = places_[x.indices[chosen[p]]];
+      const U value = x.values[chosen[p]];
+      list[listed] = {k, static_cast<T>(value * scales_[k])};
+      listed += value != 0;
+    }
+    ends[i] = listed;
+  }
+  return {list, list + listed};
 }
 
 template <class T>
@@ -111,19 +137,10 @@ void Excerpt<T>::append_rows(Run& run, const Block<U>& block, Index count, RowAt
     const Index tasks = run.task_count(ceil_div(count, grain), count / ceil_div(grain, 16));
     lists_.resize(std::max<std::size_t>(lists_.size(), tasks));
     run.for_each(tasks, [&](Index task) {
-      auto list = std::move(lists_[task]);  // In place, it would share a cache line with the next.
-      list.clear();
-      std::visit(
-          [&](const auto& x) {
-            for (auto [i, end] = Range{0, count}.piece(task, tasks); i < end; ++i) {
-              for_chosen(x, row_at(i), columns_, is_chosen_.data(), [&](Index j, U value) {
-                list.emplace_back(places[j], static_cast<T>(value * scales[places[j]]));
-              });
-              offsets[i + 1] = static_cast<std::int32_t>(list.size());
-            }
-          },
-          block);
-      lists_[task] = std::move(list);
+      const Range rows = Range{0, count}.piece(task, tasks);
+      const std::span<const Entry> list = std::visit(
+          [&](const auto& x) { return list_entries(x, rows, row_at, offsets + 1); }, block);
+      lists_[task].assign(list.begin(), list.end());
     });
     Indices starts = {offsets[0]};
     for (Index task = 0; task < tasks; ++task)
@@ -148,13 +165,12 @@ template <class T>
 template <class U>
 void Excerpt<T>::append(Run& run, const Block<U>& block, std::span<const Index> rows) {
   append_rows(run, block, std::ssize(rows), [rows](Index i) { return rows[i]; });
-  lists_ = {};  // Unlike `assign`, this is not repeated at the same size.
+  lists_ = {};  // Unlike whole blocks, a choice of rows is not repeated at the same size.
 }
 
 template <class T>
 template <class U>
-void Excerpt<T>::assign(Run& run, const Block<U>& block) {
-  reset(form_of(block));
+void Excerpt<T>::append(Run& run, const Block<U>& block) {
   append_rows(run, block, row_count(block), [](Index i) { return i; });
 }
 
@@ -207,8 +223,8 @@ template class Excerpt<double>;
 template void Excerpt<float>::append(Run&, const Block<float>&, std::span<const Index>);
 template void Excerpt<float>::append(Run&, const Block<double>&, std::span<const Index>);
 template void Excerpt<double>::append(Run&, const Block<double>&, std::span<const Index>);
-template void Excerpt<float>::assign(Run&, const Block<float>&);
-template void Excerpt<double>::assign(Run&, const Block<float>&);
-template void Excerpt<double>::assign(Run&, const Block<double>&);
+template void Excerpt<float>::append(Run&, const Block<float>&);
+template void Excerpt<double>::append(Run&, const Block<float>&);
+template void Excerpt<double>::append(Run&, const Block<double>&);
 
 }  // namespace hottopixx

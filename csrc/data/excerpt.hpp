@@ -30,9 +30,16 @@ class Excerpt final : public BlockSource<T> {
   template <class U>
   void append(Run& run, const Block<U>& block, std::span<const Index> rows);
 
+  /// Adds all rows of a block.
+  template <class U>
+  void append(Run& run, const Block<U>& block);
+
   /// Replaces it with all rows of a block, in the block's own form.
   template <class U>
-  void assign(Run& run, const Block<U>& block);
+  void assign(Run& run, const Block<U>& block) {
+    reset(form_of(block));
+    append(run, block);
+  }
 
   /// Replaces its rows with those that an excerpt of the same columns and scales has made.
   void adopt(Run& run, const Block<T>& rows);
@@ -58,6 +65,20 @@ class Excerpt final : public BlockSource<T> {
   Block<T> read(Index, BlockBuffer<T>&, int) const override { return block(); }
 
  private:
+  struct Entry {
+    std::int32_t column;
+    T value;
+  };
+
+  /// The nonzero entries that it takes from some rows, in the thread's own room. `ends[i]` becomes
+  /// their number up to the end of `row_at(i)`.
+  template <class U, class RowAt>
+  std::span<const Entry> list_entries(const MatrixView<const U>& x, Range rows, RowAt row_at,
+                                      std::int32_t* ends) const;
+  template <class U, class I, class RowAt>
+  std::span<const Entry> list_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
+                                      std::int32_t* ends) const;
+
   /// Adds rows `row_at(0)` to `row_at(count - 1)` of a block.
   template <class U, class RowAt>
   void append_rows(Run& run, const Block<U>& block, Index count, RowAt row_at);
@@ -69,7 +90,7 @@ class Excerpt final : public BlockSource<T> {
   Form form_ = Form::dense;
   Index rows_ = 0;
   BlockBuffer<T> stored_;
-  std::vector<std::vector<std::pair<std::int32_t, T>>> lists_;  // Workspace, one per task.
+  std::vector<std::vector<Entry>> lists_;  // Workspace, one per task.
 };
 
 }  // namespace hottopixx

@@ -55,13 +55,16 @@ class SparseBlocks final : public BlockSource<T> {
   SparseBlocks(SparseView<T, I> matrix, int threads) : matrix_(matrix) {
     check_shape(matrix.rows, matrix.cols);
     require(matrix.offsets[0] >= 0, "the sparse matrix's first offset is negative");
-    for (Index i = 0; i < matrix.rows; ++i) {
-      require(matrix.entries(i).size() >= 0, "the sparse matrix's offsets fall at row ", i);
-      const Index entries = matrix.offsets[i + 1] - matrix.offsets[starts_.back()];
-      const Index rows = i + 1 - starts_.back();
-      if (std::max(entries, 16 * rows) >= block_entries || i + 1 == matrix.rows) {
-        starts_.push_back(i + 1);
-      }
+    constexpr Index most_rows = block_entries / 16;
+    const I* const offsets = matrix.offsets;
+    parallel_ranges(resolve_threads(threads), matrix.rows, task_entries, [&](Range rows) {
+      const I* const fall = std::is_sorted_until(offsets + rows.begin, offsets + rows.end + 1);
+      require(fall > offsets + rows.end, "the sparse matrix's offsets fall at row ",
+              fall - offsets - 1);
+    });
+    for (Index first = 0; first < matrix.rows; starts_.push_back(first)) {
+      const I* const latest = offsets + std::min(first + most_rows, matrix.rows);
+      first = std::lower_bound(offsets + first, latest, offsets[first] + block_entries) - offsets;
     }
     repeats_.resize(block_count());
     parallel_for(resolve_threads(threads), block_count(),
@@ -75,6 +78,11 @@ class SparseBlocks final : public BlockSource<T> {
   Block<T> read(Index block, BlockBuffer<T>& buffer, int) const override {
     const auto x = matrix_.slice_rows({starts_[block], starts_[block + 1]});
     return repeats_[block] ? Block<T>(sum_repeats(x, buffer)) : Block<T>(x);
+  }
+
+  std::optional<Block<T>> in_place() const override {
+    if (std::ranges::count(repeats_, true) > 0) return {};
+    return matrix_;
   }
 
  private:

@@ -30,12 +30,64 @@ template <class V, int N>
   }
 }
 
-/// A tile holds some rows of a factor transposed, a row per lane, so that all of them take the same
-/// coordinate at once. A step on four coordinates then fills the registers as a product's would.
+/// So many vectors of problems take a step on four coordinates at once, which then fills the
+/// registers as a product's would.
+constexpr int swept_vectors = vector_bytes == 64 ? 4 : 2;
+
+/// A sweep of nonnegative coordinate descent with a problem per lane. `b` and `x` have a line of
+/// lanes per coordinate, `stride` apart, and go on to a multiple of four. The couplings' diagonal
+/// is of ones if `HasDiagonal`, and otherwise of zeros. `record` gets each vector of moves.
+template <bool HasDiagonal, class T, class Record>
+[[gnu::always_inline]] inline void sweep_lanes(Index n, const T* all_couplings, Index row_stride,
+                                               Index stride, const T* b, T* x, Record record) {
+  constexpr int N = width<T>;
+  using V = Vector<T>;
+  const auto at = [stride](Index k, int v) { return Lanes<N>{k * stride + v * N}; };
+  const auto unrolled = [](auto body) {
+#pragma GCC unroll 4
+    for (int k = 0; k < 4; ++k) {
+#pragma GCC unroll 4
+      for (int v = 0; v < swept_vectors; ++v) body(k, v);
+    }
+  };
+  for (Index first = 0; first < n; first += 4) {
+    const T* const couplings = all_couplings + first * row_stride;
+    V best[4][swept_vectors];
+    unrolled([&](int k, int v) { best[k][v] = at(first + k, v)(b); });
+    for (Index l = 0; l < n; ++l)
+      unrolled([&](int k, int v) { best[k][v] -= couplings[k * row_stride + l] * at(l, v)(x); });
+    unrolled([&](int k, int v) {
+      const V before = at(first + k, v)(x), free = HasDiagonal ? best[k][v] + before : best[k][v];
+      const V reached = free > 0 ? free : V{}, move = reached - before;
+      at(first + k, v).store(x, reached);
+      record(move);
+#pragma GCC unroll 4
+      for (int later = k + 1; later < 4; ++later)
+        best[later][v] -= couplings[later * row_stride + first + k] * move;
+    });
+  }
+}
+
+template <class T>
+[[gnu::flatten]] T descend_each(Index n, const T* gram, Index gram_stride, Index count, const T* b,
+                                T* x) {
+  Vector<T> largest = {};
+  for (Index left = 0; left < count; left += swept_vectors * width<T>) {
+    sweep_lanes<true>(n, gram, gram_stride, side_by_side, b + left, x + left, [&](Vector<T> move) {
+      const Vector<T> size = move < 0 ? -move : move;
+      largest = size > largest ? size : largest;
+    });
+  }
+  T most = 0;
+  for (int lane = 0; lane < width<T>; ++lane) most = largest[lane] > most ? largest[lane] : most;
+  return most;
+}
+
+/// A tile holds some rows of a factor transposed, a row per lane.
 template <class T>
 class HalsTile {
  public:
-  static constexpr int N = width<T>, vectors = vector_bytes == 64 ? 4 : 2, rows = N * vectors;
+  static constexpr int N = width<T>, vectors = swept_vectors, rows = N * vectors;
   using V = Vector<T, N>;
   using Line = V[vectors];
 
@@ -74,35 +126,13 @@ class HalsTile {
   /// Returns the sum of the squared moves.
   T sweep() {
     Sum<T> moved;
-    for (Index first = 0; first < system_.rank; first += 4) {
-      const T* const couplings = system_.couplings + first * system_.width;
-      V best[4][vectors];
-      unrolled([&](int k, int v) { best[k][v] = b_[first + k][v]; });
-      for (Index l = 0; l < system_.rank; ++l) {
-        unrolled([&](int k, int v) { best[k][v] -= couplings[k * system_.width + l] * x_[l][v]; });
-      }
-      unrolled([&](int k, int v) {
-        const V reached = best[k][v] > 0 ? best[k][v] : V{}, move = reached - x_[first + k][v];
-        x_[first + k][v] = reached;
-        moved += move * move;
-#pragma GCC unroll 4
-        for (int later = k + 1; later < 4; ++later)
-          best[later][v] -= couplings[later * system_.width + first + k] * move;
-      });
-    }
+    sweep_lanes<false>(system_.rank, system_.couplings, system_.width, rows,
+                       reinterpret_cast<const T*>(b_), reinterpret_cast<T*>(x_),
+                       [&](V move) { moved += move * move; });
     return moved.total();
   }
 
  private:
-  template <class Body>
-  [[gnu::always_inline]] static void unrolled(Body body) {
-#pragma GCC unroll 4
-    for (int k = 0; k < 4; ++k) {
-#pragma GCC unroll 4
-      for (int v = 0; v < vectors; ++v) body(k, v);
-    }
-  }
-
   template <class Body>
   void for_squares(Index count, Body body) const {
     for (int v = 0; v < vectors; ++v) {

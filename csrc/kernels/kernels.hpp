@@ -21,6 +21,13 @@ struct LossSums {
   double slope_energy = 0;
 };
 
+/// An entry of a sparse matrix.
+template <class T>
+struct Triplet {
+  std::int32_t row, column;
+  T value;
+};
+
 /// Consecutive fibres of a sparse tensor. The entries of a fibre differ in the last mode alone.
 template <class T>
 struct Fibres {
@@ -38,6 +45,8 @@ struct Fibres {
 inline constexpr Index fibre_lookahead = 8;
 
 inline constexpr Index most_pivoted = 64;
+inline constexpr Index side_by_side = 64;
+inline constexpr Index band_width = 16;
 inline constexpr Index most_strip_rows = 24;
 
 /// The least-squares problem that all rows of a factor share, as coordinate descent wants it. The
@@ -85,6 +94,10 @@ struct KernelsOf {
   /// One sweep of coordinate descent on x'Gx / 2 - b'x over x >= 0, for an n x n matrix G with a
   /// unit diagonal. Keeps `slope` equal to b - Gx, and returns the largest move.
   T (*descend)(Index n, const T* gram, T* x, T* slope);
+
+  /// The same sweep for `count` right-hand sides, one per vector lane. b and x are n x
+  /// `side_by_side`, with zeros beyond `count`. They and G go on to a multiple of four rows.
+  T (*descend_each)(Index n, const T* gram, Index gram_stride, Index count, const T* b, T* x);
 
   /// The same problem, solved exactly for `count` right-hand sides side by side, one per vector
   /// lane, by block principal pivoting from the support of x. b and x are n x count, with rows
@@ -136,6 +149,14 @@ struct KernelsOf {
                               const MatrixView<T>& c);
   SparseMultiply<std::int32_t>* multiply_sparse32;
   SparseMultiply<std::int64_t>* multiply_sparse64;
+
+  /// c += x' * b, where x has these entries. The rows of b and c are contiguous.
+  void (*scatter_rows)(Index count, const Triplet<T>* entries, const MatrixView<const T>& b,
+                       const MatrixView<T>& c);
+
+  /// Adds values[e] * `band` to row columns[e] of `sums`, for e < n. All rows have `band_width`.
+  void (*scatter_band)(Index n, const std::int32_t* columns, const T* values, const double* band,
+                       double* sums);
 
   /// With a and b as for `multiply`: `signs` becomes +1 where x exceeds a * b and -1 elsewhere, and
   /// `loss` gains the column sums of |x - a * b|. The rows of x and `signs` are contiguous.

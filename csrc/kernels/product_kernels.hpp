@@ -184,6 +184,40 @@ void multiply_sparse(const SparseView<T, I>& x, const MatrixView<const T>& b,
 }
 
 template <class T>
+void scatter_rows(Index count, const Triplet<T>* entries, const MatrixView<const T>& from,
+                  const MatrixView<T>& to) {
+  constexpr Index lookahead = 12;
+  const MatrixView<const T> b = from;
+  const MatrixView<T> c = to;
+  for (Index e = 0; e < count; ++e) {
+    const auto [i, j, value] = entries[e];
+    const T* const in = b.data + i * b.row_stride;
+    T* const out = c.data + j * c.row_stride;
+    const T* const later =
+        c.data + entries[e + lookahead < count ? e + lookahead : e].column * c.row_stride;
+    for_lanes<width<T>>(c.cols, [=, a = value](auto at) {
+      __builtin_prefetch(later + at.at);
+      at.store(out, at(out) + a * at(in));
+    });
+  }
+}
+
+template <class T>
+void scatter_band(Index n, const std::int32_t* columns, const T* values, const double* band,
+                  double* sums) {
+  constexpr int N = width<double>, vectors = band_width / N;
+  Vector<double> held[vectors];
+  __builtin_memcpy(held, band, sizeof held);
+  for (Index e = 0; e < n; ++e) {
+    double* const row = sums + columns[e] * band_width;
+    const double value = values[e];
+#pragma GCC unroll 8
+    for (int v = 0; v < vectors; ++v)
+      Lanes<N>{v * N}.store(row, Lanes<N>{v * N}(row) + value * held[v]);
+  }
+}
+
+template <class T>
 void entrywise(Index n, Index count, const T* x, Index x_step, const T* y, Index y_step, T* z,
                Index z_step) {
   if (z_step == 0) {  // The sums stay in registers, a cache line at a time.

@@ -1,5 +1,6 @@
 #include "optim/coordinate_descent.hpp"
 
+#include <array>
 #include <cmath>
 #include <limits>
 
@@ -22,15 +23,15 @@ void subtract_product(MatrixView<const T> gram, const T* x, T* y) {
   kernels<T>().combine(gram.rows, count, terms, rows, y);
 }
 
-/// `sweep()` returns its largest move.
+/// `sweep()` returns its largest move. It is `thrift` times cheaper for a target than a plain one.
 template <class T>
 template <class Sweep>
-bool CoordinateDescent<T>::repeat(Sweep sweep) const {
+bool CoordinateDescent<T>::repeat(Sweep sweep, Index thrift) const {
   constexpr double slow = 0.7;  // A slow sweep moves by more than this share of the last one.
   constexpr double rounding = 1e-14;
   // After so many slow sweeps, the active-set method is quicker. Its cost is a power higher.
   constexpr Index large = 256;
-  const Index patience = gram_.rows > large ? gram_.rows / 8 : 3;
+  const Index patience = thrift * (gram_.rows > large ? gram_.rows / 8 : 3);
   double last_move = HUGE_VAL;
   for (Index slow_sweeps = 0; slow_sweeps < patience;) {
     const double move = sweep(), rate = move / last_move;
@@ -79,30 +80,37 @@ bool CoordinateDescent<T>::solve(const T* b, T* x) {
 }
 
 template <class T>
-bool CoordinateDescent<T>::solve_side_by_side(MatrixView<const T> b, MatrixView<T> x) {
-  std::vector<T> scales(x.cols, std::numeric_limits<T>::min()), moves(x.cols), fitted(x.cols);
-  std::vector<const T*> rows(x.rows);
+bool CoordinateDescent<T>::solve_side_by_side(MatrixView<const double> b, MatrixView<double> x) {
+  // Each target is scaled to a size of one, so that one tolerance serves them all.
+  std::array<double, side_by_side> sizes, scales;
+  sizes.fill(std::numeric_limits<double>::min());
   for (Index k = 0; k < x.rows; ++k) {
-    rows[k] = x.row(k);
-    for (Index t = 0; t < x.cols; ++t) scales[t] = std::max(scales[t], std::abs(b.row(k)[t]));
+    for (Index t = 0; t < x.cols; ++t)
+      sizes[t] = std::max(sizes[t], std::max(std::abs(b.row(k)[t]), x.row(k)[t]));
   }
-  scale_ = 1;
-  return repeat([&] {
-    std::ranges::fill(moves, 0);
-    for (Index k = 0; k < x.rows; ++k) {
-      std::ranges::fill(fitted, 0);
-      kernels<T>().combine(x.cols, x.rows, gram_.row(k), rows.data(), fitted.data());
-      for (Index t = 0; t < x.cols; ++t) {
-        const T move = std::max(b.row(k)[t] - fitted[t], -x.row(k)[t]);
-        x.row(k)[t] += move;
-        moves[t] = std::max(moves[t], std::abs(move));
-      }
+  for (Index t = 0; t < x.cols; ++t) scales[t] = 1 / sizes[t];
+  const Index entries = gram_.rows * side_by_side;
+  T *const unit_b = scratch<T, struct SideBySide>(2 * entries), *const unit_x = unit_b + entries;
+  std::fill_n(unit_b, 2 * entries, T{0});
+  for (Index k = 0; k < x.rows; ++k) {
+    for (Index t = 0; t < x.cols; ++t) {
+      unit_b[k * side_by_side + t] = static_cast<T>(b.row(k)[t] * scales[t]);
+      unit_x[k * side_by_side + t] = static_cast<T>(x.row(k)[t] * scales[t]);
     }
-    std::ranges::transform(moves, scales, moves.begin(), std::divides());
+  }
+
+  scale_ = 1;
+  const auto sweep = [&] {
+    const T move =
+        kernels<T>().descend_each(x.rows, gram_.data, gram_.row_stride, x.cols, unit_b, unit_x);
     // Each sweep computes its slopes afresh, so its moves never fall below their rounding error.
-    const T largest = std::ranges::max(moves);
-    return largest > 8 * std::numeric_limits<T>::epsilon() ? largest : 0;
-  });
+    return move > 8 * std::numeric_limits<T>::epsilon() ? move : 0;
+  };
+  const bool has_descended = repeat(sweep, /*thrift*/ 3);
+  for (Index k = 0; k < x.rows; ++k) {
+    for (Index t = 0; t < x.cols; ++t) x.row(k)[t] = sizes[t] * unit_x[k * side_by_side + t];
+  }
+  return has_descended;
 }
 
 template <class T>

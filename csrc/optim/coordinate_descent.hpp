@@ -26,13 +26,13 @@ class CoordinateDescent {
   /// that are positive or nearly so, whose part of G stays in cache, and the rest are only checked.
   bool solve(const T* b, T* x);
 
-  /// The same for a target per column of b and x, side by side. Its cost does not fall with the
-  /// zeros in x, and is far lower where those are few.
-  bool solve_side_by_side(MatrixView<const T> b, MatrixView<T> x);
+  /// The same for a target per column of b and x, of which there are at most `side_by_side`. Its
+  /// cost does not fall with the zeros in x, but is lower unless G is large.
+  bool solve_side_by_side(MatrixView<const double> b, MatrixView<double> x);
 
  private:
   template <class Sweep>
-  bool repeat(Sweep sweep) const;
+  bool repeat(Sweep sweep, Index thrift = 1) const;
   void update_slope(const T* b, const T* x);
   void choose_focus(const T* b, const T* x);
   bool solve_in_focus(T* x);

@@ -99,8 +99,7 @@ Index Nnls::targets_per_tile() const {
   constexpr Index most_work = Index{1} << 29;
   if (options_.method != NnlsMethod::fastest && !pivots())
     return std::clamp<Index>(most_work / (size_ * size_ * size_), 1, 16);
-  constexpr Index fill_the_registers = 48;
-  if (may_go_side_by_side()) return fill_the_registers;
+  if (may_go_side_by_side()) return side_by_side;
   // A tile stays in the first cache. An odd number of cache lines per row keeps its columns out of
   // each other's cache sets.
   constexpr Index tile_lines = 256;
@@ -153,7 +152,7 @@ Index Nnls::Tile::solve() {
   Index safeguarded = 0;
   scale_rows(b, primal.scales, unit_b_);
   scale_rows(x, primal.norms, x);
-  if (!problem_.may_go_side_by_side() || !looks_dense() || !descend_side_by_side())
+  if (!problem_.may_go_side_by_side() || !descend_side_by_side())
     pivot_and_finish(problem_.pivots() ? LaneGrams::shared(primal.unit) : LaneGrams(), unit_b_, x,
                      [&](Index, double* one_b, double* one_x) {
                        safeguarded += !(problem_.has_dual() ? solve_dual(one_b, one_x)
@@ -189,22 +188,6 @@ std::span<const double> Nnls::Tile::explained() {
   return {sums, sums + x.cols};
 }
 
-/// True if a first sweep would leave most coordinates of the first few targets positive.
-bool Nnls::Tile::looks_dense() const {
-  const MatrixView<const double> gram = problem_.primal_.unit;
-  double* const slope = scratch<double, struct Probe>(2 * gram.rows);
-  double* const first = slope + gram.rows;
-  const Index probes = std::min<Index>(2, x.cols);
-  Index positive = 0;
-  for (Index t = 0; t < probes; ++t) {
-    std::fill_n(slope, 2 * gram.rows, 0.0);
-    for (Index k = 0; k < x.rows; ++k) slope[k] = unit_b_(k, t);
-    kernels<double>().descend(gram.rows, gram.data, first, slope);
-    positive += std::count_if(first, slope + 2 * gram.rows, [](double value) { return value > 0; });
-  }
-  return 2 * positive > probes * x.rows;
-}
-
 ActiveSet& Nnls::Tile::active_set() {
   return active_set_ ? *active_set_ : active_set_.emplace(problem_.primal_.unit);
 }
@@ -227,26 +210,8 @@ bool Nnls::Tile::descend(const double* one_b, double* one_x) {
 }
 
 bool Nnls::Tile::descend_side_by_side() {
-  if (problem_.rough_.rows == 0) return descent_.solve_side_by_side(unit_b_, x);
-  std::vector<double> scales(x.cols, std::numeric_limits<double>::min());
-  for (Index k = 0; k < x.rows; ++k) {
-    for (Index t = 0; t < x.cols; ++t)
-      scales[t] = std::max({scales[t], std::abs(unit_b_.row(k)[t]), x.row(k)[t]});
-  }
-  const auto rough = scratch_tile<float, struct RoughTargets>(2 * x.rows, x.cols);
-  const auto rough_b = rough.slice_rows({0, x.rows}),
-             rough_x = rough.slice_rows({x.rows, rough.rows});
-  for (Index k = 0; k < x.rows; ++k) {
-    for (Index t = 0; t < x.cols; ++t) {
-      rough_b.row(k)[t] = static_cast<float>(unit_b_.row(k)[t] / scales[t]);
-      rough_x.row(k)[t] = static_cast<float>(x.row(k)[t] / scales[t]);
-    }
-  }
-  const bool has_descended = rough_descent_.solve_side_by_side(rough_b, rough_x);
-  for (Index k = 0; k < x.rows; ++k) {
-    for (Index t = 0; t < x.cols; ++t) x.row(k)[t] = scales[t] * rough_x.row(k)[t];
-  }
-  return has_descended;
+  return problem_.rough_.rows > 0 ? rough_descent_.solve_side_by_side(unit_b_, x)
+                                  : descent_.solve_side_by_side(unit_b_, x);
 }
 
 bool Nnls::Tile::solve_primal(const double* one_b, double* one_x) {

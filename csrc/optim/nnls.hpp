@@ -100,7 +100,6 @@ class Nnls {
     bool solve_dual(const double* one_b, double* one_x);
     bool descend(const double* one_b, double* one_x);
     bool descend_side_by_side();
-    bool looks_dense() const;
     ActiveSet& active_set();
 
     const Nnls& problem_;

@@ -74,12 +74,13 @@ void MeasureFeatures<T>::run(Part<T>& part, FeatureStats& stats) const {
   constexpr Index most_shares = 16;         // More would drive each other's sums out of the cache.
   const Index features = part.data.features();
   Matrix<double> dense_sums(3, features), sparse_sums;
-  part.run.for_blocks(part.data, [&](const Block<T>& block, Index first) {
+  const std::optional<Block<T>> whole = part.data.in_place();
+  const auto add = [&](const Block<T>& block, Index first) {
     const bool valid = visit_block(
         block, [&](const auto& x) { return tally_dense(part.run, x, dense_sums); },
         [&](const auto& x) {
           if (sparse_sums.rows == 0) {
-            const Index entries = x.entries().size() * part.data.block_count();
+            const Index entries = x.entries().size() * (whole ? 1 : part.data.block_count());
             sparse_sums = Matrix<double>(
                 std::clamp<Index>(entries / (entries_per_feature * features), 1, most_shares),
                 3 * features);
@@ -87,7 +88,8 @@ void MeasureFeatures<T>::run(Part<T>& part, FeatureStats& stats) const {
           return tally_sparse(part.run, x, sparse_sums);
         });
     if (!valid) std::visit([&](const auto& x) { throw_first_invalid(x, first); }, block);
-  });
+  };
+  whole ? add(*whole, 0) : part.run.for_blocks(part.data, add);
 
   const std::array totals = {stats.mass.data(), stats.energy.data(), stats.nonzeros.data()};
   part.run.for_pieces(features, 4096, [&](Range some) {

@@ -62,6 +62,10 @@ class RescaledBlocks final : public BlockSource<T> {
     return (scaled_ ? *scaled_ : data_).read(index, buffer, threads);
   }
 
+  std::optional<Block<T>> in_place() const override {
+    return scaled_ ? std::nullopt : data_.in_place();
+  }
+
   const Workers* workers() const override {
     return scaled_workers_ ? &*scaled_workers_ : data_.workers();
   }

@@ -14,6 +14,14 @@ std::string format_bytes(double bytes);
 /// Throws `OutOfMemory` if `job` needs more than the budget. A budget of 0 is what is available.
 void require_memory(double bytes, Index budget, std::string_view job, std::string_view advice);
 
+/// Asks for the first cache lines of an array. The processor follows a longer one by itself.
+/// GCC deletes a call that only prefetches, so this and any wrapper of it must be inlined.
+template <Index Lines = 8, class T>
+[[gnu::always_inline]] inline void prefetch(const T* array, Index size) {
+  constexpr Index line = 64 / sizeof(T);
+  for (Index i = 0; i < std::min(size, Lines * line); i += line) __builtin_prefetch(array + i);
+}
+
 /// Room that the calling thread keeps between tasks, for tiles that fit a cache. Each `Tag` has
 /// its own, so that callers do not overwrite each other's.
 template <class T, class Tag>

@@ -148,6 +148,34 @@ TEST(descend_equals_plain_sweeps) {
   });
 }
 
+TEST(descend_each_equals_plain_sweeps) {
+  for_cases(
+      [](auto c) {
+        const Index n = (c.n + 3) / 4 * 4, count = 1 + 7 * c.n % side_by_side;
+        auto gram = decltype(c.gram())(n * n), b = decltype(gram)(n * side_by_side), x = b;
+        const auto own = c.gram();
+        for (Index j = 0; j < n; ++j) gram[j * n + j] = 1;
+        for (Index j = 0; j < c.n; ++j) {
+          std::copy_n(&own[j * c.n], c.n, &gram[j * n]);
+          std::ranges::copy(c.draw(count), &b[j * side_by_side]);
+        }
+        std::vector expected(count, std::vector<double>(c.n));
+        for (int sweep = 0; sweep < 2; ++sweep) {
+          const auto move = c.kernel.descend_each(c.n, gram.data(), n, count, b.data(), x.data());
+          double largest = 0;
+          for (Index t = 0; t < count; ++t) {
+            auto column = c.draw(c.n);
+            for (Index j = 0; j < c.n; ++j) column[j] = b[j * side_by_side + t];
+            largest = std::max(largest, plain_sweep(own, column, expected[t]));
+            for (Index j = 0; j < c.n; ++j)
+              check::near(x[j * side_by_side + t], expected[t][j], c.tolerance);
+          }
+          check::near(move, largest, c.tolerance);
+        }
+      },
+      40);
+}
+
 TEST(pivot_reaches_the_limit_of_plain_sweeps) {
   for_cases(
       [](auto c) {
@@ -369,6 +397,30 @@ TEST(sparse_products_equal_a_plain_loop) {
     };
     check_with(c.kernel.multiply_sparse32, std::int32_t{});
     check_with(c.kernel.multiply_sparse64, std::int64_t{});
+  });
+}
+
+TEST(scattered_rows_and_bands_equal_plain_loops) {
+  for_cases([]<class T>(Case<T> c) {
+    constexpr Index count = 30, rows = 5;
+    const auto values = c.draw(count), b = c.draw(rows * c.n);
+    const auto band = Case<double>{kernels<double>(), c.n}.draw(band_width);
+    std::vector<Triplet<T>> entries;
+    std::vector<std::int32_t> columns;
+    std::vector<T> product(rows * c.n);
+    std::vector<double> plain(product.size()), sums(rows * band_width), plain_sums = sums;
+    for (const T value : values) {
+      const auto i = static_cast<std::int32_t>(c.random.below(rows));
+      const auto j = columns.emplace_back(static_cast<std::int32_t>(c.random.below(rows)));
+      entries.push_back({i, j, value});
+      for (Index k = 0; k < c.n; ++k) plain[j * c.n + k] += value * b[i * c.n + k];
+      for (Index k = 0; k < band_width; ++k) plain_sums[j * band_width + k] += value * band[k];
+    }
+    c.kernel.scatter_rows(count, entries.data(), {b.data(), rows, c.n},
+                          {product.data(), rows, c.n});
+    c.kernel.scatter_band(count, columns.data(), values.data(), band.data(), sums.data());
+    for (std::size_t e = 0; e < plain.size(); ++e) check::near(product[e], plain[e], c.tolerance);
+    for (std::size_t e = 0; e < sums.size(); ++e) check::near(sums[e], plain_sums[e], 1e-12);
   });
 }
 

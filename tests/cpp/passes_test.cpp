@@ -95,6 +95,30 @@ TEST(gram_rows_equal_a_plain_product) {
   });
 }
 
+TEST(gram_rows_of_many_columns_of_long_samples_equal_a_plain_product) {
+  const Matrix<double> x = random_matrix(150, 330, 0.5);
+  Run run({.threads = 3});
+  const Indices features = run.random().permutation(320);
+  const Indices columns(features.begin(), features.begin() + 270);
+  check_equal(gram_rows<double>(run, MixedBlocks(x), columns, features),
+              plain_product(columns_of(x, columns).transposed(), columns_of(x, features)));
+}
+
+TEST(sparse_blocks_that_wait_in_place_give_the_sums_of_all_rows) {
+  // There are four blocks. The first two are added together, since only the second is full.
+  constexpr Index block_rows = block_entries / 16, rows = 3 * block_rows + 10, cols = 12;
+  Matrix<double> x = random_matrix(rows, cols, 0.1);
+  std::fill(x.row(block_rows), x.row(2 * block_rows), 0.5);
+  const MixedBlocks stored(x);
+  const auto blocks = blocks_of(std::get<2>(stored.sparse()));
+  check::that(blocks->block_count() == 4 && blocks->in_place());
+  Run run({.threads = 3});
+  const Indices columns = {7, 2, 9};
+  const Matrix<double> plain = plain_product(columns_of(x, columns).transposed(), x);
+  check_equal(gram_rows<double>(run, *blocks, columns), plain);
+  check::near(measure_features(run, *blocks).energy[7], plain(0, 7), 1e-11);
+}
+
 TEST(block_products_equal_plain_ones) {
   for_shapes([](Run& run, const auto& x, const auto& blocks) {
     const Matrix<double> right = random_matrix(x.cols, 7, 1), left = random_matrix(x.rows, 7, 1);

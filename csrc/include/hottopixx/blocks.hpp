@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <optional>
 #include <variant>
 #include <vector>
 
@@ -53,6 +54,10 @@ class BlockSource {
 
   /// The result may point into `buffer`. Reading may use up to `threads` threads.
   virtual Block<T> read(Index block, BlockBuffer<T>& buffer, int threads) const = 0;
+
+  /// All the samples as one block, if they lie so in memory. Passes whose sums overflow the cache
+  /// then go through those sums less often.
+  virtual std::optional<Block<T>> in_place() const { return {}; }
 
   /// Those that hold the blocks, if this process does not: see remote.hpp.
   virtual const Workers* workers() const { return nullptr; }

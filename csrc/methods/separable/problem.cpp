@@ -89,12 +89,14 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
   const int power = options.weights == Weights::mass ? power_of(loss) : 0;
   const double heaviest = std::ranges::max(data_stats.mass);
   unit = std::pow(heaviest, power);
+  weights.resize(features());
+  eligible = allowed;
   for (Index i = 0; i < features(); ++i) {
     const bool is_empty = !(energy[i] > 0);
     const double share = data_stats.mass[i] / heaviest;
     const double weight = power == 2 ? share * share : power == 1 ? share : 1;
-    weights.push_back(is_empty ? 0 : std::max(lightest, weight));
-    eligible.push_back(allowed[i] && !is_empty);
+    weights[i] = is_empty ? 0 : std::max(lightest, weight);
+    if (is_empty) eligible[i] = false;
   }
   rank = std::min<Index>(options.n_components, std::count(eligible.begin(), eligible.end(), true));
   if (!is_cheap()) trial_passes_ /= 2;

@@ -212,9 +212,13 @@ void keep_in_order(Run& run, const Factor<float>& topics, Index given, TopicResu
   result.shares = take(result.shares, order);
   result.count_shares = take(result.count_shares, order);
   result.components = Matrix<T>(topics.cols, topics.rows);
-  run.for_each(topics.cols, [&](Index k) {
-    copy_normalised<T>(topics.transposed().slice_rows({order[k], order[k] + 1}),
-                       result.components.slice_rows({k, k + 1}));
+  const std::vector<double> masses = column_sums<float>(run, topics);
+  topics.for_rows(run, [&](Range some) {
+    for (Index k = 0; k < topics.cols; ++k) {
+      const double scale = 1 / masses[order[k]];  // So they sum to one in their new precision.
+      for (Index j = some.begin; j < some.end; ++j)
+        result.components(k, j) = static_cast<T>(topics(j, order[k]) * scale);
+    }
   });
 }
 
