@@ -16,7 +16,10 @@ from hottopixx.base.labelled import Axis
 Ticks = NDArray[np.int64]
 """Milliseconds since 1970."""
 
-_DATE = re.compile(r"\d{4}-\d\d(-\d\d|$)|\d{1,4}[./-]\d\d?[./-]\d{1,4}")
+_DATE = re.compile(
+    r"\d{4}-\d\d(-\d\d|$)|\d{1,4}[./-]\d\d?[./-]\d{1,4}"
+    r"|\d\d?[ -][A-Za-z]{3,9}[ -]\d\d|[A-Za-z]{3,9} \d\d?,? \d{4}"
+)
 _DAYS = (
     "%Y-%m",
     "%Y/%m/%d",
@@ -26,6 +29,8 @@ _DAYS = (
     "%d-%m-%Y",
     "%d/%m/%y",
     "%m/%d/%y",
+    *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y"),
+    *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y"),
 )
 _CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H.%M.%S", " %I:%M %p", " %I:%M:%S %p")
 

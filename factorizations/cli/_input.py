@@ -248,13 +248,13 @@ def in_terms_of(file: str, X: Any = None) -> Iterator[None]:
         ]
         row, column = places[:: -1 if X.reading["transpose"] else 1]
         value = "missing" if math.isnan(error.value) else f"{error.value:g}"
-        hint = "; `factorize complete` is for data with gaps" if value == "missing" else ""
-        if "Unmixing" in str(error):
-            hint = "; `factorize unmix --refine` takes spectra with a little negative noise"
+        advice = error.shell_advice
+        if value == "missing":
+            advice = "`factorize complete` is for data with gaps"
         rule = "finite and not negative" if -math.inf < error.value < 0 else "finite"
         raise ValueError(
             f"{label_of(file)}: the entry in row {row}, column {column} is {value}, but all entries"
-            f" must be {rule}{hint}"
+            f" must be {rule}" + f"; {advice}" * bool(advice)
         ) from None
     except (ValueError, MemoryError) as error:
         message = str(error)

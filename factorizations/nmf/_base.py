@@ -138,8 +138,9 @@ def pointing_elsewhere() -> Iterator[None]:
     except InvalidEntryError as error:
         if math.isinf(error.value):
             raise
-        advice = "NMF needs every entry, and NonnegativeCompletion is for data with gaps"
+        advice, shell = "NMF needs every entry, and NonnegativeCompletion is for data with gaps", ""
         if error.value < 0:
             advice = "for spectra with a little negative noise, use Unmixing(refine=True)"
-        message = f"{error}; {advice}"
-        raise InvalidEntryError(message, error.sample, error.feature, error.value) from None
+            shell = "`factorize unmix --refine` takes spectra with a little negative noise"
+        entry = error.sample, error.feature, error.value
+        raise InvalidEntryError(f"{error}; {advice}", *entry, shell) from None

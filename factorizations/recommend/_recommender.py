@@ -29,6 +29,7 @@ from hottopixx.base.running import Summary, budget_for, running, warn_unless_con
 from hottopixx.base.validation import known_names, on_blocks, validate
 
 from .._shared.arrays import checked_indices
+from .._shared.dates import ticks_of
 from ._logs import as_log
 
 _MOST_KEPT_EVENTS = 1 << 25
@@ -221,6 +222,9 @@ class Recommender(RandomizedSolver):
 
     def _warn_of_doubts(self) -> None:
         summary = self.summary_
+        # The first name may be a heading that was taken for an event.
+        if ticks_of(names := (known_names(self) or [])[1:100]) is not None:
+            warn(f"the items are dates, such as {names[0]!r}, so the log may lack its item column")
         if summary.negative_entries:
             warn(f"{summary.negative_entries:,} counts are negative, and were left out")
         ours, popular, error = summary.held_out_ndcg, summary.popularity_ndcg, summary.gain_error

@@ -30,12 +30,16 @@ def warn(message: str, category: type[Warning] = UnreliableFitWarning) -> None:
 class InvalidEntryError(ValueError):
     """An entry that is NaN, infinite or negative where that is not allowed.
 
-    `sample` and `feature` are its 0-based position.
+    `sample` and `feature` are its 0-based position, and `value` is the entry. `shell_advice` names
+    a command that accepts such data, if there is one.
     """
 
-    def __init__(self, message: str, sample: int, feature: int, value: float) -> None:
+    def __init__(
+        self, message: str, sample: int, feature: int, value: float, shell_advice: str = ""
+    ) -> None:
         super().__init__(message)
         self.sample, self.feature, self.value = sample, feature, value
+        self.shell_advice = shell_advice
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (str(self), self.sample, self.feature, self.value)
+        return type(self), (str(self), self.sample, self.feature, self.value, self.shell_advice)

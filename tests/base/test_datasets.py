@@ -109,10 +109,10 @@ def test_a_real_set_has_its_published_shape(name, shape):
 
 
 def test_a_benchmark_without_its_data_says_where_to_get_it_and_fails(cache):
-    script = Path(workloads.__file__).parents[1] / "paper_cp.py"
-    done = subprocess.run([sys.executable, script, "att"], capture_output=True, text=True)
+    script = Path(workloads.__file__).parents[1] / "mixtures.py"
+    done = subprocess.run([sys.executable, script, "curves"], capture_output=True, text=True)
     assert done.returncode == 1 and "Traceback" not in done.stderr
-    assert f"{cache}{os.sep}faces_orl.npz is missing. Make it from https://" in done.stderr
+    assert f"{cache}{os.sep}spectra_hplc.npz is missing. Make it from https://" in done.stderr
 
 
 def test_words_are_counted_from_an_archive_of_sources_and_then_cached(

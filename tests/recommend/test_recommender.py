@@ -9,7 +9,7 @@ import pytest
 import scipy.sparse as sp
 import workloads
 
-from factorizations import BayesianCompletion, LMaFit, Recommender, UnreliableFitWarning, load
+from factorizations import BayesianCompletion, LMaFit, Recommender, UnreliableFitWarning, cli, load
 from hottopixx.io import open_matrix, write_matrix
 
 SILENT = pytest.mark.filterwarnings("error::factorizations.UnreliableFitWarning")
@@ -242,3 +242,15 @@ def test_last_fm():
     users = np.flatnonzero(np.diff(train.indptr))
     top = Recommender(random_state=1).fit(train).recommend(users)
     assert workloads.ndcg(top, test[users]) > 0.277
+
+
+@pytest.mark.filterwarnings("ignore:on held-out")
+def test_dates_in_the_place_of_items_are_pointed_out(factorize, capsys):
+    rng = np.random.default_rng(0)
+    days = pd.date_range("2024-01-01", periods=40).strftime("%Y-%m-%d")
+    log = pd.DataFrame({"user": rng.integers(50, size=600), "date": rng.choice(days, 600)})
+    with pytest.warns(UnreliableFitWarning, match="the items are dates"):
+        Recommender(random_state=0).fit(log)
+    log.to_csv("visits.csv", index=False)
+    assert cli.run(["recommend", "visits.csv"]) == 0
+    assert "the items are dates" in capsys.readouterr().err

@@ -123,7 +123,8 @@ def test_dates_put_the_rows_in_order_and_show_those_that_are_absent():
     X = GAPPY.copy()
     X[300:310] = np.nan
     expected = SeriesCompletion(24, random_state=0).fit_transform(X)[kept]
-    for dates in (HOURS, HOURS.strftime("%d/%m/%Y %H:%M"), HOURS.tz_localize("Asia/Tokyo")):
+    forms = "%d/%m/%Y %H:%M", "%d-%b-%y %H:%M:%S", "%B %d, %Y %I:%M %p"
+    for dates in (HOURS, *map(HOURS.strftime, forms), HOURS.tz_localize("Asia/Tokyo")):
         model = SeriesCompletion(random_state=0)
         assert np.array_equal(model.fit_transform(pd.DataFrame(X, dates).iloc[kept]), expected)
         assert model.summary_.absent_rows == 10

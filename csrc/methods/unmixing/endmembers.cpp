@@ -57,7 +57,8 @@ double quadratic_form(const Matrix<double>& square, const double* x) {
 struct Purification {
   std::vector<Indices> pure;  // These are the pixels that each endmember is the mean of.
   double crowding = 0;        // Of any endmember's own pixels, the largest share that is pure.
-  double mean_residual = 0, median_residual = 0;
+  double mean_residual = 0;
+  std::vector<double> squares = {};  // Of each pixel's residual.
 };
 
 /// Moves each endmember to the mean of its pure pixels. Those are in the purer half of the pixels
@@ -77,8 +78,7 @@ Purification purify(Run& run, const Factor<double>& points, double scatter_ratio
     purities[p] = *leader / sum_of(shares);
     found.pure[leader - shares.begin()].push_back(p);
   }
-  std::vector<double> squares = fit.squares;
-  found.median_residual = std::sqrt(quantile(squares, 0.5));
+  found.squares = fit.squares;
   std::vector<double> crowdings(ends.rows);
   run.for_each(ends.rows, [&](Index k) {
     Indices& pure = found.pure[k];
@@ -215,7 +215,8 @@ Settled settle(Run& run, const Scene& scene, const Factor<double>& points,
   Settled strict(run, points, scene.scatter_ratio(), start);
   if (scene.scatter_ratio() < varying || run.stopped()) return strict;
   Settled broad(run, points, any_scatter, strict.ends);
-  return std::move(broad.found.median_residual < strict.found.median_residual ? broad : strict);
+  const bool is_better = quantile(broad.found.squares, 0.5) < quantile(strict.found.squares, 0.5);
+  return std::move(is_better ? broad : strict);
 }
 
 /// The endmembers of the best of a few searches, each from its own cells and draw of the pixels.
