@@ -58,6 +58,7 @@ def planted() -> None:
     truth, models = W.truncated_gaussian(), methods(1000, 100)
     models["Our default"] = RobustCompletion(100)
     models["Algorithm 3, λ/2"] = as_published(penalty=penalty(1000) / 2)
+    models["Algorithm 1, to convergence"] = as_published(100, max_iter=3000, tol=1e-5)
     row = table("Missing", "Outliers", *models)
     for shares, published in TABLE_2.items():
         found = errors(models, W.corrupt(truth, *shares), truth, published)

@@ -4,13 +4,16 @@ The reference comes from the imported objects, since estimators assemble their d
 signatures from their declarations.
 """
 
+import ast
 import inspect
 import re
 import textwrap
 from collections.abc import Iterator
+from dataclasses import is_dataclass
 from importlib import import_module
+from itertools import pairwise
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
 from mkdocs.structure.files import File
 
@@ -72,9 +75,59 @@ def signature_of(name: str, thing: Any) -> str:
     return f"```python\n{lines}\n```"
 
 
+def fields_of(kind: type) -> Iterator[str]:
+    """A list item for each field of a record, with the string that follows it in the source."""
+    (definition,) = ast.parse(inspect.getsource(kind)).body
+    for field, after in pairwise([*definition.body, None]):
+        if isinstance(field, ast.AnnAssign) and not field.target.id.startswith("_"):
+            about = ast.literal_eval(after.value) if isinstance(after, ast.Expr) else ""
+            yield f"- **`{field.target.id}`**  \n    {' '.join(about.split())}"
+
+
+def is_record(thing: Any) -> bool:
+    return (is_dataclass(thing) or hasattr(thing, "_fields")) and not hasattr(thing, "fit")
+
+
+def summaries() -> dict[str, type]:
+    """The records that a fitted `summary_` can be, or can hold."""
+    found: dict[str, type] = {}
+
+    def add(hint: Any) -> None:
+        for part in get_args(hint):
+            add(part)
+        for kind in filter(is_record, getattr(hint, "__mro__", ())[::-1]):
+            if kind.__name__ not in found:
+                found[kind.__name__] = kind
+                for inner in inspect.get_annotations(kind).values():
+                    add(inner)
+
+    for module in MODULES:
+        for _, thing in public_objects(module):
+            for base in getattr(thing, "__mro__", ()):
+                add(inspect.get_annotations(base).get("summary_"))
+    return found
+
+
+def summaries_page() -> str:
+    blocks = ["# Summaries", "Every fitted estimator has one of these records as `summary_`."]
+    for name, kind in summaries().items():
+        blocks += [f"## {name}", written_docstring(name, kind)]
+        if is_record(base := kind.__base__):
+            blocks.append(
+                f"It also has the fields of [`{base.__name__}`](#{base.__name__.lower()})."
+            )
+        blocks += fields_of(kind)
+    return "\n\n".join(blocks)
+
+
 def page_of(module: str, name: str, thing: Any) -> str:
     blocks = [f"# {name}", f"In `{module}`.", signature_of(name, thing)]
     blocks.append(as_markdown(written_docstring(name, thing)))
+    if is_record(thing) and "## Parameters" not in blocks[-1] and (fields := [*fields_of(thing)]):
+        blocks += ["## Attributes", *fields]
+    blocks[-1] = re.sub(
+        r"\(\*(\w*Summary)\*\)", lambda m: f"([*{m[1]}*](summaries.md#{m[1].lower()}))", blocks[-1]
+    )
     methods = [
         f"### {label}\n\n{signature_of(label, method)}\n\n"
         + as_markdown(inspect.getdoc(method)).replace("## ", "#### ")
@@ -111,6 +164,7 @@ def added_pages() -> Iterator[tuple[str, str]]:
             f"examples/{path.stem}.md",
             f"# {path.name}\n\n```python\n{path.read_text('utf-8')}```",
         )
+    yield "reference/summaries.md", summaries_page()
     for module in MODULES:
         for name, thing in public_objects(module):
             yield f"reference/{module}.{name}.md", page_of(module, name, thing)
@@ -124,5 +178,6 @@ def on_files(files: Any, config: Any) -> Any:
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:
     if page.file.src_uri == "reference.md":
-        return "\n\n".join([markdown, *map(index_of, MODULES)])
+        summary = "[Summaries](reference/summaries.md) lists the fields of each `summary_`."
+        return "\n\n".join([markdown, summary, *map(index_of, MODULES)])
     return re.sub(r"\]\(\.\./(examples/\w+)\.py\)", r"](\1.md)", markdown)

@@ -58,14 +58,17 @@ def mse(truth: ArrayLike, estimate: ArrayLike) -> float:
 
 
 def relative_error(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """The Frobenius norm of the difference, over that of the truth. It is 0 if both are zero."""
+    """The Frobenius norm of the error, divided by that of the truth. It is 0 if both are zero."""
     x, y = _pair(truth, estimate)
     error, size = _norm(x - y), _norm(x)
     return error / size if size else np.inf if error else 0.0
 
 
 def affine_error(truth: ArrayLike, estimate: ArrayLike) -> float:
-    """The least `relative_error` of ``a * estimate + b``, which ignores brightness and contrast."""
+    """The smallest `relative_error` of ``a * estimate + b`` over all numbers a and b.
+
+    It compares two images without regard to brightness and contrast.
+    """
     x, y = _pair(truth, estimate)
     size, x, y = _norm(x), x - x.mean(), y - y.mean()
     if spread := _norm(y):
@@ -83,17 +86,17 @@ def congruence(truth: ArrayLike, estimate: ArrayLike) -> float:
 def psnr(truth: ArrayLike, estimate: ArrayLike, peak: float | None = None) -> float:
     """The peak signal-to-noise ratio in decibels, which is infinite for an exact estimate.
 
-    `peak` is by default 255 for 8-bit data, and otherwise the largest size of a true value.
+    By default, `peak` is 255 for 8-bit data, and otherwise the largest absolute true value.
     """
     error, peak = mse(truth, estimate), _peak_of(truth, peak)
     return float(10 * np.log10(peak**2 / error)) if error else np.inf
 
 
 def ssim(truth: ArrayLike, estimate: ArrayLike, peak: float | None = None) -> float:
-    """The mean structural similarity of two images, which is 1 only if they are equal.
+    """The mean structural similarity (SSIM) of two images, which is 1 only if they are equal.
 
-    It is Wang, Bovik, Sheikh and Simoncelli's, over Gaussian windows of 11 pixels with a deviation
-    of 1.5. A third axis holds channels. `peak` is as for `psnr`.
+    It follows Wang, Bovik, Sheikh and Simoncelli, with Gaussian windows of 11 pixels and a standard
+    deviation of 1.5. A third axis holds channels. `peak` is as for `psnr`.
     """
     x, y = (image / _peak_of(truth, peak) for image in _pair(truth, estimate))
     if x.ndim not in (2, 3):
@@ -117,9 +120,10 @@ def _unit_rows(rows: ArrayLike) -> Any:
 
 
 def matched_cosines(found: ArrayLike, reference: ArrayLike) -> NDArray[np.float64]:
-    """For each row of `reference`, its cosine with the row of `found` that it is paired with.
+    """The cosine between each row of `reference` and the row of `found` that matches it.
 
-    The pairing is the one with the least sum of angles. `found` needs as many rows, or more.
+    Rows are paired so that the sum of the angles is smallest. `found` must have at least as many
+    rows as `reference`.
     """
     ours, theirs = _unit_rows(found), _unit_rows(reference)
     if len(ours) < len(theirs) or ours.shape[1] != theirs.shape[1]:
@@ -129,7 +133,10 @@ def matched_cosines(found: ArrayLike, reference: ArrayLike) -> NDArray[np.float6
 
 
 def spectral_angles(found: ArrayLike, reference: ArrayLike) -> NDArray[np.float64]:
-    """The angles of `matched_cosines`, in degrees. Each row is a spectrum."""
+    """The angle in degrees between each reference spectrum and the one that matches it.
+
+    Each row is a spectrum, and rows are paired as in `matched_cosines`.
+    """
     return np.degrees(np.arccos(matched_cosines(found, reference)))
 
 
@@ -138,11 +145,11 @@ def factor_match_score(
     reference: tuple[ArrayLike | None, Sequence[ArrayLike]],
     consider_weights: bool = True,
 ) -> float:
-    """How alike two CP models are, from 0 to 1, whatever the order and scaling of their columns.
+    """The similarity of two CP models, from 0 to 1, whatever the order and scale of their columns.
 
-    Each is ``(weights, factors)``. A pair of components scores the product of its cosines in all
-    modes, times the ratio of its smaller weight to its larger. The score is the mean over the best
-    pairing, in which components without a partner count as zero.
+    Each model is ``(weights, factors)``. A pair of components scores the product of its cosines in
+    all modes, times the ratio of its smaller weight to its larger if `consider_weights` is true.
+    The result is the mean over the best pairing, in which an unpaired component scores zero.
     """
     shapes = [[len(np.asarray(F)) for F in factors] for _, factors in (found, reference)]
     if shapes[0] != shapes[1]:

@@ -41,7 +41,10 @@ def plot_images(
     columns: int = 4,
     limits: tuple[float, float] | None = None,
 ) -> Any:
-    """A contact sheet of titled grey or colour images, on one scale, by default the first's."""
+    """Draws titled grey or colour images in a grid, all on one intensity scale.
+
+    By default, the scale is that of the first image.
+    """
     first = np.asarray(images[0][1], float)
     low, high = limits or (min(0, np.nanmin(first)), np.nanmax(first))
     across = min(columns, len(images))
@@ -65,7 +68,7 @@ def plot_images(
 
 
 def plot_levels(model: Any) -> Any:
-    """A fitted `MultilevelAnalysis`'s levels, each with its memory ratio and its error."""
+    """Draws each level of a fitted `MultilevelAnalysis`, with its memory ratio and its error."""
     images = [
         (
             f"Level {s}, rank {level.n_components_}\n"
@@ -78,9 +81,10 @@ def plot_levels(model: Any) -> Any:
 
 
 def plot_components(model: Any, count: int = 7, by_cluster: bool = False) -> Any:
-    """A fitted `TriFactorization`'s sum and its largest components. Long sides are thinned.
+    """Draws the reconstruction and the largest components of a fitted `TriFactorization`.
 
-    `by_cluster` orders the rows and columns by their clusters, for a matrix that is no image.
+    Large matrices are subsampled. `by_cluster` sorts the rows and columns by cluster, which suits a
+    matrix that is not an image.
     """
     U, V = model.U_, model.V_
     if by_cluster:
@@ -97,7 +101,7 @@ def plot_components(model: Any, count: int = 7, by_cluster: bool = False) -> Any
 
 
 def plot_factors(model: Any, count: int = 10) -> Any:
-    """Each mode's factor of a fitted CP or Tucker model, with a line per leading column."""
+    """Plots each mode's factor of a fitted CP or Tucker model, with a line per leading column."""
     order = len(model.factors_)
     across = math.ceil(order / math.ceil(order / 4))
     down = math.ceil(order / across)
@@ -161,7 +165,7 @@ def plot_cp_ranks(comparison: Any) -> Any:
 
 
 def plot_ranks(comparison: Any) -> Any:
-    """What `compare_ranks` found, with a line at the best rank."""
+    """Plots a comparison of ranks, with a vertical line at the best rank."""
     figure = new_figure(12, 3.4)
     ranks = comparison.ranks
     held_out, errors, stability = panels = figure.subplots(1, 3, sharex=True)
@@ -182,7 +186,7 @@ def plot_ranks(comparison: Any) -> Any:
 
 
 def plot_selection(model: Any) -> Any:
-    """A fitted `ColumnSelector`'s held-out errors, with a line at the number that it took."""
+    """Plots the held-out errors of a fitted `ColumnSelector`, and marks its choice."""
     curves = {"Rebuilding unseen samples": model.held_out_errors_}
     if len(model.target_errors_):
         curves["Predicting their targets"] = model.target_errors_
@@ -197,7 +201,7 @@ def plot_selection(model: Any) -> Any:
 
 
 def plot_topic_numbers(model: Any) -> Any:
-    """What a `TopicModel` with "auto" found, with a line at the number that it took."""
+    """Plots the scores of ``TopicModel("auto")`` by the number of topics, and marks its choice."""
     figure = new_figure(10, 3.2)
     stability, coherence = panels = figure.subplots(1, 2)
     stability.plot(model.ranks_tried_, model.stability_, "o-")
@@ -209,7 +213,7 @@ def plot_topic_numbers(model: Any) -> Any:
 
 
 def plot_shares_by(found: Any, labels: Sequence[str] | None = None) -> Any:
-    """What `shares_by` found, for up to 60 topics. Of named groups, it shows the 30 largest."""
+    """Plots the result of `shares_by`, for up to 60 topics and the 30 largest named groups."""
     count = min(found.shares.shape[1], _MOST_TOPICS)
     is_series = found.is_ordered and len(found.groups) > 2
     shown = np.sort(np.argsort(-found.counts, kind="stable")[: None if is_series else _MOST_GROUPS])
@@ -249,9 +253,9 @@ def _mark_ranks(panels: Any, best: int | None, counted: str = "Rank") -> None:
 
 
 def plot_assignment(model: Any) -> Any:
-    """A fitted `CatalogueFit`'s shares as a stacked bar for each sample, up to 400 of them.
+    """Draws the weights of a fitted `CatalogueFit` as stacked bars, for up to 400 samples.
 
-    Samples are grouped by their largest component, and a cross marks one that is unexplained.
+    Samples are grouped by their largest component, and a cross marks an unexplained sample.
     """
     parts = model.weights_ * np.abs(model.components_).sum(axis=1)
     shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), np.finfo(float).tiny)
@@ -337,9 +341,9 @@ def _plot_curves(model: Any, wavelengths: Any) -> Any:
 
 
 def plot_unmixing(model: Any, wavelengths: ArrayLike | None = None) -> Any:
-    """A fitted `Unmixing`'s spectra above its abundance maps, with each anchor pixel ringed.
+    """Draws the endmembers of a fitted `Unmixing` above its abundance maps.
 
-    For a table of spectra, it draws the concentrations along the samples in place of maps.
+    A ring marks each anchor pixel. For a table of spectra, concentration profiles replace the maps.
     """
     wavelengths = getattr(model, "wavelengths_", None) if wavelengths is None else wavelengths
     maps, places = model.abundances_, model.pixels_ / model.abundance_step_

@@ -38,26 +38,35 @@ _TABLE_SHARE = 0.5
 
 @dataclass(frozen=True)
 class ImputationSummary(Summary):
+    """The summary of a fit to incomplete data."""
+
     solver: str
-    """The one that ran."""
+    """The solver that was used."""
     observed: int
+    """The number of observed entries."""
     empty_rows: int
+    """The number of rows with no observed entry."""
     empty_columns: int
+    """The number of columns with no observed entry."""
 
 
 @dataclass(frozen=True)
 class CompletionSummary(ImputationSummary):
+    """The summary of a matrix completion, with its errors on held-out entries."""
+
     kkt_residual: float | None
-    """The norm of the (projected) gradient, over that of the gradient's term from the data.
-    It is None for `BayesianCompletion`."""
+    """The norm of the projected gradient, relative to that of the gradient's data term. It is None
+    for `BayesianCompletion`."""
     held_out_error: float | None
-    """The relative error on some entries that were held out, if there were gaps and enough."""
+    """The relative error on held-out entries. It is None if nothing is missing, or if there are too
+    few entries to hold any out."""
     error_over_means: float | None = None
-    """That over the error of the columns' means, with each column counted in its own spread."""
+    """The held-out error divided by that of the column means, with each column scaled by its
+    spread. A value above 1 means that the model is worse than the means."""
     held_out_rmse: float | None = None
-    """The root mean square of the error on those entries, in the data's units."""
+    """The root mean squared error on the held-out entries, in the data's units."""
     rmse_of_means: float | None = None
-    """That of the columns' means."""
+    """The root mean squared error of the column means on the held-out entries."""
 
 
 def doubt_from_held_out(model: Any, limit: float = 1) -> str | None:
@@ -100,10 +109,10 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
 
     @replaces_state
     def fit(self, X: Any, y: object = None, weights: Any = None) -> Self:
-        """Fits the observed entries of X.
+        """Fits the model to the observed entries of X.
 
-        `weights`, with the shape of X, says how much each counts; a weight of 0 hides an entry.
-        If both have labels, they are matched by those.
+        `weights` has the shape of X, and gives each entry's weight in the loss. A weight of 0 marks
+        an entry as missing. If both X and `weights` have labels, they are aligned by their labels.
         """
         options = self._options()
         weights = _weights_for(X, weights)
@@ -134,7 +143,10 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
         return self
 
     def fit_transform(self, X: Any, y: object = None, weights: Any = None) -> Dense:
-        """X, dense, with its gaps filled. Observed entries stay, whatever their weight."""
+        """Fits X, and returns it as a dense array with its missing entries filled.
+
+        Observed entries are returned unchanged, whatever their weight.
+        """
         weights = _weights_for(X, weights)
         return self.fit(X, weights=weights)._filled(X, weights)
 
@@ -156,20 +168,24 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
             self.column_scales_ = np.ones(columns)
 
     def reconstruct(self, X: Any = None) -> Dense:
-        """The whole low-rank matrix, at the observed entries too. With X, that of those rows."""
+        """Returns the model's estimate of every entry, including the observed ones.
+
+        The estimate is for the training data, or for the rows of X if it is given.
+        """
         check_is_fitted(self)
         if X is not None:
             return self._approximation(self._validate(X, reset=False))
         return self._clipped(_product(self.W_, self.components_))
 
     def predict_entries(self, rows: ArrayLike, columns: ArrayLike) -> Dense:
-        """``reconstruct()[rows, columns]``, in memory that follows the number asked for."""
+        """Returns ``reconstruct()[rows, columns]``, without forming the whole matrix."""
         return self._predict(*self._places(rows, columns))
 
     def predict_table(self, rows: ArrayLike, columns: ArrayLike) -> dict[str, Dense]:
-        """The predictions at some places, and any other figures that the model has, by heading.
+        """Returns the predictions at the given positions, as a dict of columns.
 
-        An index of -1 stands for a row or a column that the data lacked, and gets a typical value.
+        An index of -1 stands for a row or a column that was not in the training data. It gets a
+        typical value.
         """
         return {"prediction": self._predict(*self._places(rows, columns, least=-1))}
 
@@ -208,10 +224,10 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
         return np.clip(values, low, high, out=values)
 
     def recommend(self, rows: Any, n: int = 10) -> NDArray[np.int64]:
-        """For each of the rows, the n unobserved columns with the highest predictions, best first.
+        """Returns each row's n unobserved columns with the highest predictions, best first.
 
-        `rows` are indices of fitted rows, or a matrix of new ones. Where a row has fewer than n
-        gaps, the rest is -1. It never builds the whole matrix.
+        `rows` holds indices of training rows, or is a matrix of new rows. If a row has fewer than n
+        missing entries, its list is padded with -1. The whole matrix is never formed.
         """
         check_is_fitted(self)
         count = check_integer("n", n, least=1)
@@ -226,7 +242,10 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
         return best_unobserved(W, self.components_, seen, count).reshape(*chosen.shape, count)
 
     def transform(self, X: Any) -> Dense:
-        """X, dense, with its gaps filled. Its rows may be new ones, and observed entries stay."""
+        """Returns X as a dense array with its missing entries filled.
+
+        The rows may be new ones. Observed entries are returned unchanged.
+        """
         check_is_fitted(self)
         return self._filled(X)
 

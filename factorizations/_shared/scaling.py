@@ -16,23 +16,25 @@ from hottopixx.base.validation import on_blocks, source_of, validate
 
 @declared
 class Scaling(Transformer, Streams):
-    """Keeps the largest counts and the commonest features from dominating a fit.
+    """Rescales counts, so that large values and common features do not dominate a fit.
 
-    A streamed matrix stays streamed: each block is scaled as it is read.
+    A streamed matrix stays streamed, because each block is scaled as it is read.
 
     Parameters
     ----------
     log : bool, default False
-        Replace each x with log(1 + x).
+        Replace each value x with log(1 + x).
     tfidf : bool, default False
-        Then multiply each feature by its inverse document frequency, and scale each sample to unit
-        length, as scikit-learn's `TfidfTransformer` does.
+        Multiply each feature by its inverse document frequency, and scale each sample to unit
+        length, as scikit-learn's `TfidfTransformer` does. This comes after any logarithm.
     n_threads : int, optional
+        The number of threads. By default, all cores are used.
 
     Attributes
     ----------
     idf_ : ndarray, shape (n_features,)
-        1 + log((1 + n_samples) / (1 + nonzeros)), with `tfidf` only.
+        The inverse document frequencies, 1 + log((1 + n_samples) / (1 + nonzeros)). They are set
+        only with `tfidf`.
     """
 
     log: bool = False
@@ -46,6 +48,7 @@ class Scaling(Transformer, Streams):
 
     @replaces_state
     def fit(self, X: Any, y: object = None) -> Self:
+        """Learns the inverse document frequencies of X, if `tfidf` is set."""
         options_of(self)
         X = validate(self, X, reset=True)
         if self.tfidf:
@@ -55,6 +58,7 @@ class Scaling(Transformer, Streams):
         return self
 
     def transform(self, X: Any) -> Any:
+        """Returns X after scaling."""
         check_is_fitted(self)
         X = validate(self, X, reset=False)
         if isinstance(X, StreamedMatrix):

@@ -20,39 +20,43 @@ _OFFSETS = 2
 
 @declared
 class BayesianCompletion(LowRankImputer):
-    """Fills the gaps of a table or of ratings, with a standard deviation for each prediction.
+    """Fills in a table or a rating matrix, with a standard deviation for each prediction.
 
-    An entry is an offset for its row, plus one for its column, plus a product of signed factors,
-    plus noise. The priors, each column's noise and the number of factors are learned by variational
-    Bayes, so nothing needs tuning. Its methods are those of `NonnegativeCompletion`.
+    Each entry is modelled as a row offset, plus a column offset, plus a product of signed factors,
+    plus noise. Variational Bayes learns the priors, each column's noise level and the number of
+    factors, so nothing needs tuning. The methods are those of `NonnegativeCompletion`.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        The most factors. By default they are added while the data supports them, up to 64.
+        The maximum number of factors. By default, factors are added while the data supports them,
+        up to 64.
     tol : float, default 1e-4
-        End when an iteration lowers the free energy by less than this, in nats per entry.
+        The fit stops when an iteration lowers the free energy by less than this, in nats per entry.
     max_iter : int, default 1000
+        The maximum number of iterations.
     scale_columns, clip, repeats, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
 
     Attributes
     ----------
     n_components_ : int
-        The number of factors that were kept, which may be 0. The last one or two may be faint.
+        The number of factors that were kept, which may be 0. The last one or two may be weak.
     W_ : ndarray, shape (n_samples, 2 + n_components_)
-        Each row's offset, a one, and its factors, the strongest first.
+        Each row's offset, a constant 1, and its factors in decreasing order of strength.
     components_ : ndarray, shape (2 + n_components_, n_features)
-        Each column's scale, its offset and its factors, so that ``W_ @ components_`` is the mean.
+        Each column's scale, offset and factors. ``W_ @ components_`` is the posterior mean.
     noise_ : ndarray, shape (n_features,)
         The standard deviation of each column's noise, in a typical row.
     row_covariances_, column_covariances_ : ndarray
-        The lower triangle of each posterior covariance, and last that of the prior. Those of the
-        columns are in units of `column_scales_`.
+        The lower triangle of each posterior covariance, followed by that of the prior. The columns'
+        covariances are in units of `column_scales_`.
     row_noises_, column_noises_ : ndarray
-        An entry's noise has their product for its variance, in those units. The priors' are last.
+        The noise variance of an entry is the product of its row's and its column's values, in units
+        of `column_scales_`. The last value of each array is the prior's.
     row_noise_shape_ : float
-        That of the Gamma prior on the rows' precisions, or 0 if the rows share their noise.
+        The shape of the Gamma prior on the rows' precisions, or 0 if all rows share one noise
+        level.
     row_precision_ : ndarray
         The inverse of the rows' prior covariance.
     typical_row_, column_scales_, observed_, observed_range_, relative_error_, summary_
@@ -114,21 +118,25 @@ class BayesianCompletion(LowRankImputer):
         self.noise_ = self.column_scales_ * np.sqrt(self.column_noises_[:-1] * self.row_noises_[-1])
 
     def predict_entries(self, rows: ArrayLike, columns: ArrayLike, return_std: bool = False) -> Any:
-        """``reconstruct()[rows, columns]``. With `return_std`, also the standard deviation that a
-        new observation would have about each, which includes the noise."""
+        """Returns ``reconstruct()[rows, columns]``, without forming the whole matrix.
+
+        With `return_std`, it also returns the predictive standard deviations, which include the
+        noise of a new observation.
+        """
         places = self._places(rows, columns)
         means = self._predict(*places)
         return (means, self._deviations(*places)) if return_std else means
 
     def predict_table(self, rows: ArrayLike, columns: ArrayLike) -> dict[str, Dense]:
-        """As for `NonnegativeCompletion`, with the standard deviations under "std"."""
+        """Returns the predictions as a dict of columns, with standard deviations under "std"."""
         places = self._places(rows, columns, least=-1)
         return {"prediction": self._predict(*places), "std": self._deviations(*places)}
 
     def transform(self, X: Any, return_std: bool = False) -> Any:
-        """X, dense, with its gaps filled. Its rows may be new ones, and observed entries stay.
+        """Returns X as a dense array with its missing entries filled.
 
-        With `return_std`, also the standard deviation at each gap, and zero elsewhere.
+        The rows may be new ones, and observed entries are returned unchanged. With `return_std`, it
+        also returns an array of standard deviations, which is zero at the observed entries.
         """
         check_is_fitted(self)
         if not return_std:

@@ -55,68 +55,74 @@ class _Completion(RidgeImputer):
 
 @declared
 class NonnegativeCompletion(_Completion):
-    """Fills the gaps of a matrix from nonnegative low-rank factors, ``W_ @ components_``.
+    """Fills in the missing entries of a matrix from nonnegative low-rank factors.
 
-    An entry is missing if it is NaN, masked, or not stored in a sparse matrix. The factors are
-    exactly nonnegative, and the data may have negative noise.
+    The model is ``X ≈ W_ @ components_``. An entry is missing if it is NaN, masked, or not stored
+    in a sparse matrix. The factors are exactly nonnegative, but the data may have negative noise.
 
     Parameters
     ----------
     n_components : int or "auto", default 10
-        "auto" chooses it by the error on held-out entries.
+        The rank. "auto" chooses it by the error on held-out entries.
     ridge : float or "auto", default "auto"
-        Pulls each row of either factor toward that factor's typical row, so that rows and columns
-        with few observations are not overfitted. "auto" chooses it on held-out entries, which makes
-        it nearly 0 on clean data. With nothing missing, or under 100 entries, "auto" is 0, and new
-        rows are held by `row_precision_`.
+        The strength with which each row of a factor is shrunk toward that factor's mean row. It
+        keeps rows and columns with few observations from being overfitted. "auto" chooses it on
+        held-out entries, and gives nearly 0 on clean data. If nothing is missing, or there are
+        fewer than 100 entries, "auto" is 0, and `row_precision_` regularises new rows instead.
     solver : {"auto", "adm", "als", "mu"}, default "auto"
-        "adm" is the paper's alternating direction method, "als" solves each row and column exactly
-        in turn, and "mu" takes multiplicative updates. "auto" is "als", with a short cut on clean
-        data, or "adm" on noisy data without gaps.
+        "adm" is the paper's alternating direction method, "als" is alternating nonnegative least
+        squares, and "mu" is multiplicative updates. "auto" is "als", with a shortcut on clean data,
+        except that it is "adm" on noisy data with nothing missing.
     tol : float, default 2e-6
-        End when the relative error f is below this, or has changed by less than ``tol * sqrt(f)``
-        four times in a row.
+        The fit stops when the relative error f is below this, or has changed by less than
+        ``tol * sqrt(f)`` four times in a row.
     max_iter : int, default 10000
+        The maximum number of iterations.
     scale_columns : bool or "auto", default "auto"
-        Whether the loss measures each column in a scale of its own. "auto" does if their spreads or
-        noises differ, unless `ridge` was given. The results are in the data's units either way.
+        Whether each column's residuals are divided by a scale of its own in the loss. "auto" does
+        so if the columns differ in spread or in noise level, unless `ridge` is given. The results
+        are in the data's units either way.
     clip : bool or "nonnegative", default False
-        Keep predictions within `observed_range_`, or just from going below zero.
+        True clips predictions to `observed_range_`, and "nonnegative" only clips them at zero.
     repeats : {"warn", "sum", "mean", "last"}, default "warn"
-        What becomes of sparse entries that share a place. "warn" adds them up, and says so.
+        How duplicate entries of a sparse matrix are combined. "warn" sums them and gives a warning.
     path : {"auto", "dense", "sparse"}, default "auto"
-        Work on the whole matrix by products, or on the observed entries one by one. The result is
-        the same; "auto" takes the quicker.
+        Whether the solver uses dense matrix products or loops over the observed entries. The result
+        is the same, and "auto" takes the faster.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`.
 
     Attributes
     ----------
     W_ : ndarray, shape (n_samples, n_components)
+        The factor of the rows.
     components_ : ndarray, shape (n_components, n_features)
+        The factor of the columns.
     n_components_, ridge_
-        The ones that were used.
+        The rank and the ridge that were used.
     has_baselines_ : bool
-        True if the last component holds the levels of columns that lie far from zero. Its weight is
-        then 1 in every row.
+        True if the last component holds the baselines of columns whose values lie far from zero.
+        Its weight is then 1 in every row.
     typical_row_ : ndarray, shape (n_components,)
-        The mean row of `W_`, which `transform` pulls new rows toward.
+        The mean row of `W_`. `transform` shrinks new rows toward it.
     row_precision_ : ndarray, shape (n_components, n_components)
-        That pull is ``ridge_`` times the identity, plus this.
+        The precision of that shrinkage is this matrix plus ``ridge_`` times the identity.
     column_scales_ : ndarray, shape (n_features,)
-        What each column's residuals were divided by. `ridge_` and the history are in the units of a
-        column whose scale is one.
+        The scales that the columns' residuals were divided by. `ridge_` and the objective's history
+        are in the units of a column whose scale is 1.
     observed_ : sparse array or ndarray
-        Which entries were observed, for `recommend`. For dense data it is packed bits.
+        The pattern of observed entries, which `recommend` uses. For dense data it is packed bits.
     observed_range_ : ndarray, shape (2, n_features)
-        The least and greatest values: each column's own in a table, and those of all the entries
-        if under half are observed and they share a unit.
+        The minimum and maximum of each column. If under half of the entries are observed and the
+        columns share a unit, as ratings do, they are those of the whole matrix.
     mean_weight_ : float
-        The mean of any positive weights, which is what `transform` gives each entry.
+        The mean of the positive weights given to `fit`. `transform` gives each entry this weight.
     relative_error_ : float
-        On the observed entries.
+        The relative Frobenius error on the observed entries.
     n_iter_ : int
+        The number of iterations.
     summary_ : CompletionSummary
+        How the fit ended, and its errors on held-out entries.
 
     References
     ----------
@@ -145,25 +151,27 @@ class NonnegativeCompletion(_Completion):
 
 @declared
 class LMaFit(_Completion):
-    """Low-rank completion by alternating least squares with over-relaxation. Factors have any sign.
+    """Low-rank matrix completion by alternating least squares with over-relaxation.
 
-    Its methods and attributes are those of `NonnegativeCompletion`.
+    The factors may have any sign. The methods and attributes are those of `NonnegativeCompletion`.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        The rank, or the most that it may be if it is estimated.
+        The rank, or its upper limit if the rank is estimated.
     rank_estimation : {"increase", "decrease", "none"}, default "increase"
-        "increase" raises the rank from one whenever progress stalls, while that lowers an estimate
-        of the error on unseen entries. "decrease" cuts it at gaps in the singular values, on the
-        same terms. "none" starts at `n_components`, and may stall if the data is ill-conditioned.
+        "increase" starts at rank 1, and raises the rank whenever progress stalls. "decrease" cuts
+        the rank at gaps in the singular values. Both keep a change only if it lowers an estimate of
+        the error on unseen entries. "none" starts at `n_components`, and may stall on
+        ill-conditioned data.
     shrinkage : bool, default True
-        Shrinks each component by what noise adds to it, and pulls rows with few observations toward
-        the typical row. On exact data it does nothing. Without it and without `scale_columns`, the
-        iterations are the paper's.
+        Shrink each component by the amount that noise adds to it, and shrink rows with few
+        observations toward the mean row. It has no effect on exact data. If both this and
+        `scale_columns` are false, the iterations are those of the original LMaFit.
     tol : float, default 1e-5
-        End when the relative error is below this, or has all but stopped falling.
+        The fit stops when the relative error is below this, or has almost stopped decreasing.
     max_iter : int, default 5000
+        The maximum number of iterations.
     scale_columns, clip, repeats, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
     """
@@ -180,26 +188,30 @@ class LMaFit(_Completion):
 
 @declared
 class FPCA(_Completion):
-    """Completion by the least nuclear norm, through shrinking singular values. It finds the rank.
+    """Matrix completion by nuclear-norm minimisation, which also finds the rank.
 
-    Its methods and attributes are those of `NonnegativeCompletion`; `ridge_` is the penalty.
+    The methods and attributes are those of `NonnegativeCompletion`, and `ridge_` is the penalty
+    that was used.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        The most singular values to keep. By default, as many as the observed entries determine.
+        The maximum number of singular values to keep. By default, it is the highest rank that the
+        number of observed entries can determine.
     variant : {"continuation", "svt"}, default "continuation"
         Fixed-point continuation minimises half the squared error plus `penalty` times the nuclear
-        norm, as the penalty falls by factors of four. Singular value thresholding fits the observed
-        entries exactly, so it is for clean data, and `penalty` is its threshold.
+        norm, and lowers the penalty by factors of four. Singular value thresholding ("svt") fits
+        the observed entries exactly, so it suits only clean data. `penalty` is then its threshold.
     penalty : float, optional
-        By default it falls until the error on held-out entries stops falling, and at most to 1e-5
-        of the observed entries' spectral norm. With nothing missing, or with ``tol=0``, it falls
-        all the way. For "svt" it is five times the estimated norm of the whole matrix.
+        By default, the penalty is lowered until the error on held-out entries stops decreasing, but
+        not below 1e-5 times the spectral norm of the observed entries. If nothing is missing, or
+        with ``tol=0``, it goes down to that limit. For "svt", the default is five times the
+        estimated norm of the whole matrix.
     tol : float, default 1e-7
-        The relative change of the objective that ends a stage. "svt" ends when its squared
-        relative error is a tenth of this.
+        A stage of the continuation stops when the relative change of the objective is below this.
+        "svt" stops when its squared relative error is below a tenth of this.
     max_iter : int, default 10000
+        The maximum number of iterations.
     scale_columns, clip, repeats, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
     """

@@ -54,7 +54,7 @@ class Factorization(ClassNamePrefixFeaturesOutMixin, ComponentModel, RandomizedS
     component_names_: Names | None = fitted(None)
 
     def fit(self, X: Any, y: object = None, **start: Any) -> Self:
-        """Learns the components. `W` and `H` are the start for ``init="custom"``."""
+        """Learns the components. With ``init="custom"``, `W` and `H` are the initial factors."""
         self._fit(X, **start)
         return self
 
@@ -64,7 +64,7 @@ class Factorization(ClassNamePrefixFeaturesOutMixin, ComponentModel, RandomizedS
         return weights if len(weights) and not is_dask_array(X) else self.transform(X)
 
     def inverse_transform(self, X: Any) -> Dense:
-        """The approximation ``X @ components_``, given weights X."""
+        """Returns the approximation ``X @ components_``, where X holds the samples' weights."""
         return super().inverse_transform(X)
 
     def _fit(self, X: Any, W: Any = None, H: Any = None) -> Dense:
@@ -94,7 +94,7 @@ class Factorization(ClassNamePrefixFeaturesOutMixin, ComponentModel, RandomizedS
         return fit["W"]
 
     def transform_block(self, X: Any) -> Dense:
-        """The samples' best weights on `components_`, which may also have been set by hand."""
+        """Returns the best weights of a block of samples. `components_` may be set by hand."""
         H = np.asarray(self.components_, X.dtype)
         options, state = self._options() | {"n_components": len(H)}, state_of(self)
         if options["solver"] == "newton" and "summary_" in state and "solver_" not in state:

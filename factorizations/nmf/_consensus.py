@@ -27,41 +27,44 @@ _MOST_EXCESS = 1.5
 
 @declared
 class ConsensusNMF(Factorization):
-    """NMF from many random starts, whose components are clustered, and replaced by their medians.
+    """Consensus NMF, which clusters the components of many random starts and takes their medians.
 
-    Each start gives one component to each cluster, as in SigProfiler. Components with no near copy
-    in other starts are dropped, as in cNMF. The weights are then fitted to the medians. If those
-    fit far worse than the starts did, as where the factors are not unique, they are fitted further.
+    Each start gives one component to each cluster, as in SigProfiler. A component with no close
+    match in the other starts is dropped, as in cNMF. The weights are then fitted to the medians. If
+    the medians fit much worse than the single starts did, which happens when the factorization is
+    not unique, they are optimised further.
 
     Parameters
     ----------
     n_components : int or "auto", default 10
-        "auto" is the rank that ``NMF(rank="auto")`` chooses.
+        The rank. "auto" is the rank that ``NMF(rank="auto")`` chooses.
     n_starts : int, default 20
+        The number of random starts.
     outlier_distance : float, default 0.5
-        A component at unit length is dropped if its mean distance to its nearest copies, from 30%
-        of the starts, is above this. The most central one of a cluster always stays.
+        A component, scaled to unit length, is dropped if its mean distance to its nearest matches
+        in 30% of the starts exceeds this. The most central component of a cluster is always kept.
     solver, beta_loss, tol, max_iter
-        As for `NMF`, for each start. For counts, take ``beta_loss="kullback-leibler"``.
+        As for `NMF`, for each start. For counts, use ``beta_loss="kullback-leibler"``.
     random_state, verbose, max_seconds, n_threads, callback
-        As for `Hottopixx`. An iteration of the stage "starts" is one start.
+        As for `Hottopixx`. In the stage "starts", the callback is called once per start.
 
     Attributes
     ----------
     components_ : ndarray, shape (n_components, n_features)
-        Each row sums to one. The one that explains most of the data comes first.
+        The consensus components, in decreasing order of the data that they explain. Each row sums
+        to one.
     stability_ : ndarray, shape (n_components,)
-        The mean silhouette of each cluster, by cosine distance and with its outliers. It is near
-        one if all starts found the component. One below 0.5 gives a warning. It is NaN if the run
-        was stopped after one start.
+        The mean silhouette of each cluster, by cosine distance and including its outliers. It is
+        near 1 if all starts found the component, and a value below 0.5 gives a warning. It is NaN
+        if the run was stopped after one start.
     support_ : ndarray, shape (n_components,)
-        The share of the starts whose component was no outlier.
+        The fraction of the starts whose component was not dropped as an outlier.
     reconstruction_err_, relative_error_, objective_, ranks_tried_, held_out_
-        As for `NMF`, of the consensus.
+        As for `NMF`, for the consensus.
     n_iter_ : int
-        The starts that were made.
+        The number of starts that were run.
     summary_ : Summary
-        Its history has the objective at which each start ended.
+        How the fit ended. Its history has the final objective of each start.
 
     References
     ----------

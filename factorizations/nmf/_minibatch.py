@@ -24,32 +24,35 @@ from ._base import (
 
 @declared
 class MiniBatchNMF(Factorization):
-    """NMF that updates its components after each batch of samples, in place of scikit-learn's.
+    """Online NMF, which updates the components after each batch. It replaces scikit-learn's.
 
-    It gives a rough fit soon, and `partial_fit` takes samples as they arrive. For the best fit of
-    data larger than memory, stream it through `NMF`.
+    It reaches a rough fit quickly, and `partial_fit` takes samples as they arrive. For the best fit
+    to data that is larger than memory, stream the data through `NMF` instead.
 
     Parameters
     ----------
     init : str, optional
-        As for `NMF`. By default each component starts as the mean of a few random samples.
+        As for `NMF`. By default, each component starts as the mean of a few random samples.
     batch_size : int, default 1024
-        The most samples in a batch.
+        The maximum number of samples in a batch.
     tol : float, default 1e-4
+        The tolerance of the stopping rule, which `max_no_improvement` describes.
     max_no_improvement : int or None, default 10
-        From the second pass on, end when so many steps together lower the relative error e by less
-        than ``tol * sqrt(e)``. If a pass has more steps than this, a gain below the scatter
-        among batches ends them too. With None, a whole pass must meet `tol`.
+        From the second pass on, the fit stops when this many steps together lower the relative
+        error e by less than ``tol * sqrt(e)``. If a pass has more steps than this, the fit also
+        stops when their gain is below the variation among batches. With None, the rule is applied
+        to whole passes.
     max_iter : int, default 200
-        The most passes over the data.
+        The maximum number of passes over the data.
     forget_factor : float, default 0.7
-        The weight that is left to a batch after a pass, or after the next `partial_fit`.
+        The weight that a batch still has after one more pass, or after the next `partial_fit`.
     fresh_restarts : bool, default False
-        Find a batch's weights afresh on every pass, and not only on the first.
+        Solve for each batch's weights from scratch in every pass, and not only in the first.
     fresh_restarts_max_iter : int, default 30
-        The most steps for that.
+        The maximum number of steps of such a solve.
     transform_max_iter : int, optional
-        The most steps of `transform`, for a loss other than Frobenius's. By default `max_iter`.
+        The maximum number of steps of `transform`, for losses other than the squared one. By
+        default, it is `max_iter`.
     n_components, beta_loss, alpha_W, alpha_H, l1_ratio
         As for `NMF`.
     random_state, verbose, max_seconds, n_threads, callback
@@ -58,7 +61,7 @@ class MiniBatchNMF(Factorization):
     Attributes
     ----------
     n_steps_ : int
-        The batches so far.
+        The number of batches processed so far.
     components_, n_components_, reconstruction_err_, relative_error_, n_iter_, summary_
         As for `NMF`. `partial_fit` sets only the first two.
 
@@ -100,7 +103,10 @@ class MiniBatchNMF(Factorization):
 
     @updates_state
     def partial_fit(self, X: Any, y: object = None, W: Any = None, H: Any = None) -> Self:
-        """Takes one step, with X as its batch. `H` is the first start for ``init="custom"``."""
+        """Updates the components with X as one batch.
+
+        With ``init="custom"``, `H` gives the initial components in the first call.
+        """
         options, is_first = self._options(), not hasattr(self, "components_")
         W, H = aligned_start(X, W, H)
         X = validate(self, X, reset=is_first)

@@ -32,63 +32,76 @@ _CATALOGUE = 20
 
 @declared
 class NMF(Factorization):
-    """Nonnegative matrix factorization, ``X ≈ W @ components_``, in place of scikit-learn's.
+    """Nonnegative matrix factorization, ``X ≈ W @ components_``. It replaces scikit-learn's.
 
-    It minimises the beta-divergence, plus for each factor F the penalty
-    ``count * alpha * (l1_ratio * |F|.sum() + (1 - l1_ratio) * (F**2).sum() / 2)``, where the count
-    is that of the features for W and that of the samples for H. X may be dense, sparse or streamed.
+    It minimises the beta-divergence plus a penalty on each factor F, which is ``count * alpha *
+    (l1_ratio * |F|.sum() + (1 - l1_ratio) * (F**2).sum() / 2)``. The count is the number of
+    features for W, and the number of samples for H. X may be dense, sparse or streamed.
 
     Parameters
     ----------
     n_components : int, "auto" or None, default "auto"
-        "auto" takes it from a custom start or the fixed components. Otherwise, and for None, it is
-        the number of features, as in scikit-learn.
+        The rank. As in scikit-learn, "auto" takes it from the custom initial factors, or here from
+        the fixed components. Without those, and for None, it is the number of features.
     rank : "auto", optional
-        Choose the number of components, as the lowest that predicts held-out entries best.
+        Choose the number of components by cross-validation, as the smallest one that predicts
+        held-out entries as well as any larger one.
     init : {"nndsvd", "nndsvda", "nndsvdar", "random", "anchors", "custom"}, optional
-        "anchors" starts from Hottopixx, and "custom" from the W and H given to `fit`. The default
-        is "nndsvd", for "mu" and "newton" with its zeros raised. For "hals" on sparse data, it is
-        the strongest components of a short fit to an excerpt. Above a side, it is "random".
+        The initialisation. "anchors" starts from Hottopixx, and "custom" from the W and H that are
+        given to `fit`. The default is "nndsvd", whose zeros are raised for "mu" and "newton". For
+        "hals" on sparse data, the default takes the strongest components of a short fit to a
+        submatrix. If the rank exceeds a dimension of X, the default is "random".
     solver : {"auto", "hals", "cd", "newton", "mu", "als"}, default "auto"
-        "hals", or "cd", is accelerated coordinate descent, "newton" Newton steps on the nonzeros,
-        "mu" multiplicative updates, and "als" clipped least squares. "auto" is "hals" for the
-        Frobenius loss, "newton" for Kullback-Leibler, and "mu" for the others.
+        "hals", also called "cd", is accelerated coordinate descent. "newton" takes Newton steps on
+        the nonzeros, "mu" is multiplicative updates, and "als" is least squares clipped at zero.
+        "auto" is "hals" for the squared loss, "newton" for Kullback-Leibler, and "mu" otherwise.
     beta_loss : float or {"squared", "kullback-leibler", "itakura-saito"}, default "frobenius"
-        "frobenius" is scikit-learn's name for "squared".
+        The divergence. "frobenius" is scikit-learn's name for "squared".
     tol : float, default 1e-4
-        "mu" ends when ten iterations lower the error by less than `tol` times its first value. The
-        others end when three, or five on sparse data, lower the relative error e by less than
-        ``tol * sqrt(e)``. Under a large baseline, e is relative to four times the data's spread.
-        For "newton", e² is twice the divergence over the sum of X, and the iterations are five.
+        "mu" stops when ten iterations lower the error by less than `tol` times its initial value.
+        The other solvers stop when three iterations, or five on sparse data, lower the relative
+        error e by less than ``tol * sqrt(e)``. If the data has a large baseline, e is relative to
+        four times the data's spread. "newton" takes five iterations, and its e² is twice the
+        divergence divided by the sum of X.
     max_iter : int, default 200
-        For a loss other than Frobenius's, it limits `transform` too.
+        The maximum number of iterations. For losses other than the squared one, it also limits
+        `transform`.
     alpha_W : float, default 0
+        The strength of the penalty on W.
     alpha_H : float or "same", default "same"
-        A penalty on one factor alone is undone by rescaling the two, and warns.
+        The strength of the penalty on H. A penalty on only one factor gives a warning, because
+        rescaling the two factors undoes it.
     l1_ratio : float, default 0
+        The mix of the penalty, from 0 for pure l2 to 1 for pure l1.
     shuffle : bool, default False
-        "hals" takes the coordinates in a random order.
+        Whether "hals" updates the coordinates in a random order.
     random_state, verbose, max_seconds, n_threads, callback
         As for `Hottopixx`.
     fixed_components : array, shape (n_fixed, n_features), optional
-        Known components. They are the first rows of `components_`, and the others are fitted.
-        A data frame's columns are matched to the data's by name.
+        Known components, which become the first rows of `components_`. Only the other rows are
+        fitted. The columns of a data frame are matched to the data's by name.
 
     Attributes
     ----------
     components_ : ndarray, shape (n_components, n_features)
+        The factor H.
     n_components_ : int
+        The rank that was used.
     reconstruction_err_ : float
-        The root of twice the divergence, which for "frobenius" is the residual's norm.
+        The square root of twice the divergence. For the squared loss, it is the residual's norm.
     relative_error_ : float
-        The Frobenius norm of the residual over that of X.
+        The Frobenius norm of the residual, divided by that of X.
     objective_ : float
+        The final divergence plus the penalties.
     n_iter_ : int
+        The number of iterations.
     solver_ : str
-        The one that ran.
+        The solver that was used.
     ranks_tried_, held_out_ : ndarray
-        With ``rank="auto"``, those ranks, and the mean loss of a held-out sample at each.
+        With ``rank="auto"``, the ranks that were tried, and the mean held-out loss per sample at
+        each.
     summary_ : Summary
+        How the fit ended.
 
     Examples
     --------
@@ -176,9 +189,10 @@ def non_negative_factorization(
     solver: NmfSolver = "auto",
     **options: Any,
 ) -> tuple[Dense, Dense, int]:
-    """`NMF` as a function, as in scikit-learn. It returns W, H and the number of iterations.
+    """Computes an NMF, and returns W, H and the number of iterations, as scikit-learn does.
 
-    With ``update_H=False``, H is given and stays, and only W is found. The options are `NMF`'s.
+    With ``update_H=False``, the given H is kept, and only W is fitted. The other options are those
+    of `NMF`.
 
     Examples
     --------

@@ -24,21 +24,22 @@ from ._nmf import NMF, known_components
 
 @dataclass(frozen=True)
 class RankComparison:
-    """What `compare_ranks` finds: the errors, stability and held-out loss of each rank."""
+    """The result of `compare_ranks`: the errors, stability and held-out loss at each rank."""
 
     ranks: NDArray[np.int64]
+    """The ranks that were compared."""
     errors: NDArray[np.float64]
-    """Relative Frobenius errors, ranks x starts."""
+    """The relative Frobenius errors, as an array of ranks x starts."""
     stability: NDArray[np.float64]
-    """Per rank, how well the components of two starts match: the cosine of the pair that matches
-    worst, averaged over all pairs of starts. It is near one if every start finds the same ones."""
+    """For each rank, the cosine of the worst-matched pair of components between two starts,
+    averaged over all pairs of starts. It is near 1 if every start finds the same components."""
     held_out: NDArray[np.float64] | None = None
-    """Per rank, the mean loss of a sample whose entries were predicted without being seen."""
+    """For each rank, the mean loss per sample on held-out entries."""
     best_rank: int | None = None
-    """The lowest whose held-out loss no higher rank's undercuts by two standard errors."""
+    """The lowest rank whose held-out loss no higher rank beats by two standard errors."""
 
     def plot(self) -> Any:
-        """A matplotlib figure of all three against the rank."""
+        """Returns a matplotlib figure of the three measures against the rank."""
         from ..plots import plot_ranks
 
         return plot_ranks(self)
@@ -47,10 +48,11 @@ class RankComparison:
 def compare_ranks(
     X: Any, ranks: Iterable[int], n_starts: int = 5, random_state: Any = None, **options: Any
 ) -> RankComparison:
-    """Finds the rank at which `NMF(rank, **options)` best predicts entries that were held out.
+    """Compares ``NMF(rank, **options)`` across ranks, and returns a `RankComparison`.
 
-    Each rank is also fitted to all the data from several random starts. Components beyond the
-    data's own are fitted to noise, and differ from start to start.
+    The best rank is chosen by the loss on held-out entries. Each rank is also fitted to all the
+    data from `n_starts` random starts. Components beyond the data's true rank fit noise, so they
+    differ from start to start.
     """
     ranks = [check_integer("a rank", rank, least=1) for rank in ranks]
     n_starts = check_integer("n_starts", n_starts, least=2)

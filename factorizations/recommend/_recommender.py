@@ -42,20 +42,25 @@ _CLEAR_GAIN = 2
 
 @dataclass(frozen=True)
 class RecommenderSummary(Summary):
+    """The summary of a recommender's fit, with its scores on held-out events."""
+
     solver: str
-    """The one that ran."""
+    """The solver that was used."""
     events: int
-    """The pairs of a user and an item that have a positive count."""
+    """The number of pairs of a user and an item with a positive count."""
     negative_entries: int
+    """The number of negative counts, which were left out."""
     held_out_users: int
-    """It is 0 if too few users had two items, and the scores are then None."""
+    """The number of users with held-out events. It is 0 if too few users had two items, and the
+    scores are then None."""
     held_out_ndcg: float | None
     """The mean NDCG of the top ten on the held-out events."""
     held_out_recall: float | None
     """The mean share of a user's held-out events that are in the top ten."""
     popularity_ndcg: float | None
-    """The same for lists of the most popular items."""
+    """The NDCG of a list of the most popular items."""
     popularity_recall: float | None
+    """The recall of a list of the most popular items."""
     gain_error: float | None
     """The standard error of the difference between the two NDCGs."""
     held_out_latest: bool
@@ -74,40 +79,44 @@ class Lists(NamedTuple):
 
 @declared
 class Recommender(RandomizedSolver):
-    """Recommends items from a log of who took what, with no ratings.
+    """Recommends items from implicit feedback, such as a log of clicks, plays or purchases.
 
-    The model is ``X ≈ X @ weights_``, where no item may predict itself and a ridge keeps the
-    weights small. This is Steck's EASE. A user's scores need only that user's history, so new users
-    are served without another fit.
+    The model is Steck's EASE: ``X ≈ X @ weights_``, with a zero diagonal and a ridge penalty. A
+    user's scores depend only on that user's history, so new users need no refit.
 
     Parameters
     ----------
     ridge : float or "auto", default "auto"
-        "auto" chooses it, and `relative_ridge`, by the NDCG of held-out events.
+        The l2 penalty. "auto" chooses both it and `relative_ridge` by the NDCG on held-out events.
     relative_ridge : float, default 0
-        With a number for `ridge`, each item's ridge is raised by this times its number of users.
+        Each item's penalty is raised by this times the item's number of users. It can be given only
+        if `ridge` is a number.
     count_power : float or "auto", default "auto"
-        Counts are raised to this power, so 0 takes every event once, and 1 takes counts as they
-        are. "auto" chooses among 0, 0.25, 0.5 and 1.
+        The power to which counts are raised. 0 treats the data as binary, and 1 keeps the counts.
+        "auto" chooses among 0, 0.25, 0.5 and 1.
     solver : {"auto", "exact", "sparse"}, default "auto"
-        "exact" inverts the items' Gram matrix. "sparse" regresses each item on its nearest
-        neighbours. "auto" is "exact" for up to 8,000 items, if the memory allows.
+        "exact" inverts the items' Gram matrix, and "sparse" regresses each item on its nearest
+        neighbours. "auto" is "exact" for up to 8,000 items, if memory allows.
     max_seconds, random_state, n_threads, callback, verbose
-        As for `Hottopixx`. A stop ends the search for the settings, and the fit then follows.
+        As for `Hottopixx`. A stop ends the search for hyperparameters, but the final fit still
+        runs.
 
     Attributes
     ----------
     weights_ : sparse array, shape (n_items, n_items)
-        Row i says what taking item i adds to each other item's score. Only the larger are kept.
+        Row i holds what item i in a history adds to each other item's score. Small weights are
+        dropped.
     popularity_ : ndarray, shape (n_items,)
         The number of users of each item.
     ridge_, relative_ridge_, count_power_ : float
-        The settings that were used.
+        The hyperparameters that were used.
     history_ : sparse array, shape (n_users, n_items)
-        The fitted log. A streamed one is kept only up to 33 million events.
+        The training log. A streamed log is kept only if it has at most 33 million events.
     row_names_, column_names_ : ndarray of str
-        The ids of the users and of the items, unless they only count from 0.
+        The ids of the users and of the items. They are absent if the ids are just 0, 1, 2 and so
+        on.
     summary_ : RecommenderSummary
+        How the fit ended, and its scores on held-out events.
 
     References
     ----------
@@ -145,11 +154,12 @@ class Recommender(RandomizedSolver):
 
     @replaces_state
     def fit(self, X: Any, y: object = None, *, times: Any = None) -> Self:
-        """Fits a log, in which events may repeat.
+        """Fits a log of events. Repeated events are added up.
 
-        X is a matrix of users x items, which may be sparse or streamed; or a frame or a list of
-        tuples with a user, an item, and perhaps a count and a time; or a list or a dict of baskets.
-        For a matrix, `times` is a sparse one that says when each user first took each item.
+        X may be a dense, sparse or streamed matrix of users x items. It may also be a data frame or
+        a list of tuples, with a user, an item, and optionally a count and a time. A list or a dict
+        of baskets works too. With a matrix, `times` may be a sparse matrix with the time of each
+        user's first event for each item.
         """
         options = options_of(self)
         if options["ridge"] is None and options["relative_ridge"]:
@@ -172,11 +182,12 @@ class Recommender(RandomizedSolver):
     def recommend(
         self, rows: Any, n: int = 10, *, allowed: Any = None, barred: Any = None
     ) -> NDArray[np.int64]:
-        """For each user, the columns of the n best items that the user lacks, the best first.
+        """Returns the column indices of each user's n best new items, best first.
 
-        `rows` are positions or names of fitted users, or the histories of new ones in any form that
-        `fit` takes. `allowed` and `barred` list items by position or by name. Popular items follow
-        those that the history speaks for, and -1 stands where none is left.
+        `rows` holds positions or names of training users, or the histories of new users in any form
+        that `fit` takes. `allowed` and `barred` list items by position or by name. Items with a
+        positive score come first, and popular items follow. If no item is left, the list is padded
+        with -1.
         """
         histories, _, shape = self._histories(rows)
         return self._listed(histories, n, 0, allowed, barred).items.reshape(*shape, n)
@@ -184,19 +195,21 @@ class Recommender(RandomizedSolver):
     def recommend_table(
         self, rows: Any, n: int = 10, *, allowed: Any = None, barred: Any = None, reasons: int = 3
     ) -> dict[str, Any]:
-        """The same by name, as columns for a data frame: user, rank, item, score and because.
+        """Returns the recommendations by name, as columns for a data frame.
 
-        "because" lists the items of the history that add most to the score, up to `reasons`.
-        An item that is listed only for its popularity has none, and a score of 0.
+        The columns are user, rank, item, score and because. "because" lists up to `reasons` items
+        of the history that add most to the score. An item that is recommended only for its
+        popularity has no reasons, and a score of 0.
         """
         histories, users, _ = self._histories(rows)
         lists = self._listed(histories, n, check_integer("reasons", reasons), allowed, barred)
         return table_of(lists, users, self.item_names())
 
     def similar_items(self, items: Any, n: int = 10) -> NDArray[np.int64]:
-        """For each item, by position or by name, the columns of the n that go most with it.
+        """Returns the column indices of the n items that are most related to each given item.
 
-        They are ranked by partial correlation, which popularity does not raise. The rest is -1.
+        Items are given by position or by name. They are ranked by partial correlation, which does
+        not favour popular items. A short list is padded with -1.
         """
         check_is_fitted(self)
         places = self._places_of(items, "items")
@@ -208,7 +221,7 @@ class Recommender(RandomizedSolver):
         return np.where(lists.scores > 0, lists.items, -1).reshape(*places.shape, n)
 
     def item_names(self) -> Names:
-        """The id of each column."""
+        """Returns the id of the item in each column."""
         check_is_fitted(self)
         return np.array(known_names(self) or list(map(str, range(self.n_features_in_))), object)
 

@@ -44,10 +44,10 @@ _LAYOUTS: list[tuple[type, Callable[[Path, Any], None], Callable[[Any], Any]]] =
 
 
 def save(model: Any, folder: StrPath, *, force: bool = False) -> None:
-    """Writes a fitted estimator, or a pipeline of `Scaling` and one, as a results folder.
+    """Saves a fitted estimator, or a pipeline of `Scaling` and one, as a results folder.
 
-    The folder appears whole or not at all. Earlier results are replaced only with `force`, and any
-    other files among them stay.
+    The folder is written atomically. Earlier results in it are replaced only with `force`, and any
+    other files in it are kept.
     """
     scaling, estimator = split_model(model)
     with new_results(Path(folder), force) as (draft, summary):
@@ -55,7 +55,10 @@ def save(model: Any, folder: StrPath, *, force: bool = False) -> None:
 
 
 def load(folder: StrPath) -> Any:
-    """The estimator in a results folder, behind its `Scaling` in a pipeline if it had one."""
+    """Loads the estimator in a results folder.
+
+    If it was saved with a `Scaling`, the result is a pipeline of the two.
+    """
     summary = read_summary(Path(folder))
     if "attributes" not in summary:
         raise ValueError(f"{folder}: the folder holds the output of `apply`, and no model")

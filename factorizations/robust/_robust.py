@@ -32,15 +32,20 @@ _CLEARLY_WORSE = 1.1
 
 @dataclass(frozen=True)
 class RobustSummary(ImputationSummary):
+    """The summary of a robust fit."""
+
     sigma: float
-    """As it was last. For `RobustPCA`, the largest residual of an inlier."""
+    """The final scale of the loss. For `RobustPCA`, it is the largest residual of an inlier."""
     penalty: float
-    """The weight of the nuclear norm, as it was last. It is 0 for hard thresholding."""
+    """The final weight of the nuclear norm. It is 0 for hard thresholding."""
     rejected_rows: int = 0
-    """These lost most of their energy, and kept under half as many entries as is usual."""
+    """The number of rows that lost most of their sum of squares as outliers, and kept under half as
+    many entries as a typical row."""
     rejected_columns: int = 0
+    """The number of such columns."""
     held_out_error: float | None = None
-    """This and the rest are as in `CompletionSummary`. Held-out outliers count too."""
+    """The relative error on held-out entries. It and the next three figures are as in
+    `CompletionSummary`, and count held-out outliers too."""
     error_over_means: float | None = None
     held_out_rmse: float | None = None
     rmse_of_means: float | None = None
@@ -56,7 +61,10 @@ class _RobustImputer(RidgeImputer):
     summary_: RobustSummary = fitted()
 
     def fit_transform(self, X: Any, y: object = None, weights: Any = None) -> Dense:
-        """X, dense, with its gaps filled. Its outliers stay; `reconstruct` is without them."""
+        """Fits X, and returns it as a dense array with its missing entries filled.
+
+        Outliers are returned unchanged. `reconstruct` gives the matrix without them.
+        """
         self.fit(X, weights=weights)
         return fill_gaps(self._validate(X, reset=False), self.reconstruct())
 
@@ -91,56 +99,62 @@ def _shaped_as(X: Any, values: Dense) -> Any:
 
 @declared
 class RobustCompletion(_RobustImputer):
-    """Recovers a low-rank matrix from some of its entries, of which many may be outliers.
+    """Recovers a low-rank matrix when entries are missing and many of the others are outliers.
 
-    It takes gradient steps on a loss that levels off, and thresholds the singular values after
-    each. An entry is missing if it is NaN, masked, or not stored in a sparse matrix.
+    It takes gradient steps on a robust loss, and thresholds the singular values after each step. An
+    entry is missing if it is NaN, masked, or not stored in a sparse matrix.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        The rank. Without it, the rank is that of the components which stand out of the noise.
+        The rank. By default, it is the number of components that stand out from the noise.
     thresholding : {"auto", "hard", "firm", "soft"}, default "auto"
-        "hard" keeps `n_components` singular values. "soft" shrinks them all by the penalty, and
-        keeps at most that many. "firm" shrinks only the small ones. "auto" is "soft" if there is a
-        penalty, and else "hard" if there is a rank. With neither it is "firm", if sigma is "auto"
-        and the loss is a robust one.
+        "hard" keeps the largest `n_components` singular values. "soft" shrinks all singular values
+        by the penalty, and keeps at most that many. "firm" shrinks only the small ones. "auto" is
+        "soft" if a penalty is given, and otherwise "hard" if a rank is given. If neither is given,
+        it is "firm", provided that `sigma` is "auto" and the loss is robust.
     loss : {"correntropy", "cauchy", "huber", "squared"}, default "correntropy"
+        The loss of each residual.
     sigma : float, "auto" or "schedule", default "auto"
-        The size of residual at which the loss stops being quadratic. "auto" lowers it from the
-        data's spread for as long as that sharpens the fit. "schedule" is the paper's Assumption 1:
-        the residuals' norm over ``sqrt(2 * (1 - schedule_beta))``, but at least `sigma_floor`.
+        The scale of the loss, which is quadratic only for smaller residuals. "auto" starts at the
+        data's spread, and decreases while that improves the fit. "schedule" follows the paper's
+        Assumption 1: it is the residuals' norm divided by ``sqrt(2 * (1 - schedule_beta))``, but at
+        least `sigma_floor`.
     penalty : float or "auto", default "auto"
-        The weight of the nuclear norm. "auto" follows the size of the noise in the gradient.
+        The weight of the nuclear norm. "auto" follows the noise level of the gradient.
     step : float or "search", default "search"
-        A fixed step, of which 1 is always safe, or the line search.
+        A fixed step size, or "search" for a line search. A step of 1 is always safe.
     momentum : float or "auto", default "auto"
-        The share of the last move that is added to the next, unless that would spoil it. "auto"
-        follows the rank and the number of inliers. 0 gives the paper's iterations.
+        The heavy-ball momentum, which is skipped in any step that it would make worse. "auto" sets
+        it from the rank and the number of inliers. 0 gives the paper's iterations.
     sigma_floor, schedule_beta : float
-        For ``sigma="schedule"``.
+        The parameters of ``sigma="schedule"``.
     tol : float, default 2e-3
-        End when an iteration moves the entries by less than this times the geometric mean of the
-        inliers' residuals and the data's spread, or gains under a fifth of this times their loss.
+        The fit stops when an iteration changes the entries by less than `tol` times the geometric
+        mean of the inliers' residuals and the data's spread. It also stops when the objective falls
+        by less than ``tol / 5`` times the inliers' loss.
     max_iter : int, default 1000
+        The maximum number of iterations.
     scale_columns : bool or "auto", default "auto"
-        As for `NonnegativeCompletion`. "auto" does not scale if sigma or penalty is given.
+        As for `NonnegativeCompletion`. "auto" does not scale if `sigma` or `penalty` is given.
     clip, repeats, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
 
     Attributes
     ----------
     W_, components_, n_components_, typical_row_, column_scales_, n_iter_
-        As for `NonnegativeCompletion`. The factors have any sign.
+        As for `NonnegativeCompletion`, but the factors may have any sign.
     weights_ : ndarray or sparse array, with the shape of X
-        Each entry's final weight, from 1 if it is an inlier to 0 if it was rejected or missing.
+        The final weight of each entry, from 1 for an inlier to 0 for an outlier or a missing entry.
     outliers_ : ndarray or sparse array, with the shape of X
-        The rejected part of each residual, ``(1 - weights_) * (X - reconstruct())``; 0 at gaps.
+        The rejected part of each residual, ``(1 - weights_) * (X - reconstruct())``. It is 0 at
+        missing entries.
     sigma_, penalty_ : float
-        As they were last, for a column whose scale is one.
+        Their final values, in the units of a column whose scale is 1.
     relative_error_ : float
-        On the observed entries, outliers and all.
+        The relative Frobenius error on all the observed entries, including the outliers.
     summary_ : RobustSummary
+        How the fit ended, and its errors on held-out entries.
 
     References
     ----------
@@ -176,10 +190,10 @@ class RobustCompletion(_RobustImputer):
 
     @replaces_state
     def fit_measurements(self, operator: Any, values: ArrayLike, shape: tuple[int, int]) -> Self:
-        """Recovers a matrix of that shape from ``values ≈ operator @ matrix.ravel()``.
+        """Recovers a matrix of the given shape from ``values ≈ operator @ matrix.ravel()``.
 
         `operator` is a dense or sparse matrix, or a SciPy `LinearOperator` with an adjoint.
-        `weights_` and `outliers_` then have an entry per measurement.
+        `weights_` and `outliers_` then have one entry per measurement.
         """
         if not (sp.issparse(operator) or hasattr(operator, "matvec")):
             operator = np.asarray(operator, np.float64)
@@ -209,25 +223,29 @@ class RobustCompletion(_RobustImputer):
 
 @declared
 class RobustPCA(_RobustImputer):
-    """Splits a matrix into a low-rank part and sparse outliers, by a convex program.
+    """Splits a matrix into a low-rank part and sparse outliers, by principal component pursuit.
 
-    It minimises the nuclear norm of the first plus `penalty` times the l1 norm of the second, by
-    alternating directions. Entries may be missing. Its methods and attributes are those of
-    `RobustCompletion`, which bears far more outliers; here each weight is 0 or 1.
+    It minimises the nuclear norm of the low-rank part plus `penalty` times the l1 norm of the
+    outliers, by the alternating direction method. Entries may be missing. The methods and
+    attributes are those of `RobustCompletion`, except that each weight is 0 or 1.
+    `RobustCompletion` tolerates many more outliers.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        The most singular values to keep.
+        The maximum number of singular values to keep.
     penalty : float or "auto", default "auto"
-        "auto" is one over the root of the longer side times the share of observed entries.
+        The weight of the l1 norm. "auto" is ``1 / sqrt(p * max(X.shape))``, where p is the fraction
+        of the entries that are observed.
     tol : float, default 1e-7
-        Of an iteration's move and of the constraint's violation, as shares of the data's norm.
-        The move must also be under ``tol ** 0.4`` of the multiplier, which leaves the result within
-        a few times that share of the minimiser.
+        The tolerance for an iteration's step and for the constraint's violation, relative to the
+        data's norm. The step must also be below ``tol ** 0.4`` times the multiplier. The result is
+        then within a few times ``tol ** 0.4`` of the minimiser, in relative terms.
     max_iter : int, default 1000
+        The maximum number of iterations.
     scale_columns : bool or "auto", default False
-        The program is stated in the data's units. Set this if the columns' units differ.
+        Set this if the columns have different units. By default, the convex program is solved in
+        the data's own units.
     clip, repeats, path, max_seconds, random_state, n_threads, callback, verbose
         As for `NonnegativeCompletion`.
 

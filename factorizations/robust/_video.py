@@ -127,11 +127,11 @@ class VideoSplit:
 def foreground_mask(
     frames: ArrayLike, model: RobustCompletion | RobustPCA | None = None
 ) -> NDArray[np.bool_]:
-    """Which pixels move in each frame of a video from a fixed camera.
+    """Returns a mask of the moving pixels in a video from a fixed camera.
 
-    `frames` is frames x height x width, with any channels last. The background is that of `model`,
-    which gets fitted, and is by default ``RobustCompletion(1)``. The threshold comes from the
-    residuals' noise. The result is frames x height x width.
+    `frames` is frames x height x width, with any channels last, and the result is frames x height x
+    width. `model` is fitted to give the background, and is ``RobustCompletion(1)`` by default. The
+    threshold is set from the noise level of the residuals.
     """
     split = VideoSplit(model or RobustCompletion(1, random_state=0), np.asarray(frames))
     return np.array([frame.mask for frame in split])

@@ -29,50 +29,62 @@ _LEAD_ROWS = 3
 
 @dataclass(frozen=True)
 class SeriesSummary(Summary):
+    """The summary of a fit to time series, with its errors on held-out gaps."""
+
     observed: int
+    """The number of observed entries."""
     absent_rows: int
-    """The times between the first and the last that have no row."""
+    """The number of time steps between the first and the last that have no row."""
     repeated_rows: int
-    """Those that have the time of another."""
+    """The number of rows that repeat the time of another row."""
     held_out_rmse: float | None
-    """In the data's units, on entries that were held out in the pattern of the gaps."""
+    """The root mean squared error, in the data's units, on entries that were held out in the same
+    pattern as the real gaps."""
     rmse_of_means: float | None
+    """The error of the column means on those entries."""
     rmse_of_interpolation: float | None
+    """The error of linear interpolation on those entries."""
     error_over_means: float | None
-    """With each column counted in its own spread, as in the next."""
+    """The held-out error divided by that of the column means, with each column scaled by its
+    spread."""
     error_over_interpolation: float | None
+    """The held-out error divided by that of interpolation, with the same scaling."""
 
 
 @declared
 class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
-    """Fills the gaps of time series, with a standard deviation for each fill.
+    """Fills the gaps in multivariate time series, with a standard deviation for each value.
 
-    Rows are times, columns are sensors in any units, and NaN is a gap. A value is a daily rhythm,
-    plus an autoregression on the sensor's own past and on that of the others, whose innovations are
-    correlated across the sensors. Gaps that are held out choose how much rhythm to use.
+    Rows are times, columns are sensors in any units, and NaN marks a missing value. Each value is
+    modelled as a seasonal profile, plus an autoregression on the past of all the sensors, with
+    correlated innovations. The seasonal model is chosen by its error on held-out gaps.
 
-    Dates are taken from `times`, or else from the rows' labels. With them, the rows may be in any
-    order, and some may be absent. Without them, the rows are equal steps in order.
+    Dates are taken from `times`, or else from the row labels. With dates, the rows may be in any
+    order, and some may be absent. Without dates, the rows must be equally spaced and in order.
 
     Parameters
     ----------
     period : int, "auto" or None, default "auto"
-        The rows in a day, or in another cycle. "auto" finds it from the dates or from the data.
+        The number of rows in a day, or in another cycle. "auto" infers it from the dates or from
+        the data.
     max_seconds, random_state, n_threads, callback, verbose
-        As for `NonnegativeCompletion`.
+        As for `Hottopixx`.
 
     Attributes
     ----------
     period_ : int
-        It is 1 if there is none, or if the rhythm did not help.
+        The period that was used. It is 1 if there is none, or if a seasonal profile did not help.
     filled_ : ndarray, shape (n_samples, n_features)
-        The fitted rows, with their gaps filled.
+        The training data, with its gaps filled.
     gaps_ : ndarray of bool, shape (n_samples, n_features)
-    profiles_ : ndarray, shape (1 + kinds, period_ * n_features)
-        The mean day, and the ways in which days differ from it, in standard units.
+        True where the training data was missing.
+    profiles_ : ndarray, shape (1 + n_profiles, period_ * n_features)
+        The mean cycle, followed by the main patterns in which cycles differ from it. They are in
+        standardised units.
     lags_ : ndarray
-        Those of the autoregression.
+        The lags of the autoregression.
     summary_ : SeriesSummary
+        How the fit ended, and its errors on held-out gaps.
 
     Examples
     --------
@@ -137,14 +149,15 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
         return self
 
     def fit_transform(self, X: Any, y: object = None, *, times: Any = None) -> Dense:
-        """X with its gaps filled. Observed entries stay, and so does the order of the rows."""
+        """Fits X, and returns it with its gaps filled and its rows in their original order."""
         return self.fit(X, times=times).reconstruct()
 
     def transform(self, X: Any, return_std: bool = False, *, times: Any = None) -> Any:
-        """Fills the gaps of another stretch of the same sensors.
+        """Fills the gaps in another time range of the same sensors.
 
-        With `return_std`, it also gives the standard deviation at each gap, and zero elsewhere.
-        Without dates, the time of day of the first row is found from the values.
+        With `return_std`, it also returns an array of standard deviations, which is zero at the
+        observed entries. Without dates, the first row's position in the cycle is inferred from the
+        values.
         """
         check_is_fitted(self)
         X, ticks = self._read(X, times, reset=False)
@@ -162,14 +175,15 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
         return (filled, self._deviations(X, grid, phase)) if return_std else filled
 
     def reconstruct(self) -> Dense:
-        """The fitted rows, with their gaps filled."""
+        """Returns the training data, with its gaps filled."""
         check_is_fitted(self)
         return self.filled_.copy()
 
     def predict_entries(self, rows: ArrayLike, columns: ArrayLike, return_std: bool = False) -> Any:
-        """``reconstruct()[rows, columns]``, and with `return_std` the standard deviations.
+        """Returns ``reconstruct()[rows, columns]``, and with `return_std` the standard deviations.
 
-        Those take a dozen more solves of the whole, so ask for all that you need at once.
+        The standard deviations take twelve more solves of the whole series, so ask for all that you
+        need in one call.
         """
         check_is_fitted(self)
         height, width = self.filled_.shape
@@ -180,7 +194,10 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
         return self.filled_[places], self._deviations(X, Grid(self.places_), 0)[places]
 
     def predict_table(self, rows: ArrayLike, columns: ArrayLike) -> dict[str, Dense]:
-        """The predictions and their deviations by heading. They are NaN where an index is -1."""
+        """Returns the predictions and their standard deviations, as a dict of columns.
+
+        Both are NaN where an index is -1.
+        """
         rows, columns = np.broadcast_arrays(rows, columns)
         figures, is_known = np.full((2, *rows.shape), np.nan), (rows != -1) & (columns != -1)
         figures[:, is_known] = self.predict_entries(rows[is_known], columns[is_known], True)

@@ -44,8 +44,11 @@ _CLEARLY_WORSE = 1.05
 
 @dataclass(frozen=True)
 class TensorSummary(Summary):
+    """The summary of a tensor fit."""
+
     held_out_rmse: float | None = field(default=None, kw_only=True)
-    """On entries that were held out in the pattern of the gaps, if the ridge was "auto"."""
+    """The root mean squared error on entries that were held out in the same pattern as the missing
+    ones. It is None unless the ridge was chosen automatically."""
     rmse_of_mean: float | None = field(default=None, kw_only=True)
     """The error of the tensor's mean on those entries."""
 
@@ -67,9 +70,9 @@ class TensorModel(RandomizedSolver, Reconstructs):
     _takes: ClassVar[tuple[str, ...]] = ("sparse", "allow_nan", "three_d_array")
 
     def project(self, X: Any, mode: int | str = 0) -> Dense:
-        """The rows that the factor of one mode would have for new slices along it.
+        """Returns the factor rows for new slices along one mode.
 
-        The other modes stay as they were fitted, and are matched to those of X by their labels.
+        The factors of the other modes stay fixed, and are aligned with X by their labels.
         """
         check_is_fitted(self)
         order = len(self.factors_)
@@ -90,7 +93,10 @@ class TensorModel(RandomizedSolver, Reconstructs):
         raise NotImplementedError
 
     def predict_entries(self, *indices: ArrayLike) -> Dense:
-        """``reconstruct()[indices]``, for an array of indices per mode, in little memory."""
+        """Returns ``reconstruct()[indices]``, without forming the whole tensor.
+
+        It takes one array of indices per mode.
+        """
         check_is_fitted(self)
         if len(indices) != len(self.factors_):
             raise ValueError(f"there are {len(indices)} indices, but {len(self.factors_)} modes")

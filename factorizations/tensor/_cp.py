@@ -31,17 +31,20 @@ _COMPARED_STARTS = 3
 
 @dataclass(frozen=True)
 class CPSummary(TensorSummary):
+    """The summary of a CP decomposition."""
+
     solver: str
-    """The one that ran."""
+    """The solver that was used."""
     optimality: float
-    """The thesis's measure, for the tensor at unit norm: the largest entry of the projected
-    gradient, over the largest of the factors if that is above one. It is NaN for the Poisson loss,
-    and with a free or fixed mode."""
+    """The largest entry of the projected gradient, for the tensor at unit norm. It is divided by
+    the largest entry of the factors if that exceeds 1. It is NaN for the Poisson loss, and with an
+    unconstrained or fixed mode."""
     missing: int
+    """The number of missing entries."""
     spacer_steps: int
-    """That were accepted."""
+    """The number of spacer steps that were accepted."""
     start_objectives: list[float]
-    """Where each start ended. `history` is that of the best."""
+    """The final objective of each start. `history` is that of the best start."""
 
 
 class Inpainting(NamedTuple):
@@ -54,64 +57,71 @@ class Inpainting(NamedTuple):
 
 @declared
 class NonnegativeCP(TensorModel):
-    """A tensor as a weighted sum of outer products of nonnegative vectors.
+    """Nonnegative CP (PARAFAC) decomposition: a weighted sum of outer products of vectors.
 
-    The tensor may have any order from two up, gaps and negative noise. It may be an n-dimensional
-    `scipy.sparse.coo_array`, in which what is not stored is zero.
+    The tensor may have two or more modes, missing entries and negative noise. It may also be an
+    n-dimensional `scipy.sparse.coo_array`, whose unstored entries are zero.
 
     Parameters
     ----------
     n_components : int or "auto", default 10
-        "auto" is the best rank of `compare_cp_ranks`, and takes at least three starts.
+        The rank. "auto" is the best rank of `compare_cp_ranks`, and uses at least three starts.
     solver : {"auto", "all-at-once", "hals", "als", "mu"}, default "auto"
-        "all-at-once" is the thesis's bound-constrained limited-memory BFGS on all the factors. The
-        others take a mode at a time: by coordinate descent with extrapolation, by exact nonnegative
-        least squares, or by multiplicative updates. "auto" is "hals", which measures best. From a
-        random start it then exchanges a wasted component for a pattern that the fit has missed, if
-        there are both, and goes on.
+        "all-at-once" is the bound-constrained limited-memory BFGS of Flores Garrido's thesis, on
+        all the factors together. The others update one mode at a time. "hals" is coordinate descent
+        with extrapolation, "als" is exact nonnegative least squares, and "mu" is multiplicative
+        updates. "auto" is "hals". From a random start, it also escapes local minima by replacing a
+        redundant component with a pattern that is left in the residual.
     l1 : float or one per mode, default 0
-        The objective is half the squared error plus these times the factors' sums. A mode without
-        a penalty can take over the others' scale, which undoes theirs, and warns.
+        The weights of the l1 penalties on the factors, which are added to half the squared error.
+        If one mode has no penalty, it can absorb the scale of the others and undo theirs, so there
+        is a warning.
     n_init : int, default 1
-        Random starts, of which the best is kept.
+        The number of random starts. The best fit is kept.
     spacer : {"1m", "2m", "1c", "2c"} or None, default "2c"
-        Every `spacer_interval` iterations, "all-at-once" makes the l1 or l2 norms of the factor
-        matrices, or of each component's columns, equal, unless that would raise the objective.
+        How "all-at-once" balances the modes. It equalises the l1 or l2 norms of the factor matrices
+        ("m") or of each component's columns ("c"), unless that would raise the objective.
     spacer_interval : int, default 25
+        The number of iterations between spacer steps.
     memory : int, default 8
-        The pairs that "all-at-once" keeps.
+        The number of correction pairs that "all-at-once" stores.
     tol : float, default 1e-5
-        End when 20 iterations lower the relative error e by less than ``tol * sqrt(e)``.
+        The fit stops when 20 iterations lower the relative error e by less than ``tol * sqrt(e)``.
     max_iter : int, default 10000
-        For each start.
+        The maximum number of iterations of each start.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`.
     loss : {"squared", "poisson"}, default "squared"
-        "poisson" is for counts. Its objective is the Kullback-Leibler divergence, which it lowers
-        by Newton steps on the nonzeros, from the best of a few short trials. For `tol`, e² is then
-        twice the divergence over the sum of X, and the iterations are five.
+        "poisson" is for counts. It minimises the Kullback-Leibler divergence by Newton steps on the
+        nonzeros, from the best of a few short trials. The stopping rule then takes five iterations,
+        and its e² is twice the divergence divided by the sum of X.
     nonnegative : bool or one per mode, default True
-        A mode that is not may take either sign.
+        Which modes are constrained to be nonnegative.
     fixed_factors : dict, optional
-        From modes to their known factors. These stay as they are, and set the components' order.
+        Known factors, by mode. They are not changed, and they set the order of the components.
     ridge : float or "auto", default "auto"
-        Adds this times half the sum of the squared weights to the objective, which keeps components
-        from growing in the gaps. "auto" chooses it on entries that are held out in the pattern of
-        the gaps. It is then 0 if under 0.1% is missing, and with `l1` or the Poisson loss.
+        The weight of a penalty of half the sum of the squared `weights_`. It keeps components from
+        growing where nothing is observed. "auto" chooses it on entries that are held out in the
+        same pattern as the missing ones. "auto" is 0 if under 0.1% is missing, and with `l1` or the
+        Poisson loss.
 
     Attributes
     ----------
     weights_ : ndarray, shape (n_components,)
-        Falling.
-    factors_ : list of ndarray, shapes (side, n_components)
-        Their columns have unit length, but for a fixed one.
+        The weights of the components, in decreasing order unless a factor is fixed.
+    factors_ : list of ndarray, shapes (size of the mode, n_components)
+        The factor of each mode. Its columns have unit length, unless it is fixed.
     mode_names_, labels_ : ndarray of str, and a list of those
-        If the tensor had them, as a `NamedTensor` or an xarray `DataArray` does.
+        The names of the modes and the labels along them. They are set if the input had them, as a
+        `NamedTensor` or an xarray `DataArray` does.
     relative_error_ : float
-        On the observed entries.
+        The relative Frobenius error on the observed entries.
     objective_, ridge_ : float
+        The final objective, and the ridge that was used.
     n_iter_ : int
+        The number of iterations.
     summary_ : CPSummary
+        How the fit ended, and any error on held-out entries.
 
     References
     ----------
@@ -152,9 +162,10 @@ class NonnegativeCP(TensorModel):
         mask: ArrayLike | None = None,
         start: Sequence[Any] | None = None,
     ) -> Self:
-        """Fits the entries of X that are not NaN or masked, and where any `mask` is true.
+        """Fits the observed entries of X.
 
-        `start` takes the place of a random one. It is a factor per mode, or ``(weights, factors)``
+        An entry is missing if it is NaN or masked, or if `mask` is false there. `start` replaces
+        the random initialisation. It is a list with one factor per mode, or ``(weights, factors)``
         as `to_cp` and TensorLy give them.
         """
         options = options_of(self)
@@ -195,12 +206,12 @@ class NonnegativeCP(TensorModel):
         return math.prod(F[i] for F, i in zip(self.factors_, places, strict=True)) @ self.weights_
 
     def to_cp(self) -> tuple[Dense, list[Dense]]:
-        """``(weights, factors)``, as TensorLy takes them."""
+        """Returns ``(weights, factors)``, in TensorLy's form."""
         check_is_fitted(self)
         return self.weights_, list(self.factors_)
 
     def reconstruct(self) -> Dense:
-        """The whole tensor, which is dense."""
+        """Returns the model as a dense tensor."""
         return cp_to_tensor(self.to_cp(), n_threads=self.n_threads)
 
     def _project(self, X: Any, mode: int) -> Dense:
@@ -214,7 +225,10 @@ class NonnegativeCP(TensorModel):
         )
 
     def basis_images(self, sample_mode: int = -1) -> Dense:
-        """Per component, its weight times its outer product in all modes but that of the images."""
+        """Returns a basis image for each component of a stack of images.
+
+        It is the component's weight times its outer product in all modes but `sample_mode`.
+        """
         weights, factors = self.to_cp()
         factors.pop(normalize_axis_index(sample_mode, len(factors)))
         atoms = khatri_rao(factors, n_threads=self.n_threads) * weights
@@ -229,11 +243,12 @@ class NonnegativeCP(TensorModel):
         penalty: float | str = "auto",
         centre: bool = True,
     ) -> Inpainting:
-        """Fills the pixels of a new image that are NaN or masked, or where `mask` is false.
+        """Fills the missing pixels of a new image from the basis images.
 
-        The coefficients x of the basis minimise half the squared error on the known pixels plus
-        `penalty` times the l1 norm of x less the training images' mean x. Without `centre` it is
-        that of x itself, as in the thesis. "auto" is cross-validated on the known pixels.
+        A pixel is missing if it is NaN or masked, or if `mask` is false there. The coefficients
+        minimise half the squared error on the known pixels, plus `penalty` times their l1 distance
+        from the mean coefficients of the training images. With ``centre=False``, the distance is
+        from zero, as in the thesis. ``penalty="auto"`` is cross-validated on the known pixels.
         """
         basis = self.basis_images(sample_mode)
         values = with_gaps(image, mask)
@@ -260,10 +275,10 @@ def compare_cp_ranks(
     sample_mode: int | str | None = 0,
     **options: Any,
 ) -> CPRankComparison:
-    """Fits `NonnegativeCP(rank, **options)` at each rank, and finds where the gains fall off.
+    """Compares ``NonnegativeCP(rank, **options)`` across ranks, and returns a `CPRankComparison`.
 
-    By default the ranks rise from 1 until they stop gaining. `sample_mode` is the one that
-    `split_half` splits, and None skips that. If no rank stands out, there is a warning.
+    By default, the ranks rise from 1 until the fit stops improving. `sample_mode` is the mode that
+    `split_half` divides, and None skips that check. There is a warning if no rank is clearly best.
     """
     if "mask" in options:
         raise ValueError("the comparison takes no mask; put NaN where an entry is missing")

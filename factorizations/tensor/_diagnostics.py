@@ -26,11 +26,13 @@ def values_of(X: Any) -> Any:
 
 
 def core_consistency(model: Any, X: Any) -> float:
-    """Bro and Kiers's CORCONDIA, in percent, of a fitted CP model or of ``(weights, factors)``.
+    """The core consistency (Bro and Kiers's CORCONDIA) of a CP model, in percent.
 
-    The best Tucker core for the model's factors is compared with the diagonal one that CP assumes.
-    Near 100 the components do not interact. Below 50 there are too many, or they are too alike for
-    this check. The weights are shared evenly among the modes, and gaps take the model's values.
+    `model` is a fitted estimator or ``(weights, factors)``. The best Tucker core for its factors is
+    compared with the diagonal core that CP assumes. A value near 100 means that the components do
+    not interact. A value below 50 means that there are too many, or that they are too similar for
+    this check. The weights are spread evenly over the modes, and missing entries take the model's
+    values.
 
     >>> import numpy as np
     >>> cp = None, [np.eye(3, 2) + 1] * 3
@@ -70,9 +72,10 @@ def core_consistency(model: Any, X: Any) -> float:
 
 
 def leverage(model: Any, mode: int | str = 0) -> Dense:
-    """Each sample's pull on the model, from 0 to 1: the diagonal of its factor's hat matrix.
+    """The leverage of each sample, from 0 to 1: the diagonal of its factor's hat matrix.
 
-    They sum to the rank. A sample near 1 has a component to itself, and may be an outlier.
+    The leverages sum to the rank. A sample with a leverage near 1 has a component to itself, and
+    may be an outlier.
 
     >>> leverage((None, [[[1.0, 0], [1, 0], [0, 5]], [[1.0, 2]]])).round(2).tolist()
     [0.5, 0.5, 1.0]
@@ -83,11 +86,12 @@ def leverage(model: Any, mode: int | str = 0) -> Dense:
 
 
 def split_half(model: Any, X: Any, mode: int | str = 0, n_splits: int = 3) -> float:
-    """How well fits to two random halves of the samples agree in the other modes, from 0 to 1.
+    """The agreement, from 0 to 1, between fits to two random halves of the samples.
 
-    `model` is a `NonnegativeCP`, which need not be fitted, and `mode` is that of the samples. The
-    result is the median of `factor_match_score`, without weights, over the splits. Above 0.95 the
-    components belong to the population. Each half needs several samples for each component.
+    `model` is a `NonnegativeCP`, which need not be fitted, and `mode` is the mode of the samples.
+    The result is the median over the splits of `factor_match_score` in the other modes, without
+    weights. A value above 0.95 means that the components are reproducible. Each half needs several
+    samples per component.
     """
     ridge = getattr(model, "ridge_", 0) if model.ridge == "auto" else model.ridge
     model = clone(model).set_params(ridge=ridge)

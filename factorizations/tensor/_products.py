@@ -15,7 +15,7 @@ from .._shared.arrays import alike, real_array, real_matrices, tensor_view
 
 
 class ListedFibres:
-    """A copy of a sparse tensor for `mttkrp`, which then need not list its fibres on every call.
+    """A sparse tensor in compressed-fibre form, which speeds up repeated calls of `mttkrp`.
 
     >>> import numpy as np, scipy.sparse as sp
     >>> listed = ListedFibres(sp.coo_array(np.ones((2, 3, 4))))
@@ -33,7 +33,10 @@ class ListedFibres:
 def mttkrp(
     tensor: Any, factors: Sequence[ArrayLike], mode: int, *, n_threads: int | None = None
 ) -> Dense:
-    """``unfold(tensor, mode) @ khatri_rao(the other modes' factors)``, without forming either.
+    """The matricised tensor times Khatri-Rao product (MTTKRP).
+
+    It is ``unfold(tensor, mode)`` times the Khatri-Rao product of the other modes' factors, but
+    neither matrix is formed.
 
     >>> import numpy as np
     >>> mttkrp(np.ones((2, 3, 4)), [np.ones((side, 1)) for side in (2, 3, 4)], 0).tolist()
@@ -53,12 +56,12 @@ def mttkrp(
 
 
 def khatri_rao(factors: Sequence[ArrayLike], *, n_threads: int | None = None) -> Dense:
-    """The Kronecker product of the matrices, column by column."""
+    """The Khatri-Rao product of the matrices, which is their column-wise Kronecker product."""
     return core.khatri_rao(alike(*real_matrices(factors)), engine_run(n_threads))
 
 
 def unfold(tensor: ArrayLike, mode: int, *, n_threads: int | None = None) -> Dense:
-    """A new matrix with a row per index of `mode`."""
+    """The unfolding of a tensor along a mode, as a new matrix with a row per index of that mode."""
     [dense] = alike(tensor)
     return core.unfold(dense, normalize_axis_index(mode, dense.ndim), engine_run(n_threads))
 
@@ -76,7 +79,7 @@ def mode_product(
 def cp_to_tensor(
     cp: tuple[ArrayLike | None, Sequence[ArrayLike]], *, n_threads: int | None = None
 ) -> Dense:
-    """The whole tensor of a Kruskal form, ``(weights, factors)``. No weights are ones."""
+    """The dense tensor of a CP model ``(weights, factors)``. Weights of None stand for ones."""
     matrices = real_matrices(cp[1])
     ones = np.ones(matrices[0].shape[1], np.float32)
     weights, *matrices = alike(ones if cp[0] is None else cp[0], *matrices)
@@ -87,7 +90,7 @@ def cp_to_tensor(
 def tucker_to_tensor(
     tucker: tuple[ArrayLike, Sequence[ArrayLike]], *, n_threads: int | None = None
 ) -> Dense:
-    """The whole tensor of a Tucker form, ``(core, factors)``."""
+    """The dense tensor of a Tucker model ``(core, factors)``."""
     inner, *matrices = alike(tucker[0], *real_matrices(tucker[1]))
     if inner.shape != (ranks := tuple(F.shape[1] for F in matrices)):
         raise ValueError(f"the core has the shape {inner.shape}, but the factors need {ranks}")

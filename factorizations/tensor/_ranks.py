@@ -25,21 +25,25 @@ _MOST_CORE_ENTRIES = 1 << 22
 
 @dataclass(frozen=True)
 class CPRankComparison:
-    """What `compare_cp_ranks` finds: the error, the gain and the checks of each rank."""
+    """The result of `compare_cp_ranks`: the error, the gain and the diagnostics at each rank."""
 
     ranks: NDArray[np.int64]
+    """The ranks that were compared."""
     errors: NDArray[np.float64]
-    """Relative Frobenius errors, of the best start."""
+    """The relative Frobenius error of the best start at each rank."""
     gains: NDArray[np.float64]
-    """How much each rank lowers the loss, over what so many more parameters would on noise."""
+    """How much each rank lowers the loss, relative to what its additional parameters would gain by
+    fitting noise."""
     core_consistency: NDArray[np.float64]
+    """The core consistency at each rank, in percent."""
     split_half: NDArray[np.float64]
-    """NaN where a half has fewer samples than components."""
+    """The split-half agreement at each rank. It is NaN if a half has fewer samples than
+    components."""
     best_rank: int
-    """The highest that gains four times as much as noise, and as any rank after it."""
+    """The highest rank that gains four times as much as noise, and as every later rank."""
 
     def plot(self) -> Any:
-        """A matplotlib figure of these against the rank."""
+        """Returns a matplotlib figure of these measures against the rank."""
         from ..plots import plot_cp_ranks
 
         return plot_cp_ranks(self)

@@ -24,39 +24,42 @@ from ._products import tucker_to_tensor, unfold
 
 @declared
 class NonnegativeTucker(TensorModel):
-    """A tensor as a small nonnegative core, times a nonnegative factor along each mode.
+    """Nonnegative Tucker decomposition: a small core, times a factor matrix along each mode.
 
-    It takes the tensors that `NonnegativeCP` takes: dense or sparse, with gaps and negative noise.
-    Unlike CP's, its factors are seldom unique, so other starts may give others that fit as well.
+    It takes the same tensors as `NonnegativeCP`: dense or sparse, with missing entries and negative
+    noise. Its factors are seldom unique, so another start may give other factors that fit as well.
 
     Parameters
     ----------
     ranks : int or one per mode, default 10
-        The sides of the core. One number stands for all modes, as far as their sides go.
+        The shape of the core. A single number applies to all modes, up to the size of each.
     nonnegative, fixed_factors, ridge
-        As for `NonnegativeCP`. The core is nonnegative in any case.
+        As for `NonnegativeCP`. The core is always nonnegative.
     n_init : int, default 1
-        Random starts, of which the best is kept. A single one can end in a local minimum, most of
-        all when a mode is free.
+        The number of random starts. The best fit is kept. A single start can end in a local
+        minimum, especially if a mode is unconstrained.
     tol : float, default 1e-4
-        End when 20 iterations lower the relative error e by less than ``tol * sqrt(e)``.
+        The fit stops when 20 iterations lower the relative error e by less than ``tol * sqrt(e)``.
     max_iter : int, default 10000
-        For each start.
+        The maximum number of iterations of each start.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`.
 
     Attributes
     ----------
     core_ : ndarray, shape ranks
-    factors_ : list of ndarray, shapes (side, rank)
-        Their columns have unit length, and those that weigh most in the core come first. A fixed
-        one is as it was given.
+        The core tensor.
+    factors_ : list of ndarray, shapes (size of the mode, rank)
+        The factor of each mode. Its columns have unit length, and are in decreasing order of their
+        weight in the core. A fixed factor is returned as it was given.
     mode_names_, labels_, ridge_
         As for `NonnegativeCP`.
     relative_error_ : float
-        On the observed entries.
+        The relative Frobenius error on the observed entries.
     n_iter_ : int
+        The number of iterations.
     summary_ : TensorSummary
+        How the fit ended, and any error on held-out entries.
 
     References
     ----------
@@ -81,7 +84,10 @@ class NonnegativeTucker(TensorModel):
 
     @replaces_state
     def fit(self, X: Any, y: object = None, *, mask: ArrayLike | None = None) -> Self:
-        """Fits the entries of X that are not NaN or masked, and where any `mask` is true."""
+        """Fits the observed entries of X.
+
+        An entry is missing if it is NaN or masked, or if `mask` is false there.
+        """
         options = options_of(self)
         X = self._tensor(X, y, mask)
         if isinstance(rank := options["ranks"], int):
@@ -108,12 +114,12 @@ class NonnegativeTucker(TensorModel):
         return left
 
     def to_tucker(self) -> tuple[Dense, list[Dense]]:
-        """``(core, factors)``, as TensorLy takes them."""
+        """Returns ``(core, factors)``, in TensorLy's form."""
         check_is_fitted(self)
         return self.core_, list(self.factors_)
 
     def reconstruct(self) -> Dense:
-        """The whole tensor, which is dense."""
+        """Returns the model as a dense tensor."""
         return tucker_to_tensor(self.to_tucker(), n_threads=self.n_threads)
 
     def _project(self, X: Any, mode: int) -> Dense:

@@ -18,24 +18,27 @@ def add_topics(
     batch_key: str | None = None,
     **options: Any,
 ) -> TopicModel:
-    """Fits a `TopicModel` to an AnnData's counts, stores the results in it, and returns the model.
+    """Fits a `TopicModel` to the counts of an AnnData, stores the results there, and returns it.
 
-    It sets ``obsm["X_topics"]`` to the cells' proportions, ``varm["topics"]`` to the topics,
-    ``obs["topics"]`` to each cell's largest topic, and ``uns["topics"]`` to the anchors, the shares
-    and the top genes.
+    ``obsm["X_topics"]`` gets the cells' topic proportions, ``varm["topics"]`` the topics, and
+    ``obs["topics"]`` each cell's largest topic. ``uns["topics"]`` gets the anchors, the topics'
+    shares and their top genes.
 
     Parameters
     ----------
     adata : AnnData
+        The cells x genes data.
     n_components : int or "auto", optional
+        The number of topics, as for `TopicModel`.
     layer : str, optional
-        The layer that holds the raw counts. By default "counts" if there is one, and else X.
+        The layer that holds the raw counts. By default, it is "counts" if that exists, and
+        otherwise X.
     key : str, default "topics"
-        What stands for "topics" in those four names.
+        The name that replaces "topics" in the four keys above.
     batch_key : str, optional
-        The column of ``obs`` that has each cell's batch, whose effect is taken out.
+        The column of ``obs`` with each cell's batch. Batch effects are then removed.
     **options
-        Those of `TopicModel`. Seeds and anchors may be given by the genes' names.
+        Further options of `TopicModel`. Seeds and anchors may be given as gene names.
     """
     if layer is None and "counts" in adata.layers:
         layer = "counts"

@@ -20,15 +20,18 @@ _POOLED_SAMPLES = 10
 
 @dataclass(frozen=True)
 class GroupShares:
-    """What `shares_by` found. `shares`, `low` and `high` are groups x topics."""
+    """The result of `shares_by`: each topic's mean proportion in each group, with its interval."""
 
     groups: Any
-    """In rising order: numbers, dates or names. A period is given by its start."""
+    """The groups' numbers, dates or names, in increasing order. A period is given by its start."""
     counts: Any
-    """Of the samples in each group."""
+    """The number of samples in each group."""
     shares: Dense
+    """The mean proportions, as an array of groups x topics."""
     low: Dense
+    """The lower ends of the intervals, in the same shape."""
     high: Dense
+    """The upper ends of the intervals, in the same shape."""
 
     @property
     def is_ordered(self) -> bool:
@@ -39,16 +42,19 @@ class GroupShares:
 def shares_by(proportions: ArrayLike, groups: ArrayLike, level: float = 0.95) -> GroupShares:
     """Each topic's mean proportion in each group of samples, with a confidence interval.
 
-    The intervals are Wilson's, widened or narrowed by how much the samples of a group differ. A
-    small group borrows that spread from the others, or in a series from its neighbours.
+    The intervals are Wilson intervals, scaled by the dispersion of the samples within a group. A
+    small group takes its dispersion partly from the other groups, or in a series from its
+    neighbours.
 
     Parameters
     ----------
-    proportions : array of samples x topics
-    groups : array of samples
-        Names, numbers or dates. More than 300 numbers or dates are merged into round periods.
-        Samples that have none are left out, with a warning.
+    proportions : array, shape (n_samples, n_topics)
+        The result of `TopicModel.transform`.
+    groups : array, shape (n_samples,)
+        Each sample's group, as a name, a number or a date. More than 300 distinct numbers or dates
+        are binned into round periods. Samples without a group are left out, with a warning.
     level : float, default 0.95
+        The confidence level.
 
     Examples
     --------

@@ -35,71 +35,83 @@ Feature = Annotated[int, Limits(0)] | str
 
 @declared
 class TopicModel(ComponentModel, RandomizedSolver):
-    """Topics of raw counts, such as of words or genes, each with an anchor that marks it alone.
+    """An anchor-based topic model for raw counts, such as those of words or genes.
 
-    It needs no stop list and no weighting. It removes the sampling noise from the features'
-    co-occurrences, finds the anchors among the denoised features with Hottopixx, and fits all
-    other features to them. That takes three passes over the data, however large. Strings, lists of
-    tokens and frames of text are documents, whose words `hottopixx.io.count_words` counts.
+    Each topic has an anchor, which is a feature that occurs in no other topic. The model needs no
+    stop list and no term weighting. It removes the sampling noise from the features'
+    co-occurrences, finds the anchors among the denoised features with Hottopixx, and fits all other
+    features to them. That takes three passes over the data, whatever its size.
+
+    The input may also be documents: strings, lists of tokens or a data frame of text.
+    `hottopixx.io.count_words` then counts their words.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        The number of topics. By default 10, or with `seeds` one for each list. "auto" takes the
-        number at which fits to two halves of the samples agree best.
+        The number of topics. By default, it is 10, or the number of lists in `seeds`. "auto" takes
+        the number at which fits to two halves of the samples agree best.
     seeds : list of lists of str or int, optional
-        Topic k follows the words, genes or columns of list k, and the other topics are free.
+        Words, genes or column indices that guide the topics. Topic k follows list k, and any
+        further topics are unguided.
     anchors : sequence of int or str, optional
-        Single seeds, which also name their topics.
+        One seed for each of the first topics. These seeds also name their topics.
     stop_words : list of str or "english", optional
-        Words of documents to leave out.
+        Words to remove from documents.
     phrases : bool, default True
-        Pairs of words in documents, such as "prime minister", may describe the topics.
+        Whether pairs of words in documents, such as "prime minister", may describe the topics.
     embed : str, optional
-        The name or the folder of a sentence-transformers model, which makes the `embeddings` of
-        documents. `fit` downloads it if need be, and `transform` never does.
+        The name or the folder of a sentence-transformers model, which computes the documents'
+        `embeddings`. `fit` downloads the model if necessary, but `transform` never does.
     refine : bool, default False
-        Go on to lower the Kullback-Leibler divergence, in a pass per iteration. The anchors then
-        name their topics, and may occur in others too.
+        Refine the topics by expectation-maximisation, which lowers the Kullback-Leibler divergence
+        in one pass per iteration. An anchor then still names its topic, but may occur in others
+        too.
     search : {"hottopixx", "spa"}, default "hottopixx"
-        What finds the anchors among the denoised features.
+        The method that finds the anchors among the denoised features.
     tol : float, default 1e-4
-        The refinement ends when an iteration gains less. 0 runs all `max_iter` iterations.
+        The tolerance of the refinement. With 0, all `max_iter` iterations run.
     max_iter : int, default 200
-        Of the refinement.
+        The maximum number of iterations of the refinement.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`.
 
     Attributes
     ----------
-    anchors_ : array of n_components
-        Column indices. The topics with seeds come first, and then the largest.
-    components_ : array of n_components x features
-        Each topic's distribution of damped counts. Rows sum to one.
-    shares_ : array of n_components
-        Each topic's mean proportion. On large data it is measured on a draw of the samples.
-    frequencies_ : array of features
-        Each feature's share of the raw counts.
-    feature_weights_ : array of features
-        Each feature's say in the proportions. Phrases and words of grammar have none.
-    boilerplate_ : array
-        The columns of markup and templates, which describe no topic. Only named ones are sought.
-    ranks_tried_, stability_, coherence_ : arrays
-        With "auto", the numbers of topics, and for each the adjusted mutual information between
-        the two halves' largest topics, and the mean NPMI of the top ten features.
-    batch_names_ : array of batches
-    batch_scales_ : array of batches x features
-        What each batch's counts are multiplied by.
-    landmarks_ : array of landmarks x dimensions
-        The embeddings that those of all samples are compared with.
+    anchors_ : ndarray of int, shape (n_components,)
+        The column of each topic's anchor. Seeded topics come first, and the others follow in
+        decreasing order of size.
+    components_ : ndarray, shape (n_components, n_features)
+        Each topic's distribution over the features, for counts that are damped logarithmically.
+        Each row sums to one.
+    shares_ : ndarray, shape (n_components,)
+        Each topic's mean proportion. On large data, it is estimated from a random subset.
+    frequencies_ : ndarray, shape (n_features,)
+        Each feature's fraction of all the raw counts.
+    feature_weights_ : ndarray, shape (n_features,)
+        Each feature's weight when proportions are inferred. It is 0 for phrases, and for function
+        words that would otherwise form a topic.
+    boilerplate_ : ndarray of int
+        The columns of markup and template words, which are left out of the topics' descriptions.
+        They are detected only if the features have names.
+    ranks_tried_, stability_, coherence_ : ndarray
+        With "auto", the numbers of topics that were tried, and two scores for each. Stability is
+        the adjusted mutual information between the dominant topics under the two halves' models.
+        Coherence is the mean NPMI of the top ten features.
+    batch_names_ : ndarray, shape (n_batches,)
+        The batches that were seen in `fit`.
+    batch_scales_ : ndarray, shape (n_batches, n_features)
+        The factors by which each batch's counts are multiplied.
+    landmarks_ : ndarray, shape (n_landmarks, n_dimensions)
+        The reference embeddings, with which each sample's embedding is compared.
     unit_ : float
-        The value of a single count, which is one unless the data has been scaled.
+        The value of a single count, which is 1 unless the data has been scaled.
     reads_text_ : bool
-        The features are words that this package counted, so that new text is counted alike.
+        True if this package counted the words, so that it can count new text in the same way.
     relative_error_ : float
-        That of each sample's total times its mixture of topics, in the Frobenius norm. On large
-        data it is measured on a draw of the samples. The noise in counts keeps it high.
+        The relative Frobenius error of each sample's total count times its mixture of topics. On
+        large data, it is estimated from a random subset. Sampling noise keeps it high.
     summary_ : Summary
+        How the fit ended.
 
     References
     ----------
@@ -152,10 +164,11 @@ class TopicModel(ComponentModel, RandomizedSolver):
 
     @replaces_state
     def fit(self, X: Any, y: object = None, *, batch: Any = None, embeddings: Any = None) -> Self:
-        """Finds the topics of X: a dense, sparse or streamed matrix of counts, or documents.
+        """Learns the topics of a dense, sparse or streamed matrix of counts, or of documents.
 
-        `batch` has each sample's batch, whose effect on each feature is taken out. `embeddings` has
-        a vector for each sample, and draws those with like vectors towards like topics.
+        `batch` gives each sample's batch, and each batch's effect on each feature is then removed.
+        `embeddings` gives a vector for each sample, and samples with similar vectors then tend to
+        get similar topics.
         """
         options, watch = options_of(self), Watch(self, self.max_seconds)
         X = validate(self, self._counted(X), reset=True)
@@ -180,16 +193,16 @@ class TopicModel(ComponentModel, RandomizedSolver):
     def fit_transform(
         self, X: Any, y: object = None, *, batch: Any = None, embeddings: Any = None
     ) -> Dense:
-        """The same as `fit` and then `transform`, but documents are counted and embedded once."""
+        """Fits X and returns its topic proportions. Documents are processed only once."""
         X = self._counted(X)
         known = {"batch": batch, "embeddings": self._embedded(X, embeddings)}
         return self.fit(X, **known).transform(X, **known)
 
     def transform(self, X: Any, *, batch: Any = None, embeddings: Any = None) -> Dense:
-        """Each sample's proportions of the topics, from all its features. Rows sum to one.
+        """Returns each sample's topic proportions. Each row sums to one.
 
-        Of documents, the words that the model knows are counted. A model that was fitted with
-        `batch` or `embeddings` takes them here too, and a batch may be a new one.
+        In documents, only the words of the model's vocabulary are counted. A model that was fitted
+        with `batch` or `embeddings` takes them here too, and a batch may be a new one.
         """
         check_is_fitted(self)
         X = self._counted_as_fitted(X)
@@ -204,10 +217,11 @@ class TopicModel(ComponentModel, RandomizedSolver):
         return proportions_of(X, topics_of(self), self.n_threads)
 
     def top_features(self, n: int = 10) -> NDArray[np.int64]:
-        """The columns that describe each topic best, as an array of n_components x n.
+        """Returns the n columns that best describe each topic, as an array of n_components x n.
 
-        They are both frequent in the topic and particular to it: they are ranked by how far their
-        weight in it exceeds that in all topics, in units that are smaller for rare features.
+        These features are both frequent in the topic and specific to it. They are ranked by how far
+        their weight in the topic exceeds their overall weight, on a scale that depends on the
+        feature's frequency.
         """
         check_is_fitted(self)
         count, phrases = check_integer("n", n, least=1), self._phrases()
@@ -216,10 +230,10 @@ class TopicModel(ComponentModel, RandomizedSolver):
         return _describing.top_features(self.components_, self.shares_, count, trust, phrases)
 
     def to_pyldavis(self, X: Any, **context: Any) -> dict[str, Any]:
-        """The arguments of ``pyLDAvis.prepare``, for counts or documents.
+        """Returns the keyword arguments of ``pyLDAvis.prepare``, for counts or documents.
 
-        Features that are common or say little, such as "the", are left out, and topic k is shown
-        as k + 1. `context` is the `batch` and the `embeddings` that `transform` takes.
+        Uninformative features, such as "the", are left out. pyLDAvis shows topic k as k + 1.
+        `context` holds any `batch` and `embeddings` for `transform`.
         """
         check_is_fitted(self)
         X = self._counted_as_fitted(X)
@@ -240,7 +254,7 @@ class TopicModel(ComponentModel, RandomizedSolver):
         }
 
     def get_feature_names_out(self, input_features: Any = None) -> Names:
-        """The anchors' names, which name the topics."""
+        """Returns the names of the anchors, which serve as the names of the topics."""
         return super().get_feature_names_out(input_features)[self.anchors_]
 
     def _counted(self, X: Any) -> Any:

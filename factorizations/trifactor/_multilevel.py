@@ -23,7 +23,7 @@ from ._trifactor import Keep, TriFactorization
 
 
 def rank_rule(shape: tuple[int, int], level: int = 0, ratio: int = 2, constant: float = 3.5) -> int:
-    """The paper's rank for an image of that height and width, at a level of `MultilevelAnalysis`.
+    """The rank that Chow, Ito and Zou give an image of that shape, at one level of the analysis.
 
     >>> [rank_rule((1024, 1024), level) for level in range(5)]
     [43, 34, 28, 24, 24]
@@ -33,41 +33,46 @@ def rank_rule(shape: tuple[int, int], level: int = 0, ratio: int = 2, constant: 
 
 @declared
 class MultilevelAnalysis(OrthogonalSolver, Reconstructs):
-    """Sparse descriptions of a grey or colour image, from fine to coarse.
+    """Sparse approximations of a grey or colour image, from fine to coarse.
 
-    Each level averages the image over larger blocks, and takes the `TriFactorization` of that. The
-    channels of a pixel lie side by side in a row, so they share U.
+    Each level averages the image over larger blocks of pixels, and computes a `TriFactorization` of
+    the result. A pixel's channels are adjacent columns of that matrix, so they share U.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        One rank for all the levels. By default each has that of `rank_rule`.
+        One rank for all levels. By default, each level has the rank of `rank_rule`.
     n_levels : int, optional
-        By default, there are levels while the shorter side is above `ratio` cubed.
+        The number of levels. By default, levels are added while the shorter side exceeds
+        ``ratio ** 3``.
     ratio : int, default 2
-        Of the sides from one level to the next. They need not be multiples of it.
+        The factor by which the sides shrink from one level to the next. They need not be multiples
+        of it.
     rank_constant : float, default 3.5
+        The constant factor in `rank_rule`.
     quantization : float or None, default 0.01
+        As for `TriFactorization`.
     tol : float, default 1e-3
+        As for `TriFactorization`.
     keep, alpha, nu, gamma, unit, signed, max_iter
-        All as for `TriFactorization`.
+        As for `TriFactorization`.
     max_seconds, random_state, n_threads, callback, verbose
-        As for `Hottopixx`. A run that is stopped has fewer levels.
+        As for `Hottopixx`. A run that is stopped early has fewer levels.
 
     Attributes
     ----------
     levels_ : list of TriFactorization
-        Finest first. The first is of the image itself.
+        The model of each level, finest first. The first is fitted to the image itself.
     memory_ratios_ : ndarray, shape (n_levels,)
-        The values that a level stores, over those of the image.
+        The number of values that each level stores, divided by the number in the image.
     errors_ : ndarray, shape (n_levels,)
         The `metrics.affine_error` of each level.
     relative_error_ : float
-        Of the finest.
+        The relative error of the finest level.
     shape_ : ndarray
-        The image's.
+        The shape of the image.
     summary_ : OrthogonalSummary
-        Of all the levels together.
+        The combined summary of all levels.
 
     Examples
     --------
@@ -130,7 +135,7 @@ class MultilevelAnalysis(OrthogonalSolver, Reconstructs):
         return self
 
     def reconstruct(self, level: int = 0) -> Dense:
-        """A level at the image's full size, with each value repeated over its block."""
+        """Returns a level at the image's full size, with each value repeated over its block."""
         check_is_fitted(self)
         count = len(self.levels_)
         return self._rows(check_integer("level", level, -count, count - 1) % count, slice(None))

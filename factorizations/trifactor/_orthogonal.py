@@ -20,10 +20,14 @@ from hottopixx.base.validation import known_names, on_blocks, validate
 
 @dataclass(frozen=True)
 class OrthogonalSummary(Summary):
+    """The summary of an orthogonal NMF or a tri-factorization."""
+
     optimality: float
-    """The norm of what violates the optimality system, over that of its term from the data."""
+    """The norm of the residual of the optimality conditions, relative to that of their data
+    term."""
     safeguarded: int
-    """Rows, over all half steps, on which the Newton steps did not settle."""
+    """The number of row updates in which the Newton steps cycled, so that Lawson and Hanson's
+    method finished the row."""
 
 
 @declared
@@ -45,40 +49,46 @@ class OrthogonalSolver(RandomizedSolver):
 class OrthogonalNMF(
     ClassNamePrefixFeaturesOutMixin, ComponentModel, OrthogonalSolver, Reconstructs
 ):
-    """``X ≈ W @ components_``, with sparse factors and components that hardly overlap.
+    """Sparse NMF, ``X ≈ W @ components_``, with nearly orthogonal components.
 
-    With Y = X / `unit`, and nonnegative components P of unit length, it minimises
-    ``‖Y - A P‖² + alpha ‖A‖₁ + nu ‖P‖₁ + gamma ‖P P' - I‖₁``. W is A times the unit.
+    With Y = X / `unit`, it minimises ``‖Y - A P‖² + alpha ‖A‖₁ + nu ‖P‖₁ + gamma ‖P P' - I‖₁`` over
+    nonnegative components P of unit length. W is A times the unit.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        By default, what the paper's rule gives for the shape of X.
+        The rank. By default, `rank_rule` gives it from the shape of X.
     alpha, nu, gamma : float, default 0.05, 0.02 and 0.45
-        A larger `gamma` makes the components sparser and more nearly disjoint. The paper takes 0.2,
-        0.02 and 0.02, which stores more for the same error.
+        The weights of the three penalties. A larger `gamma` makes the components sparser, with less
+        overlap. The paper uses 0.2, 0.02 and 0.02, which stores more values for the same error.
     unit : float or "auto", default "auto"
-        "auto" is the largest size of an entry, or twice their root mean square if that is less.
+        The scale that X is divided by. "auto" is the largest absolute entry, or twice the root mean
+        square of the entries if that is less.
     signed : bool or "auto", default "auto"
-        W may be negative, as data with negative entries needs. "auto" follows the data.
+        Whether W may be negative. "auto" allows it if the data has negative entries.
     tol : float, default 1e-4
-        End when the active sets have settled, so that under ``sqrt(tol)`` of the entries become or
-        stop being zero in an iteration, and three iterations lower the error e by less than
-        ``tol * sqrt(e)``.
+        The fit stops when two conditions hold. Fewer than ``sqrt(tol)`` of the entries enter or
+        leave the active set in an iteration, and three iterations lower the relative error e by
+        less than ``tol * sqrt(e)``.
     max_iter : int, default 1000
+        The maximum number of iterations.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`.
 
     Attributes
     ----------
     components_ : ndarray, shape (n_components, n_features)
-        In order of importance.
+        The components, in decreasing order of importance.
     W_ : ndarray, shape (n_samples, n_components)
+        The weights of the training samples.
     n_components_, unit_, signed_
-        The ones that were used.
+        The values that were used.
     relative_error_ : float
+        The Frobenius norm of the residual, divided by that of X.
     n_iter_ : int
+        The number of iterations.
     summary_ : OrthogonalSummary
+        How the fit ended.
 
     References
     ----------
@@ -105,7 +115,7 @@ class OrthogonalNMF(
 
     @replaces_state
     def fit(self, X: Any, y: object = None, *, start: ArrayLike | None = None) -> Self:
-        """Learns the components of a dense, sparse or streamed X, from any in `start`."""
+        """Learns the components of a dense, sparse or streamed X. `start` gives initial ones."""
         options = options_of(self)
         X = validate(self, X, reset=True)
         start = aligned(start, [Axis(), Axis(known_names(self))], "start")
@@ -115,12 +125,12 @@ class OrthogonalNMF(
         return self
 
     def reconstruct(self) -> Dense:
-        """The approximation of the fitted data."""
+        """Returns the approximation of the training data."""
         check_is_fitted(self)
         return self.W_ @ self.components_
 
     def transform_block(self, X: Any) -> Dense:
-        """The samples' best weights on the learnt components, under the same penalty."""
+        """Returns the best weights of a block of samples, under the same penalty as the fit."""
         used = {"n_components": self.n_components_, "unit": self.unit_, "signed": self.signed_}
         H = self.components_.astype(X.dtype, copy=False)
         run = engine_run(self.n_threads)

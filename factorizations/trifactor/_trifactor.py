@@ -22,23 +22,24 @@ Keep = Count | Annotated[float, Limits(math.ulp(0), 1, "a share up to 1.0")] | N
 
 @declared
 class TriFactorization(OrthogonalSolver, Reconstructs):
-    """``X ≈ U_ @ S_ @ V_.T``: like an SVD, but with sparse, nonnegative U and V, and a full S.
+    """Nonnegative tri-factorization, ``X ≈ U_ @ S_ @ V_.T``, with sparse U and V and a full S.
 
-    Each entry of S is a component: the outer product of a column of U with one of V, which is a
-    patch of an image, or a cluster of rows by a cluster of columns. `OrthogonalNMF` gives V, and a
-    second one, on what is left, gives U and S.
+    Each entry of S is a component, which is the outer product of a column of U with a column of V.
+    It is a patch of an image, or a co-cluster of rows and columns. One `OrthogonalNMF` gives V, and
+    a second one, on the weights of the first, gives U and S.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        The side of S. By default, what the paper's rule gives for the shape of X.
+        The number of rows and columns of S. By default, `rank_rule` gives it from the shape of X.
     keep : int or float, optional
-        Set all but the largest entries of S to zero: keep that many, or for a float the fewest that
-        hold more than that share of its mass. The paper keeps 0.95.
+        Keep only the largest entries of S, and set the others to zero. An integer is their number.
+        A float keeps the fewest that hold more than that fraction of the total, and the paper uses
+        0.95.
     quantization : float, optional
-        Round the factors to multiples of this, and drop entries below it. S counts in units of the
-        data's largest entry. The paper takes 0.01. Along a side above 1,024, the step shrinks as
-        the entries of a unit column do.
+        Round the factors to multiples of this step, and drop smaller entries. The paper uses 0.01.
+        S is rounded in units of the data's largest entry. Along a dimension longer than 1,024, the
+        step shrinks in proportion to the entries of a unit vector.
     alpha, nu, gamma, unit, signed, tol, max_iter
         As for `OrthogonalNMF`, in each of the two stages. With signed data, S is signed.
     max_seconds, random_state, n_threads, callback, verbose
@@ -47,18 +48,23 @@ class TriFactorization(OrthogonalSolver, Reconstructs):
     Attributes
     ----------
     U_, V_ : ndarray, shapes (n_samples, n_components) and (n_features, n_components)
-        Their columns have unit length, and are in order of importance.
+        The factors of the rows and of the columns. Their columns have unit length, and are in
+        decreasing order of importance.
     S_ : ndarray, shape (n_components, n_components)
+        The middle factor.
     pairs_ : ndarray, shape (components kept, 2)
-        The row and the column of each entry of S that is not zero, from the largest down.
+        The row and the column of each nonzero entry of S, largest first.
     row_labels_, column_labels_ : ndarray
-        The cluster of each: the column of U or V that adds the most to it, or -1 if none does.
+        The cluster of each row and column of X. It is the column of U or V that contributes most to
+        it, or -1 if none does.
     memory_ratio_ : float
-        The values in the three factors that are not zero, over the entries of X.
+        The number of nonzeros in the three factors, divided by the number of entries of X.
     relative_error_ : float
-        Before `keep` and `quantization`.
+        The relative Frobenius error, before `keep` and `quantization` are applied.
     n_components_, n_iter_ : int
+        The rank that was used, and the number of iterations.
     summary_ : OrthogonalSummary
+        How the fit ended.
 
     References
     ----------
@@ -100,12 +106,12 @@ class TriFactorization(OrthogonalSolver, Reconstructs):
         return self
 
     def reconstruct(self, keep: float | None = None) -> Dense:
-        """The sum of the components, or of the largest, counted as the parameter `keep` is."""
+        """Returns the sum of the components, or of the largest ones if `keep` is given."""
         check_is_fitted(self)
         return self.U_ @ _truncated(self.S_, keep) @ self.V_.T
 
     def component(self, index: int) -> Dense:
-        """The image of one entry of S, where 0 is the largest."""
+        """Returns the rank-one matrix of one entry of S. Index 0 is the largest entry."""
         check_is_fitted(self)
         i, j = self.pairs_[index]
         return self.S_[i, j] * np.outer(self.U_[:, i], self.V_[:, j])

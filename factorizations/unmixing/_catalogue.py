@@ -36,43 +36,52 @@ class Assignment(NamedTuple):
 
 @declared
 class CatalogueFit(ComponentModel):
-    """Explains each sample by those few components of a known catalogue that it gives evidence for.
+    """Explains each sample as a sparse mixture of the components of a known catalogue.
 
-    Plain nonnegative least squares spreads noise over components that are absent. This chooses the
-    most probable subset for each sample, and gives all the other components a weight of exactly 0.
+    Plain nonnegative least squares spreads noise over components that are absent. This estimator
+    chooses the most probable subset of components for each sample, and gives all others a weight of
+    exactly 0.
 
     Parameters
     ----------
-    catalogue : array or frame of components x features
-        Such as mutational signatures, or a spectral library. If both it and the data have names or
-        wavelengths for their features, they are matched by those.
+    catalogue : array or data frame, shape (n_components, n_features)
+        The known components, such as mutational signatures or a spectral library. If both the
+        catalogue and the data have feature names or wavelengths, they are aligned by those.
     loss : {"auto", "poisson", "squared"}, default "auto"
-        "poisson" is for counts. "squared" is for spectra, whose noise is estimated for each sample.
-        "auto" is "poisson" for whole numbers from 0, unless the catalogue is of smooth curves.
+        "poisson" is for counts. "squared" is for spectra, and estimates each sample's noise level.
+        "auto" is "poisson" for nonnegative integers, unless the catalogue holds smooth curves.
     required, excluded : list of int or str, optional
-        Components, by row or by name, that need no evidence, and those that no sample may have.
+        Components, by row or by name. Required ones are included without evidence, and excluded
+        ones are never used.
     pool : bool, default True
-        Learn from all the samples how common each component is, so that a rare one needs more
-        evidence. Without it, each sample's result is independent of the others.
+        Estimate from all the samples how common each component is, so that a rare one needs more
+        evidence. If false, each sample's result is independent of the other samples.
     n_threads, callback, verbose
         As for `Hottopixx`.
 
     Attributes
     ----------
     weights_ : ndarray, shape (n_samples, n_components)
-        In multiples of the catalogue's rows. With signatures that sum to one, they are counts.
+        The weight of each component in each sample. If the catalogue's rows sum to one, the weights
+        are counts.
     low_, high_ : ndarray, shape (n_samples, n_components)
-        Intervals of about 95%. For an absent component, `high_` is how much could go unnoticed.
+        Approximate 95% intervals of the weights. For an absent component, `high_` is the largest
+        weight that could have gone undetected.
     misfits_ : ndarray, shape (n_samples,)
-        Each residual over what noise would leave, both as root mean squares.
+        The root mean square of each sample's residual, divided by the one expected from noise.
     unexplained_ : ndarray of bool, shape (n_samples,)
-        True where the misfit is beyond chance, as when a component is missing from the catalogue.
+        True where the misfit is too large for chance, as when the catalogue lacks a component.
     prevalence_ : ndarray, shape (n_components,)
-        The chance that a sample has each component, which `transform` goes by too.
+        The prior probability that a sample has each component. `transform` uses it too.
     components_ : ndarray, shape (n_components, n_features)
-        The catalogue in the order of the data's features. It is 0 at any that it does not reach.
+        The catalogue, in the order of the data's features. It is 0 at features that the catalogue
+        does not cover.
     loss_ : str
-    relative_error_, summary_
+        The loss that was used.
+    relative_error_ : float
+        The Frobenius norm of the residual, divided by that of X.
+    summary_ : Summary
+        How the fit ended.
 
     Examples
     --------
@@ -108,7 +117,7 @@ class CatalogueFit(ComponentModel):
 
     @replaces_state
     def fit(self, X: Any, y: object = None) -> Self:
-        """Assigns the samples of X, and learns how common each component is."""
+        """Finds the weights of the samples of X, and estimates how common each component is."""
         options = options_of(self)
         if self.catalogue is None:
             raise ValueError("catalogue is None, but must have a row for each known component")
@@ -141,7 +150,7 @@ class CatalogueFit(ComponentModel):
         return self.fit(X).weights_.copy()
 
     def assign(self, X: Any) -> Assignment:
-        """The weights of new samples, with their intervals and their misfits."""
+        """Returns the weights of new samples, with their intervals and their misfits."""
         check_is_fitted(self)
         fit = self._solve(_dense(validate(self, X, reset=False)), False, engine_run(self.n_threads))
         return Assignment(*(fit[name] for name in Assignment._fields))
@@ -150,7 +159,7 @@ class CatalogueFit(ComponentModel):
         return self._solve(_dense(X), False, engine_run(self.n_threads))["weights"]
 
     def get_feature_names_out(self, input_features: Any = None) -> Names:
-        """The names of the catalogue's components."""
+        """Returns the names of the catalogue's components."""
         check_is_fitted(self)
         return self.component_names_
 

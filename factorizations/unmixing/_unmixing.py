@@ -69,57 +69,70 @@ _KEPT_SHARE = 16
 
 @declared
 class Unmixing(RandomizedSolver, Transforms, Reconstructs):
-    """From a height x width x bands cube to endmember spectra and their abundance maps.
+    """Hyperspectral unmixing: finds endmember spectra and their abundance maps.
 
-    It also takes spectra x bands, and what `hottopixx.io.open_cube` gives. A pixel has no data, and
-    gets abundances of NaN, if it is masked or NaN in any good band.
+    The input is a height x width x bands cube, a table of spectra x bands, or the result of
+    `hottopixx.io.open_cube`. A pixel that is masked or NaN in any good band is left out, and gets
+    abundances of NaN.
 
     Parameters
     ----------
     n_components : int or "auto", default 3
         The number of endmembers. "auto" estimates it from the singular values.
     smoothing : int or "auto", default "auto"
-        "auto" averages the pixels that are as pure as their noise can tell, removes spikes, and
-        reaches beyond the pixels if none is pure. With a number, each endmember is the mean of so
-        many of its purest pixels, as they are.
+        With "auto", spikes are removed, and each endmember is the mean of the pixels that are pure
+        to within their noise. If no pixel is pure, the endmembers are moved outside the data. With
+        a number n, each endmember is the plain mean of its n purest pixels.
     sum_to_one : bool, default False
-        Constrain each pixel's abundances to sum to one. Otherwise they follow its brightness too.
-    endmembers : array of n_components x bands, optional
-        Known spectra to unmix against, in place of a search. If both they and the data have
-        wavelengths or names of bands, they are matched by those, and interpolated if need be.
+        Constrain each pixel's abundances to sum to one. Otherwise, they scale with its brightness.
+    endmembers : array, shape (n_components, n_bands), optional
+        Known spectra to use instead of a search. If both they and the data have wavelengths or band
+        names, they are aligned by those, and interpolated if necessary.
     no_data : float, optional
-        The value that marks missing data; by default the file's. A 0 does so only in all bands.
+        The value that marks missing data. By default, it is the one that the file declares. A value
+        of 0 marks only pixels that are 0 in all bands.
     bad_bands : list of int, optional
-        Bands to leave out, from 0. So are the file's bad bands, and those missing in most pixels.
+        The 0-based indices of bands to leave out. The file's own bad bands, and bands that are
+        missing in most pixels, are left out too.
     method : {"hottopixx", "spa"}, default "hottopixx"
-        What finds the anchors.
+        The method that finds the initial endmembers.
     refine : bool, default False
-        Go on to the nonnegative curves that fit best, as MCR-ALS does. It suits tables of spectra
-        in which no sample is pure. Any given `endmembers` are then only the start.
+        Refine the spectra by alternating nonnegative least squares, as MCR-ALS does. This suits
+        tables of spectra in which no sample is pure. Any given `endmembers` are then only the
+        initial values.
     max_seconds, random_state, n_threads, callback, verbose
         As for `Hottopixx`.
 
     Attributes
     ----------
-    endmembers_ : ndarray, shape (n_components, bands)
-        They are NaN in the bad bands.
+    endmembers_ : ndarray, shape (n_components, n_bands)
+        The spectra of the materials. They are NaN in the bad bands.
     abundances_ : ndarray, shape (height, width, n_components)
+        The abundance of each endmember in each pixel.
     abundance_step_ : int
-        After `fit_by_strips`, `abundances_` has only every so-manyth row and column.
+        After `fit_by_strips`, `abundances_` is subsampled by this step along its rows and columns.
     pixels_ : ndarray of int, shape (n_components, 2)
-        The row and column of the pixel most like each endmember, or with `smoothing` its anchor.
+        The row and column of the pixel that is most similar to each endmember. If `smoothing` is a
+        number, it is the anchor pixel.
     spike_limits_ : ndarray
-        Per good band, how far a value may stand out, in units of its pixel's mean, or empty.
+        For each good band, the deviation above which a value is a spike, relative to its pixel's
+        mean. It is empty if spikes are not removed.
     instability_ : ndarray, shape (n_components,)
-        In degrees, how far each endmember is from its partner in other answers that fit nearly as
-        well. It is empty with `smoothing` or `endmembers`.
+        The angle in degrees between each endmember and its counterpart in other solutions that fit
+        nearly as well. It is empty if `smoothing` or `endmembers` is given.
     ambiguity_ : ndarray, shape (n_components,)
-        With `refine`, the degrees by which each curve can move at the same error.
-    endmember_bounds_ : ndarray, shape (2, n_components, bands)
-        With `refine`, the lowest and highest values that those moves give.
-    wavelengths_ : ndarray, shape (bands,)
-        Only if the data has them. New data is matched by them, or by the names of its bands.
-    n_components_, relative_error_, summary_
+        With `refine`, the rotational ambiguity: the angle in degrees by which each spectrum can
+        move without changing the error.
+    endmember_bounds_ : ndarray, shape (2, n_components, n_bands)
+        With `refine`, the lower and upper bounds of each spectrum under that ambiguity.
+    wavelengths_ : ndarray, shape (n_bands,)
+        The data's wavelengths, if it has any. New data is aligned by them, or by its band names.
+    n_components_ : int
+        The number of endmembers.
+    relative_error_ : float
+        The Frobenius norm of the residual, divided by that of the data.
+    summary_ : Summary
+        How the fit ended.
 
     Examples
     --------
@@ -159,7 +172,10 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
 
     @replaces_state
     def fit(self, cube: Any, y: object = None, mask: ArrayLike | None = None) -> Self:
-        """`mask`, with the image's shape, is true where a pixel has data."""
+        """Finds the endmembers and abundances of a cube.
+
+        `mask` has the image's shape, and is true where a pixel has data.
+        """
         deque(self._measured_strips(self._fit_endmembers(cube, mask, 0), 1), maxlen=0)
         return self
 
@@ -172,9 +188,10 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         mask: ArrayLike | None = None,
         memory: int | str | None = None,
     ) -> Self:
-        """As `fit`, within a budget such as "1G", for a cube whose abundances may exceed that.
+        """Fits a cube whose abundances may not fit in a memory budget, such as "1G".
 
-        `write` gets all of them, as strips of rows, and the number of endmembers.
+        The function `write` receives all the abundances, as strips of rows, and the number of
+        endmembers.
         """
         budget = budget_of(memory)
         pixels = self._fit_endmembers(cube, mask, solver_bytes(memory, budget, 0))
@@ -335,11 +352,11 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         self.relative_error_ = residual / whole if whole else 0.0
 
     def transform(self, cube: Any, mask: ArrayLike | None = None) -> Dense:
-        """The abundance maps of a cube with the same bands."""
+        """Returns the abundance maps of a cube with the same bands."""
         return np.concatenate(list(self.transform_by_strips(cube, mask)))
 
     def transform_by_strips(self, cube: Any, mask: ArrayLike | None = None) -> Iterator[Dense]:
-        """The same, a strip of rows at a time."""
+        """Yields the abundance maps of such a cube, one strip of rows at a time."""
         check_is_fitted(self)
         unmixed = self._unmixed_strips(self._pixels(cube, mask, reset=False))
         return (shares for shares, _, _ in unmixed)
@@ -355,6 +372,7 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         return tags
 
     def reconstruct(self) -> Dense:
+        """Returns the model of the training data, which is the abundances times the endmembers."""
         check_is_fitted(self)
         return self.abundances_ @ self.endmembers_
 

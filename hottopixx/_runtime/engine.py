@@ -15,16 +15,18 @@ core.set_blas(_scipy_blas.addresses(), cython_blas.__file__)
 
 
 class Progress(NamedTuple):
-    """What a callback gets as each stage begins, and after each iteration."""
+    """The record that a callback receives at the start of each stage, and after each iteration."""
 
     stage: str
+    """The name of the stage."""
     iteration: int
-    """Finished in this stage; 0 as it begins."""
+    """The number of iterations finished in this stage, which is 0 at its start."""
     total: int
-    """The most that the stage will take, or 0 if that is unknown."""
+    """The maximum number of iterations in this stage, or 0 if that is unknown."""
     objective: float
-    """NaN if the stage has none."""
+    """The current objective, or NaN if the stage has none."""
     seconds: float
+    """The time since the run began."""
 
 
 Callback = Callable[[Progress], object]

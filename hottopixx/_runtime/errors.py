@@ -11,11 +11,11 @@ _SHOWN: dict[str, dict[Any, Any]] = defaultdict(dict)
 
 
 class UnreliableFitWarning(UserWarning):
-    """There is evidence that a fit's answer is poor, and more iterations would not cure it."""
+    """Warns that a fit's result is probably poor, and that more iterations would not help."""
 
 
 class UninformativeAnchorsWarning(UnreliableFitWarning):
-    """The anchors are just the heaviest or the rarest features, as in noisy counts they will be."""
+    """Warns that the anchors are only the largest or the rarest features, as on noisy counts."""
 
 
 def warn(message: str, category: type[Warning] = UnreliableFitWarning) -> None:

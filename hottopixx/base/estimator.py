@@ -99,7 +99,7 @@ class Transformer(TransformerMixin, Estimator, Transforms):
                 setattr(cls, name, _with_row_labels(getattr(cls, name)))
 
     def get_feature_names_out(self, input_features: Any = None) -> Names:
-        """The names of the columns that `transform` gives."""
+        """Returns the names of the columns that `transform` gives."""
         check_is_fitted(self)
         names = getattr(self, "column_names_", None) if input_features is None else input_features
         return OneToOneFeatureMixin.get_feature_names_out(self, names)
@@ -122,7 +122,7 @@ class ComponentModel(Transformer, Solver, Streams):
     _keeps_sparsity: ClassVar[bool] = False
 
     def transform(self, X: Any) -> Any:
-        """The samples' weights on the components. For a Dask array, they are lazy."""
+        """Returns the samples' weights on the components. For a Dask array, the result is lazy."""
         check_is_fitted(self)
         if is_dask_array(X):
             from ..cluster._open import lazy_transform
@@ -134,7 +134,7 @@ class ComponentModel(Transformer, Solver, Streams):
         return self.transform_block(X)
 
     def inverse_transform(self, W: Any) -> Dense:
-        """The approximation ``W @ components_``, given the weights of one sample or of several."""
+        """Returns the approximation ``W @ components_``, for one sample or for several."""
         check_is_fitted(self)
         if not is_dask_array(W):
             W = check_array(W, accept_sparse="csr", dtype=FLOATS, ensure_2d=False, input_name="W")

@@ -19,17 +19,20 @@ from .._runtime.streamed import StreamedMatrix
 
 @dataclass(frozen=True)
 class Summary:
-    """How a fit went."""
+    """The summary of a fit: why it stopped, how long it took, and how its objective fell."""
 
     stop_reason: str
     """One of "converged", "early_exit", "max_iter", "max_seconds" and "callback"."""
     iterations: int
+    """The number of iterations."""
     seconds: float
+    """The elapsed time."""
     threads: int
+    """The number of threads that were used."""
     history: NDArray[np.float64] = field(repr=False)
     """The objective at each iteration."""
     stop_message: str = field(default="", kw_only=True, repr=False)
-    """The rule that ended the run, with its numbers."""
+    """A sentence that names the stopping rule, with the values that it compared."""
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:

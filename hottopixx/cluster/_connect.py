@@ -18,9 +18,10 @@ _PATIENCE_SECONDS = 5
 def connect(
     scheduler: str | None = None, workers: int | None = None, threads: int | None = None
 ) -> Iterator[Any]:
-    """The active Dask client: of the scheduler at an address, or of that many new local workers.
+    """Makes a Dask client active, for the scheduler at an address or for new local workers.
 
-    Those listen on loopback alone, have no dashboard, and share `threads`, or all the cores.
+    Local workers listen only on the loopback interface, and have no dashboard. They share `threads`
+    threads, or all cores by default.
     """
     if (scheduler is None) == (workers is None):
         raise ValueError("a cluster needs either a scheduler's address or a number of workers")

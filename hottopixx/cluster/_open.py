@@ -29,10 +29,10 @@ _MOST_PIECES = 32
 
 
 def shard_array(array: Any) -> StreamedMatrix:
-    """A Dask array's samples, computed once and held by the workers of the active client.
+    """Computes a Dask array once, and keeps its samples on the workers of the active client.
 
-    `fit` does this itself; doing it beforehand lets several fits share the work. Without a client,
-    the chunks are computed one by one into blocks in this process, on disk if need be.
+    `fit` does this itself, but calling it first lets several fits share the work. Without a client,
+    the chunks are computed one at a time in this process, and spill to disk if necessary.
     """
     import dask
 
@@ -52,11 +52,12 @@ def shard_array(array: Any) -> StreamedMatrix:
 
 
 def open_shards(paths: StrPath | Iterable[StrPath], **options: Any) -> StreamedMatrix:
-    """The samples of several files, one after the other: a list, a folder, or a pattern with `*`.
+    """Opens several files as one matrix, with the samples of each file following the last.
 
-    With an active Dask client, each worker reads its own files, and one block file is shared out by
-    its blocks. Without one, they are opened here. The keywords are those of `open_matrix`, and
-    `memory` is for all the files that a process reads.
+    `paths` is a list, a folder, or a pattern with `*`. With an active Dask client, each worker
+    reads its own files, and a single block file is divided among the workers. Without a client, the
+    files are opened in this process. The keywords are those of `open_matrix`, and `memory` is the
+    budget for all the files that one process reads.
     """
     files = shard_files([paths] if isinstance(paths, str | os.PathLike) else paths)
     if (client := active_client()) is None:

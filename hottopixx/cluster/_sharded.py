@@ -83,9 +83,9 @@ class _Passes:
 
 
 class ShardedMatrix(StreamedMatrix):
-    """A matrix on a Dask cluster, which `Hottopixx`, `SPA` and `NMF` fit where it lies.
+    """A matrix on a Dask cluster, which the streaming estimators fit without moving it.
 
-    `shard_array` and `open_shards` make one.
+    `shard_array` and `open_shards` create one.
     """
 
     def __init__(self, client: Any, shards: list[Any], homes: list[str]) -> None:
@@ -131,7 +131,10 @@ class ShardedMatrix(StreamedMatrix):
         return self.mapped(lambda block: block)
 
     def mapped(self, function: Callable[[Any], Any]) -> Iterator[Any]:
-        """It runs on the workers, and the client holds the results of one shard at a time."""
+        """Yields the result of `function` for each block, which the workers compute.
+
+        The client holds the results of only one shard at a time.
+        """
         passes, features = self._passes, self.shape[1]
         with large_graphs_allowed():
             pending = deque(
@@ -151,7 +154,7 @@ class ShardedMatrix(StreamedMatrix):
         return scaled
 
     def close(self) -> None:
-        """Lets the workers drop their shards."""
+        """Releases the shards on the workers."""
         super().close()
         self._passes.shards = []
 

@@ -12,11 +12,12 @@ from .._runtime.options import Nonnegative, check_choice, check_integer, checked
 
 @dataclass(frozen=True)
 class Planted:
-    """A samples x features matrix, and which of its features are copies of a topic."""
+    """A simulated matrix with known anchors."""
 
     X: Any
+    """The matrix, as samples x features."""
     topic_of: NDArray[np.int64]
-    """Per feature, the topic that it is a copy of, or -1 for a mixture."""
+    """For each feature, the topic that it is a copy of, or -1 if it is a mixture."""
 
     @property
     def anchors(self) -> NDArray[np.int64]:
@@ -25,7 +26,7 @@ class Planted:
         return first[topics >= 0]
 
     def recovered(self, anchors: ArrayLike) -> float:
-        """The share of the topics that `anchors` has a copy of."""
+        """Returns the fraction of the topics that have a copy among `anchors`."""
         return float(
             np.isin(self.topic_of[self.anchors], self.topic_of[np.asarray(anchors)]).mean()
         )
@@ -50,12 +51,13 @@ def make_separable(
     noise_shape: str = "gaussian",
     random_state: Any = None,
 ) -> Planted:
-    """Dense data as in section 5 of the Hottopixx paper.
+    """Simulates a dense, nearly separable matrix, as in section 5 of the Hottopixx paper.
 
-    Topics are uniform on the unit simplex. Each appears `1 + duplicates` times, and every other
-    feature is a uniformly random convex combination of them. Noise moves no feature by more than
-    `noise` in the l1 norm. The shape "gaussian" moves all entries, by that much in all unless it
-    would make some negative. "spiky" raises one entry in a hundred, by a random share of it.
+    The topics are drawn uniformly from the unit simplex, and each appears `1 + duplicates` times as
+    a feature. Every other feature is a uniformly random convex combination of the topics. Noise
+    moves each feature by at most `noise` in the l1 norm. "gaussian" noise moves all entries, by
+    that amount in total unless some would become negative. "spiky" noise raises one entry in a
+    hundred, by a random fraction of that amount.
     """
     rng = np.random.default_rng(random_state)
     check_integer("n_samples", n_samples, least=1)
@@ -84,10 +86,10 @@ def make_sparse_separable(
     duplicates: int = 0,
     random_state: Any = None,
 ) -> Planted:
-    """Exactly separable sparse data, as a CSR array.
+    """Simulates an exactly separable sparse matrix, in CSR form.
 
-    A topic is nonzero in a share `density` of the samples. Every other feature is the sum of two
-    different topics, each with a weight from 0.25 to 1.
+    Each topic is nonzero in a fraction `density` of the samples. Every other feature is the sum of
+    two different topics, each with a weight from 0.25 to 1.
     """
     rng = np.random.default_rng(random_state)
     check_integer("rank", rank, least=2)

@@ -62,26 +62,27 @@ class Raster(NamedTuple):
 
 @dataclass(eq=False)
 class Cube:
-    """Height x width x bands, with what its file says of it. Slicing its rows gives an array.
+    """A hyperspectral cube of height x width x bands, with the metadata from its file.
 
-    The array has the scale that the file declares, and NaN at the gaps that it declares.
+    Slicing its rows gives an array, with the file's scale applied and NaN at the missing values.
     """
 
     values: Any = field(repr=False)
     reading: dict[str, Any]
     wavelengths: Any = field(default=None, repr=False)
     bad_bands: Any = field(default=None, repr=False)
-    """Their indices, from 0."""
+    """The 0-based indices of the bands that the file marks as bad."""
     no_data: float | None = None
     placement: Any = field(default=None, repr=False)
-    """Where the scene is on the ground, in the terms of its format, for the maps to inherit."""
+    """The georeferencing, in the file format's own terms. The abundance maps inherit it."""
     row_names: list[str] | None = field(default=None, repr=False)
-    """Of the spectra of a table."""
+    """The names of the spectra, if the file is a table."""
     column_names: list[str] | None = field(default=None, repr=False)
     """The names of the bands, or a table's headings."""
     wavelength_units: str | None = None
     text_columns: list[Any] = field(default_factory=list, repr=False)
-    """With `keep_text`, the place, heading and cells of each column that describes the spectra."""
+    """With `keep_text`, the position, heading and cells of each column that describes the
+    spectra."""
 
     @property
     def shape(self) -> tuple[int, ...]:
@@ -96,7 +97,7 @@ class Cube:
         return isinstance(getattr(self.values, "stored", self.values), RawArray)
 
     def with_no_data(self, code: float) -> "Cube":
-        """The same cube with a further no-data value, which is a number as the file stores it."""
+        """Returns the same cube with one more no-data value, given as the file stores it."""
         if not isinstance(self.values, Decoded):
             return replace(self, no_data=code)
         declared = replace(self.values.declared, fill=(*self.values.declared.fill, float(code)))

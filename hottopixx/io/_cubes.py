@@ -30,10 +30,10 @@ _OF_ARRAYS = ("format", "transpose", "row_names", "column_names", "encoding", "r
 def open_cube(path: StrPath, memory: int | str | None = None, **options: Any) -> Cube:
     """Opens a hyperspectral cube for `Unmixing`, with its wavelengths, bad bands and no-data value.
 
-    ENVI, uncompressed TIFF and .npy stay on disk, and are read by strips. Any other file that
-    `read_tensor` reads is read whole, if it fits in `memory`. If the file says which axis holds the
-    bands, that one comes last. The keywords are those of `ReadOptions`, and one that does not apply
-    to the file is refused.
+    ENVI, uncompressed TIFF and .npy files stay on disk, and are read in strips. Any other file that
+    `read_tensor` accepts is loaded whole, if it fits in `memory`. If the file says which axis holds
+    the bands, that axis is moved to the end. The keywords are those of `ReadOptions`, and one that
+    does not apply to the file raises an error.
     """
     checked, budget = ReadOptions(**options), budget_of(memory)
     raster = open_raster(path, budget) if checked.format is None else None

@@ -26,7 +26,7 @@ _DOUBTS: ContextVar[list[str] | None] = ContextVar("doubts", default=None)
 
 
 class ReadError(ValueError):
-    """A file that cannot be read as a matrix. The message names the file, place and cause."""
+    """Raised for a file that cannot be read. It gives the file, the place and the cause."""
 
     file: str
 
@@ -40,7 +40,7 @@ class LongTensorError(ReadError):
 
 
 class FormatWarning(UserWarning):
-    """The file could be read in two ways, and the likelier one was taken."""
+    """Warns that a file could be read in two ways, and that the likelier one was taken."""
 
 
 def warn_of_guess(message: str) -> None:
@@ -80,55 +80,62 @@ def naming_errors(path: StrPath) -> Iterator[None]:
 
 @dataclass
 class ReadOptions:
-    """The keywords of the readers. What is left at None is detected.
+    """The keyword arguments of the file readers. An option that is left at None is detected.
 
     Parameters
     ----------
     format : str
-        One of those that docs/formats.md lists, such as mtx, table, triplets, parquet or h5.
+        The file format, such as "mtx", "table", "triplets", "parquet" or "h5". The manual's page on
+        files lists them all.
     transpose : bool
-        Swap rows and columns. All other options speak of the file as it is stored.
+        Swap rows and columns. All other options refer to the file as it is stored.
     variable : str
-        The array or sheet to take from a file that holds several.
+        The array or sheet to read from a file that holds several.
     row_names, column_names : path
-        Text files with a name on each line.
+        Text files with one name on each line.
     header, index_column : bool
-        Whether a table's first row, and its first column, hold names.
+        Whether the first row, and the first column, of a table hold names.
     delimiter : str
-        Of a table or triplets; "tab" and "space" work too.
+        The delimiter of a table or of triplets. "tab" and "space" are accepted too.
     decimal : {".", ","}
+        The decimal mark.
     skip_lines : int
-        Lines above the header, or above the data if there is no header.
+        The number of lines above the header, or above the data if there is no header.
     encoding : str
-        Of names that are neither UTF-8 nor UTF-16.
+        The encoding of names that are neither UTF-8 nor UTF-16.
     index_base : {0, 1}
+        The index of the first row and column.
     ids : {"text", "index"}
-        Whether the ids of triplets are names or positions. "text,index" speaks of each in turn.
+        Whether the ids of triplets are names or positions. "text,index" gives one answer for each
+        id.
     n_columns : int
-        For svmlight and triplets, which do not record empty columns at the end.
+        The number of columns of an svmlight or triplet file. These formats do not record empty
+        columns at the end.
     dtype : {"float32", "float64"}
-        By default float32 if the file stores that, and otherwise float64.
+        The type of the values. By default, it is float32 if the file stores that, and otherwise
+        float64.
     n_threads : int
+        The number of threads. By default, all cores are used.
     scratch : path
-        The folder for scratch files; by default the system's.
+        The folder for scratch files. By default, it is the system's temporary folder.
     callback : callable
-        Gets `Progress` records. It can end the reading only by raising an exception.
+        Receives `Progress` records. It can stop the reading only by raising an exception.
     repeats : {"sum", "mean", "last"}, default "sum"
-        What becomes of entries that share a row and a column. `reading` counts them.
+        How entries with the same row and column are combined. `reading` reports their number.
     keep_text : bool, default False
-        Give the columns of a table that are no data, as `text_columns`. `open_matrix` keeps up to
-        two million such cells, and none if there are more.
+        Return the columns of a table that are not data, as `text_columns`. `open_matrix` keeps them
+        only if they have at most two million cells.
     id_columns, value_column, drop_columns : str, int or list
-        A table's columns, by heading or by number from 1. Two or more ids and a value make a long
-        table; ids alone name the rows. A string may list several, such as "user,item" or "2-5".
+        Columns of a table, by heading or by number from 1. Two or more ids and a value make a long
+        table, and ids alone name the rows. A string may list several, such as "user,item" or "2-5".
     missing : str, number or list
-        Further marks of a gap, such as -200 or "***". They become NaN.
+        Further codes for a missing value, such as -200 or "***". They become NaN.
     like : dict
-        The ``reading["recipe"]`` of another file. It settles what the other options leave open, as
-        far as it suits this file.
+        The ``reading["recipe"]`` of another file. It supplies the options that are not given, as
+        far as they suit this file.
     side_columns : list of str
-        Headings of columns that describe the rows, such as a class or a batch. A table that has
-        them gives them as `text_columns`, even if they hold numbers. It implies `keep_text`.
+        The headings of columns that describe the rows, such as a class or a batch. They are
+        returned as `text_columns`, even if they hold numbers. This implies `keep_text`.
     """
 
     format: str | None = None
@@ -159,7 +166,7 @@ class ReadOptions:
     side_columns: Sequence[str] = ()
 
     def liked(self, key: str) -> Any:
-        """What `like` says of an option, or None."""
+        """Returns the value that `like` gives an option, or None."""
         value = (self.like or {}).get(key)
         return _DELIMITERS.get(value, value) if key == "delimiter" and value else value
 

@@ -30,31 +30,37 @@ from ._tiff import is_tiff, open_tiff
 
 @dataclass(frozen=True, eq=False)
 class NamedMatrix:
+    """The result of `read_matrix`: a matrix, with the names of its rows and columns."""
+
     matrix: Any
-    """An array if the file spells out its zeros, and otherwise a CSR array."""
+    """A NumPy array if the file lists its zeros, and otherwise a CSR array."""
     row_names: list[str] | None = field(default=None, repr=False)
     column_names: list[str] | None = field(default=None, repr=False)
     reading: dict[str, Any] = field(default_factory=dict)
     """How the file was read."""
     text_columns: list[TextColumn] = field(default_factory=list, repr=False)
-    """With `keep_text`, the place, heading and cells of each."""
+    """With `keep_text`, the position, heading and cells of each column that is not data."""
 
 
 @dataclass(frozen=True, eq=False)
 class NamedTensor:
+    """The result of `read_named_tensor`: a tensor, with the names and labels of its modes."""
+
     tensor: Any
+    """A NumPy array, or a `scipy.sparse.coo_array`."""
     modes: list[str] | None = None
-    """The names of the axes, as the file declares them or as a long table heads its ids."""
+    """The names of the modes, from the file's metadata or from a long table's headings."""
     labels: list[list[str] | None] = field(default_factory=list, repr=False)
-    """For each axis, the names along it, or None."""
+    """For each mode, the labels along it, or None."""
     reading: dict[str, Any] = field(default_factory=dict)
+    """How the file was read."""
 
 
 def read_matrix(path: StrPath, format: str | None = None, **options: Any) -> NamedMatrix:
-    """Reads a matrix into memory, oriented as the file has it.
+    """Reads a matrix into memory, with its rows and columns as they are in the file.
 
-    `path` is a file, a 10x or Zarr folder, or "-" for standard input, and may be compressed with
-    gzip, bzip2 or xz. The keywords are those of `ReadOptions`. Bad content raises `ReadError`.
+    `path` is a file, a 10x or Zarr folder, or "-" for standard input. A file may be compressed with
+    gzip, bzip2 or xz. The keywords are those of `ReadOptions`. Invalid content raises `ReadError`.
     """
     with reader_of(path, ReadOptions(format, **options), _core.available_memory()) as reader:
         read = reader.matrix()
@@ -62,10 +68,11 @@ def read_matrix(path: StrPath, format: str | None = None, **options: Any) -> Nam
 
 
 def open_matrix(path: StrPath, memory: int | str | None = None, **options: Any) -> StreamedMatrix:
-    """Parses a matrix once into blocks of samples, which `fit` then streams.
+    """Parses a file once into blocks of samples, and returns a matrix that `fit` can stream.
 
-    `memory`, such as "1G", is the budget for reading and fitting; by default it is what is
-    available. Blocks beyond their part of it go to a scratch file. Otherwise as `read_matrix`.
+    `memory`, such as "1G", is the budget for both reading and fitting. By default, it is the
+    available memory. Blocks that exceed their part of the budget go to a scratch file. The other
+    arguments are those of `read_matrix`.
     """
     budget = budget_of(memory)
     with reader_of(path, ReadOptions(**options), budget, is_streamed=True) as reader:
@@ -90,17 +97,17 @@ def solver_bytes(memory: int | str | None, budget: int, names: int) -> int:
 
 
 def read_tensor(path: StrPath, format: str | None = None, **options: Any) -> Any:
-    """Reads an array of any order: dense, or from a sparse file a `scipy.sparse.coo_array`.
+    """Reads a tensor, as a NumPy array or, from a sparse file, as a `scipy.sparse.coo_array`.
 
-    ENVI, multi-band TIFF, and MATLAB's bands x pixels with the image's sides beside it, give
-    height x width x bands. A TIFF file's further axes, such as time, follow those. A long table
-    has a mode for each of its ids.
+    ENVI files, multi-band TIFF files, and MATLAB files with a bands x pixels matrix and the image's
+    size give height x width x bands. Any further axes of a TIFF file, such as time, come after
+    those. A long table has one mode for each id column.
     """
     return read_named_tensor(path, format, **options).tensor
 
 
 def read_named_tensor(path: StrPath, format: str | None = None, **options: Any) -> NamedTensor:
-    """As `read_tensor`, with the names of the modes and the labels along them."""
+    """Reads a tensor as `read_tensor` does, with the names of its modes and their labels."""
     checked, budget = ReadOptions(format, **options), _core.available_memory()
     if format is None and (raster := open_raster(path, budget)) is not None:
         with naming_errors(path):

@@ -36,25 +36,27 @@ def open_text(
     side_columns: Sequence[str] = (),
     **options: Any,
 ) -> TextMatrix:
-    """Counts the words in files of text, which may be compressed, as `count_words` does.
+    """Counts the words in text files, which may be compressed, as `count_words` does.
 
     Parameters
     ----------
     path : path, or list of paths
         A folder, a file, several files, or "-" for standard input.
     memory : int or str, optional
-        As for `open_matrix`.
+        The memory budget, as for `open_matrix`.
     format : str, optional
-        What a document is: each of the "files" or "lines", or a record of "csv", "jsonl", "json",
-        "fasttext", "parquet", "arrow" or "excel". By default it is detected. Of plain text, one
-        file has a document on each line, and each of several files is a document.
+        "files" makes each file a document, and "lines" each line. With "csv", "jsonl", "json",
+        "fasttext", "parquet", "arrow" or "excel", each record is a document. By default, the format
+        is detected. A single plain text file is then read as lines, and several as files.
     column : str or list of str, optional
-        The fields that hold the text, by name or by number from 1. By default, the wordiest.
+        The fields that hold the text, by name or by number from 1. By default, it is the field with
+        the most words.
     encoding : str, optional
-        Of text that is not UTF-8, or UTF-16 with its mark. By default it is detected.
+        The encoding of text that is neither UTF-8 nor UTF-16 with a byte-order mark. By default, it
+        is detected.
     like : dict, optional
-        The ``reading["recipe"]`` of other text. Its format and encoding hold for files with the
-        same suffix, and its columns for any that have them.
+        The ``reading["recipe"]`` of other text. Its format and encoding apply to files with the
+        same suffix, and its columns to any file that has them.
     variable : str, optional
         The sheet of a workbook.
     side_columns : list of str, optional

@@ -37,23 +37,23 @@ _MARKS = dict.fromkeys(map(ord, "\u2116\u2120\u2121\u2122"), " ")
 
 @dataclass(eq=False)
 class TextMatrix(StreamedMatrix):
-    """Word counts, with a row per document. The words are the `column_names`."""
+    """A streamed matrix of word counts, with a row per document. `column_names` has the words."""
 
     empty_documents: int = 0
-    """How many have none of the words."""
+    """The number of documents that have no word of the vocabulary."""
     _beginnings: IO[bytes] | None = field(default=None, repr=False)
     _starts: Sequence[int] = field(default=(), repr=False)
     known_share: float = 1
-    """The share of all the words in the text that are in the vocabulary."""
+    """The fraction of the text's words that are in the vocabulary."""
 
     def beginning(self, row: int) -> str:
-        """The first few dozen words of a document, on one line and without ruled lines."""
+        """Returns the first few dozen words of a document, on one line and without ruled lines."""
         stored = self._stored(row)
         text = " ".join(stored[:_SHOWN_BYTES].decode(errors="ignore").split())
         return re.sub(r"(\W)\1{3,}", r"\1", text) + "…" * (len(stored) > _SHOWN_BYTES)
 
     def texts(self) -> Iterator[str]:
-        """Each document, up to its first 4,096 bytes."""
+        """Yields the first 4,096 bytes of each document."""
         return (self._stored(row).decode(errors="ignore") for row in range(self.shape[0]))
 
     def _stored(self, row: int) -> bytes:
@@ -77,30 +77,32 @@ def count_words(
     phrases: bool = True,
     rule: str = "words",
 ) -> TextMatrix:
-    """Counts the words of some strings on all threads, into blocks that `fit` streams.
+    """Counts the words of documents in parallel, and returns a matrix that `fit` can stream.
 
     A word is a run of 2 to 40 letters and digits in any script, or a form such as C++, 5G or U.S.
-    Case is folded. Chinese, Japanese, Thai, Lao, Khmer and Burmese give pairs of characters.
+    Case is folded. Chinese, Japanese, Thai, Lao, Khmer and Burmese are split into character
+    bigrams.
 
     Parameters
     ----------
     documents : iterable of str, or of lists of str
-        It is read once. The tokens of a list stay as they are.
+        The documents, which are read only once. The tokens of a list are used as they are.
     min_documents : int, default 2
-        Words in fewer documents are left out.
+        Words that occur in fewer documents are left out.
     max_words : int, default 100000
-        Those in the most documents are kept, and come first. Phrases come last.
+        The maximum size of the vocabulary. The words that occur in the most documents are kept, and
+        come first. Phrases come last.
     stop_words : list of str, optional
         Words to leave out, such as scikit-learn's `ENGLISH_STOP_WORDS`.
     vocabulary : list of str, optional
-        These words are the columns, in place of those that the three options above would choose.
+        A fixed list of columns, which overrides the three options above.
     memory, n_threads, scratch, callback
         As for `open_matrix`.
     phrases : bool, default True
-        Pairs of words that go together, such as "prime minister", get columns too.
+        Whether collocations of two words, such as "prime minister", get columns too.
     rule : {"words", "letters", "tokens"}, default "words"
-        "letters" takes only runs that start with a letter, and does not normalise Unicode. "tokens"
-        splits strings at white space alone.
+        The tokenisation. "letters" takes only runs that start with a letter, and does not normalise
+        Unicode. "tokens" splits only at white space.
 
     Examples
     --------

@@ -73,11 +73,11 @@ def write_matrix(
     column_names: Sequence[str] | None = None,
     force: bool = False,
 ) -> None:
-    """Writes a dense, sparse or streamed matrix. The file appears whole or not at all.
+    """Writes a dense, sparse or streamed matrix to a file, atomically.
 
-    The suffix chooses the format: .npz (SciPy's CSR), .npy, .mtx, .csv or .tsv, the last four with
-    .gz, .bz2 or .xz if wanted. With .blocks or no suffix, it is a block file. Names are kept in
-    block files, .npz and tables. An existing file is replaced only with `force`.
+    The suffix chooses the format: .npz (SciPy's CSR), .npy, .mtx, .csv or .tsv. The last four may
+    be followed by .gz, .bz2 or .xz. The suffix .blocks, or none, gives a block file. Names are kept
+    in block files, .npz files and tables. An existing file is replaced only with `force`.
     """
     if not isinstance(matrix, StreamedMatrix):
         matrix = sp.csr_array(matrix) if sp.issparse(matrix) else np.asarray(matrix)

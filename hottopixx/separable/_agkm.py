@@ -19,22 +19,27 @@ _ROUNDING = 1e-6
 
 @declared
 class AGKM(ExactModel):
-    """Finds the columns that lie outside the convex hull of all the columns not near them.
+    """The anchor-finding algorithm of Arora, Ge, Kannan and Moitra, for small matrices.
 
-    It solves a linear program per column, and finds the rank by itself. With ε for `noise` and a
-    for `alpha`, its worst l1 error, `objective_`, is at most 10ε/a + 7ε if ε <= a²/(20 + 13a). Its
-    other attributes are those of `Hottopixx`, and its history is each column's distance.
+    An anchor is a column that lies outside the convex hull of all the columns that are not close to
+    it. The method solves one linear program per column, and finds the rank by itself. With ε for
+    `noise` and a for `alpha`, its largest l1 error, `objective_`, is at most 10ε/a + 7ε if ε <=
+    a²/(20 + 13a). The other attributes are those of `Hottopixx`, and the summary's history has each
+    column's distance from its hull.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        Cut the anchors that it finds down to this many, or fill them up, by their distances.
+        The number of anchors to return. The list that the method finds is shortened or extended to
+        this length, in order of distance.
     noise : float, default 0
-        A bound on how far each column, scaled to sum to one, lies from separable data.
+        A bound on each column's l1 distance from separable data, after scaling it to sum to one.
     alpha : float, optional
-        The anchors' `hottopixx.metrics.robustness`, or a lower bound. Needed if there is noise.
+        The anchors' `hottopixx.metrics.robustness`, or a lower bound on it. It is required if
+        `noise` is positive.
     max_size : float, default 5e8
-        Refuse programs with more coefficients in all, which are about nonzeros x features.
+        The maximum total number of coefficients in the programs, which is about nonzeros x
+        features. A larger problem is refused.
     n_threads, callback, verbose
         As for `Hottopixx`.
 

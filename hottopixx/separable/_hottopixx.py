@@ -23,20 +23,21 @@ class LpSummary:
     """The linear program's solution C, on the working set that gave the anchors."""
 
     objective: float
+    """The objective of the relaxed solution."""
     trace: float
-    """Should equal `n_components`."""
+    """The trace of C, which should equal `n_components`."""
     max_violation: float
-    """Of the constraints 0 <= C_ij <= C_jj <= 1."""
+    """The largest violation of the constraints 0 <= C_ij <= C_jj <= 1."""
     candidates: int
-    """Columns of C in the working set."""
+    """The number of columns of C in the working set."""
     features: int
-    """Rows of C: all features that are not empty, or a weighted draw of them."""
+    """The number of rows of C. They are all nonempty features, or a weighted sample of them."""
     samples: int
-    """Samples that the objective is measured on."""
+    """The number of samples on which the objective is measured."""
     rounds: int
-    """Working sets solved."""
+    """The number of working sets that were solved."""
     step_gflops: float
-    """The rate of the gradient's dense products; 0 if it has none."""
+    """The rate of the gradient's dense products, or 0 if it has none."""
     rounding: str
     """The rule that won: "largest", "projection" or "greedy"."""
     ended_early: bool = False
@@ -45,22 +46,27 @@ class LpSummary:
 
 @dataclass(frozen=True)
 class Stage:
+    """One stage of a Hottopixx fit."""
+
     seconds: float
+    """The time that the stage took."""
     anchors: NDArray[np.int64] = field(repr=False)
-    """The choice after this stage."""
+    """The best anchors after this stage."""
 
 
 @dataclass(frozen=True)
 class HottopixxSummary(SeparableSummary):
-    """How a fit went. Iterations and their history are those of the linear program."""
+    """The summary of a Hottopixx fit. Its iterations are those of the linear program."""
 
     lp: LpSummary
+    """Details of the linear program's solution."""
     swaps: int
-    """Anchors of the rounded program that the polish replaced."""
+    """The number of anchors that the local search replaced after rounding."""
     stages: dict[str, Stage]
-    """Those of "scan", "seed", "lp", "polish" and "fit" that ran."""
+    """The time and the anchors of each stage that ran, among "scan", "seed", "lp", "polish" and
+    "fit"."""
     chosen_by: str = ""
-    """The first method that came to the final anchors: "spa", "greedy", "lp" or "polish"."""
+    """The first method that found the final anchors: "spa", "greedy", "lp" or "polish"."""
 
     @classmethod
     def from_fields(cls, fields: dict[str, Any]) -> Self:
@@ -73,66 +79,73 @@ class HottopixxSummary(SeparableSummary):
 
 @declared
 class Hottopixx(AnchorSearch):
-    """Finds the few columns of a nonnegative matrix that explain all the others.
+    """Separable NMF: finds the few columns of a nonnegative matrix that explain all the others.
 
-    The model is ``X ≈ X[:, anchors_] @ components_``, with nonnegative components. The anchors
-    come from a linear program, solved by incremental gradient steps and then rounded.
+    The model is ``X ≈ X[:, anchors_] @ components_``, with nonnegative components. The anchors come
+    from a linear program, which is solved by incremental gradient steps and then rounded.
 
     Parameters
     ----------
     n_components : int, optional
-        The number of anchors. By default 10, or all features if there are fewer.
+        The number of anchors. By default, it is 10, or the number of features if that is less.
     loss : {"auto", "l1", "squared"}, default "auto"
-        Absolute or squared error, which is also called "l2". "auto" takes "squared" if most entries
-        are zero, where no sparse column could lower another's absolute error, and otherwise "l1",
-        which resists outliers.
+        The absolute or the squared error. "l2" is another name for "squared". "auto" is "l1", which
+        resists outliers, unless most entries are zero. In such data a column can seldom lower
+        another's absolute error, so "auto" is "squared".
     weights : {"mass", "uniform"}, default "mass"
-        "mass" counts errors in the data's own units. "uniform" first scales every feature to sum
+        "mass" measures errors in the data's own units. "uniform" first scales every feature to sum
         to one, as the paper does.
     candidates : "auto", "all" or int, default "auto"
-        The number of columns in the program's working set. "all" is the paper's full program,
+        The number of columns in the program's working set. "all" solves the paper's full program,
         whose memory grows with the square of the number of features.
     polish : bool, default True
-        Swap anchors after rounding, while the objective falls.
+        Improve the rounded solution by a local search, which swaps anchors while the objective
+        falls.
     minimize : {"mean", "worst"}, default "mean"
-        Which of the features' weighted errors to make small. "worst" runs the paper's dual update
-        of the weights; with ``loss="l1", weights="uniform"`` it is the paper's (∞,1) norm.
+        Whether to minimise the mean or the maximum of the features' weighted errors. "worst" runs
+        the paper's dual update of the weights. With ``loss="l1", weights="uniform"``, it minimises
+        the paper's (∞,1) norm.
     anchor_mask : array of bool, shape (n_features,), optional
         True for the features that may be anchors. All features are still fitted.
     min_nonzeros : int, default 0
-        An anchor has at least this many nonzero entries.
+        The minimum number of nonzero entries in an anchor.
     max_iter : int, optional
-        Gradient steps per working set. By default from 32 to 300, by the cost of a step.
+        The number of gradient steps per working set. By default, it is from 32 to 300, and is lower
+        when a step is costly.
     effort : float, default 1
-        Scales the work that each stage may do beyond its minimum. At 1, the swaps end once they
-        have gone one or two tenths of a second without a gain. It counts operations, and not time.
+        Scales the optional work of each stage. At 1, the local search stops after about 0.1 to 0.2
+        seconds without a gain. The budget counts operations and not time, so results are
+        reproducible.
     max_seconds : float, optional
-        After this long, the search ends and the anchors so far are fitted.
+        A time limit. When it is reached, the search stops, and the best anchors so far are fitted.
     random_state : int, RandomState or Generator, optional
-        One seed gives one result, whatever the number of threads.
+        The seed. The same seed gives the same result for any number of threads.
     n_threads : int, optional
-        By default all cores, or ``OMP_NUM_THREADS``.
+        The number of threads. By default, it is ``OMP_NUM_THREADS``, or else the number of cores.
     callback : callable, optional
-        Gets a `Progress` record per iteration. If it returns true, the search ends and the anchors
-        so far are fitted.
+        Receives a `Progress` record after each iteration. If it returns true, the search stops, and
+        the best anchors so far are fitted.
     verbose : bool, default False
         Print progress to standard error.
 
     Attributes
     ----------
     anchors_ : ndarray of int, shape (n_components,)
-        Column indices, the most important first.
+        The column indices of the anchors, in decreasing order of importance.
     components_ : ndarray, shape (n_components, n_features)
+        The coefficients of every feature on the anchors.
     diagonal_ : ndarray, shape (n_features,)
-        The program's diagonal: how far, from 0 to 1, it takes each feature as an anchor.
+        The diagonal of the program's solution. An entry near 1 marks an anchor.
     relative_error_ : float
-        The Frobenius norm of the residual over that of X.
+        The Frobenius norm of the residual, divided by that of X.
     rank_errors_ : ndarray, shape (n_components,)
-        ``rank_errors_[k - 1]`` is the least relative error that the first k anchors reach.
+        ``rank_errors_[k - 1]`` is the smallest relative error of a fit to the first k anchors.
     objective_ : float
-        The sum, or the worst, of the features' weighted losses.
+        The sum, or with ``minimize="worst"`` the maximum, of the features' weighted losses.
     n_iter_ : int
+        The number of gradient steps.
     summary_ : HottopixxSummary
+        How the fit ended, and what each stage did.
 
     References
     ----------

@@ -24,8 +24,10 @@ DEFAULT_RANK = 10
 
 @dataclass(frozen=True)
 class SeparableSummary(Summary):
+    """The summary of a separable factorization."""
+
     loss: str
-    """The one that the components were fitted by."""
+    """The loss with which the components were fitted."""
 
 
 def rank_option(n_components: int | None, n_features: int) -> int:
@@ -46,7 +48,7 @@ class ColumnModel(ComponentModel):
         return self.anchors_
 
     def transform(self, X: Any) -> Any:
-        """The anchors' columns, in the order of `components_`. They are sparse if X is."""
+        """Returns the anchor columns, in the order of `components_`. They are sparse if X is."""
         W = super().transform(X)
         # A data frame cannot hold a sparse matrix, and these few columns are small when dense.
         return W.toarray() if sp.issparse(W) and self._outputs_frames() else W
@@ -56,7 +58,7 @@ class ColumnModel(ComponentModel):
         return X[:, self._kept]
 
     def get_feature_names_out(self, input_features: Any = None) -> Names:
-        """The anchors' names, in the order of `components_`."""
+        """Returns the names of the anchors, in the order of `components_`."""
         return super().get_feature_names_out(input_features)[self._kept]
 
     def _outputs_frames(self) -> bool:

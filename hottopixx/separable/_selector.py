@@ -29,61 +29,67 @@ _FAR_APART = 100
 
 @declared
 class ColumnSelector(ColumnModel, RandomizedSolver, SelectorMixin):
-    """Chooses the few columns from which unseen samples are best rebuilt, or `y` best predicted.
+    """Selects the few columns that best reconstruct unseen samples, or that best predict `y`.
 
-    The data may have any sign and any baseline, and be dense, sparse or streamed. The model is
-    ``X ≈ transform(X) @ components_ + intercept_``. Like every scikit-learn selector, `transform`
-    keeps the chosen columns in the order that they have in X.
+    The data may have any sign and any baseline, and may be dense, sparse or streamed. The model is
+    ``X ≈ transform(X) @ components_ + intercept_``. As in every scikit-learn selector, `transform`
+    keeps the selected columns in their original order.
 
     Parameters
     ----------
     n_components : int or "auto", optional
-        The number of columns, with the required ones. By default 10, or all if there are fewer.
-        "auto" takes the fewest, up to 256, whose held-out error is at most `max_error`.
+        The number of columns, including the required ones. By default, it is 10, or all columns if
+        there are fewer. "auto" takes the fewest, up to 256, whose held-out error is at most
+        `max_error`.
     required, excluded : list of int or str, optional
-        Columns that must be chosen, and columns that must not, by index or by name. Excluded
-        columns are still rebuilt.
+        Columns that must be selected, and columns that must not, by index or by name. Excluded
+        columns are still reconstructed.
     max_error : float, default 0.1
-        For "auto", the error over that of the means alone. With `y`, it is the error for `y`.
+        The target for "auto", relative to the error of the column means. With `y`, it applies to
+        the error in predicting `y`.
     scale_columns : bool, default False
-        Count each column's error in its own standard deviations, as columns in mixed units need.
+        Measure each column's error in units of its standard deviation. Use this if the columns have
+        different units.
     effort : float, default 1
-        Scales the work on swaps and on held-out folds. It counts operations, and not time.
+        Scales the work on swaps and on cross-validation. It counts operations and not time.
     max_seconds : float, optional
-        After this long, no further folds or swaps are begun.
+        A time limit, after which no further fold or swap is started.
     random_state : int, RandomState or Generator, optional
-        One seed gives one result, whatever the number of threads.
+        The seed. The same seed gives the same result for any number of threads.
     n_threads : int, optional
-        By default all cores, or ``OMP_NUM_THREADS``.
+        The number of threads. By default, it is ``OMP_NUM_THREADS``, or else the number of cores.
     callback : callable, optional
-        Gets a `Progress` record per fold and per column. If it returns true, no further folds or
-        swaps are begun.
+        Receives a `Progress` record for each fold and each column. If it returns true, no further
+        fold or swap is started.
     verbose : bool, default False
         Print progress to standard error.
 
     Attributes
     ----------
     anchors_ : ndarray of int, shape (n_components,)
-        Column indices: the required ones, and then the most useful first.
+        The indices of the selected columns. Required ones come first, and the others follow in
+        decreasing order of usefulness.
     held_out_errors_ : ndarray
-        ``held_out_errors_[k - 1]`` is the error of k columns on samples that had no part in
-        choosing or fitting them, over that of the means alone. With "auto", it goes on as far as
-        was tried.
+        ``held_out_errors_[k - 1]`` is the cross-validated error with k columns, relative to that of
+        the column means. With "auto", it covers all the numbers that were tried.
     target_errors_ : ndarray
-        The same for predicting `y`. It is empty if there was none.
+        The cross-validated errors in predicting `y`. It is empty if no `y` was given.
     classes_ : ndarray
-        The classes, if `y` was taken as labels.
+        The classes, if `y` was treated as labels.
     components_ : ndarray, shape (n_components, n_features)
-        A row for each column of `transform`.
+        The regression coefficients, with a row for each column that `transform` returns.
     intercept_ : ndarray, shape (n_features,)
+        The regression's intercepts.
     mean_, scale_ : ndarray, shape (n_features,)
         The columns' means and standard deviations.
     ridge_ : float
-        What the regression adds to the diagonal of the standardized columns' Gram matrix.
+        The value that the regression adds to the diagonal of the standardised columns' Gram matrix.
     relative_error_ : float
-        The Frobenius norm of the residual over that of X, on the fitted samples.
+        The Frobenius norm of the residual on the training samples, divided by that of X.
     n_components_ : int
+        The number of selected columns.
     summary_ : Summary
+        How the fit ended.
 
     Examples
     --------
@@ -118,11 +124,11 @@ class ColumnSelector(ColumnModel, RandomizedSolver, SelectorMixin):
 
     @replaces_state
     def fit(self, X: Any, y: Any = None) -> Self:
-        """Chooses columns of X, a matrix of samples x features.
+        """Selects columns of X, a matrix of samples x features.
 
-        `y` has a label, a number or a row of numbers for each sample, or is the heading of one of
-        X's side columns, such as those in an AnnData's `obs`. Whole numbers count as labels if
-        they take few values.
+        `y` has a label, a number or a row of numbers for each sample. It may also be the name of an
+        annotation column of X, such as one in an AnnData's `obs`. Integers are treated as labels if
+        they take only a few values.
         """
         options, rows = options_of(self), labelled(X).axis(0)
         X = validate(self, X, reset=True)
@@ -146,7 +152,7 @@ class ColumnSelector(ColumnModel, RandomizedSolver, SelectorMixin):
         return self
 
     def inverse_transform(self, W: Any) -> Dense:
-        """All the columns, rebuilt from the chosen ones. Columns that have names are matched."""
+        """Reconstructs all the columns from the selected ones, which are matched by any names."""
         check_is_fitted(self)
         if known_names(self) and len(labelled(W).axes) == 2:
             W = aligned(W, [Axis(), Axis(self.get_feature_names_out())], "W")

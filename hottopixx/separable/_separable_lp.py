@@ -18,7 +18,7 @@ from ._model import SeparableSummary, rank_option
 
 @dataclass(frozen=True)
 class SeparableLPSummary(SeparableSummary):
-    """The one iteration is the linear program, and the history its objective."""
+    """The summary of an exact linear program, which counts as one iteration."""
 
     tolerance: float
     """The largest l1 residual that the program allowed: twice `noise`, or the least possible."""
@@ -26,24 +26,28 @@ class SeparableLPSummary(SeparableSummary):
 
 @declared
 class SeparableLP(ExactModel):
-    """Finds anchors by one linear program, with the guarantees of the Hottopixx paper.
+    """Finds anchors by one exact linear program, with the guarantees of the Hottopixx paper.
 
-    With columns scaled to sum to one, it looks for a C with trace `n_components` and
-    ``0 <= C_ij <= C_jj <= 1`` that rebuilds each column from the others, and reads the anchors off
-    its diagonal. The components then have the least worst l1 error, which is `objective_`. Its
-    other attributes are those of `Hottopixx`. It is for small matrices: 400 x 40 is slow.
+    The columns are scaled to sum to one. The program looks for a matrix C, with trace
+    `n_components` and ``0 <= C_ij <= C_jj <= 1``, that reconstructs every column. Its diagonal
+    gives the anchors. The components then minimise the largest l1 error of a column, which is
+    `objective_`. The other attributes are those of `Hottopixx`. It suits only small matrices, and
+    takes several seconds at 400 x 40.
 
     Parameters
     ----------
     n_components : int, optional
+        The number of anchors.
     noise : float, optional
-        A bound ε on how far each scaled column lies, in the l1 norm, from separable data. With 0
-        this is Algorithm 2. Otherwise it is Algorithm 3, whose error is at most 4ε if ε is small
-        enough. By default no bound is needed: the program minimises its own largest residual.
+        A bound ε on each scaled column's l1 distance from separable data. A value of 0 gives the
+        paper's Algorithm 2. A positive value gives Algorithm 3, whose error is at most 4ε if ε is
+        small enough. By default, no bound is needed, because the program minimises its own largest
+        residual.
     max_size : float, default 5e6
-        Refuse a program with more coefficients, which are about nonzeros x features.
+        The maximum number of coefficients in the program, which is about nonzeros x features. A
+        larger problem is refused.
     n_threads, callback, verbose
-        As for `Hottopixx`. The program itself cannot be stopped part of the way.
+        As for `Hottopixx`, but the callback cannot interrupt the program itself.
 
     References
     ----------

@@ -11,24 +11,25 @@ from ._model import AnchorSearch
 
 @declared
 class SPA(AnchorSearch):
-    """Takes the longest column, projects it out of the others, and repeats.
+    """The successive projection algorithm: picks the longest column, projects it out, and repeats.
 
-    It is quick, and exact on separable data whose anchors are linearly independent, but a column
-    with a few large errors looks long too. Its attributes are those of `Hottopixx`; `diagonal_` is
-    one at the anchors and zero elsewhere.
+    It is fast, and exact on separable data with linearly independent anchors. It is sensitive to
+    outliers, because a few large errors make a column long. The attributes are those of
+    `Hottopixx`, and `diagonal_` is 1 at the anchors and 0 elsewhere.
 
     Parameters
     ----------
     n_components : int, optional
+        The number of anchors.
     loss : {"auto", "l1", "squared"}, default "auto"
-        Of the final fit, as for `Hottopixx`. The picks do not depend on it.
+        The loss of the final fit, as for `Hottopixx`. It does not affect the choice of anchors.
     weights : {"uniform", "mass"}, default "uniform"
-        "uniform" first scales every column to sum to one, which the guarantee needs. "mass" takes
-        them as they are, which suits counts: there the scaled columns of rare words are longest.
+        "uniform" first scales every column to sum to one, which the guarantee needs. "mass" leaves
+        the columns unscaled. That suits counts, where scaling would make rare words the longest.
     anchor_mask, min_nonzeros, max_seconds, n_threads, callback, verbose
         As for `Hottopixx`.
     random_state : int, RandomState or Generator, optional
-        The picks are not random. This seeds only the estimate in `rank_errors_` of large problems.
+        The seed of the estimate in `rank_errors_` for large problems. The anchors are not random.
 
     Examples
     --------
