@@ -253,9 +253,10 @@ def _mark_ranks(panels: Any, best: int | None, counted: str = "Rank") -> None:
 
 
 def plot_assignment(model: Any) -> Any:
-    """Draws the weights of a fitted `CatalogueFit` as stacked bars, for up to 400 samples.
+    """Draws each component's share of each sample as stacked bars, for a fitted `CatalogueFit`.
 
-    Samples are grouped by their largest component, and a cross marks an unexplained sample.
+    It shows up to 400 samples. They are grouped by their largest component, and a cross marks an
+    unexplained sample.
     """
     parts = model.weights_ * np.abs(model.components_).sum(axis=1)
     shares = parts / np.maximum(parts.sum(axis=1, keepdims=True), np.finfo(float).tiny)

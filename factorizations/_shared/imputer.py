@@ -111,8 +111,9 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
     def fit(self, X: Any, y: object = None, weights: Any = None) -> Self:
         """Fits the model to the observed entries of X.
 
-        `weights` has the shape of X, and gives each entry's weight in the loss. A weight of 0 marks
-        an entry as missing. If both X and `weights` have labels, they are aligned by their labels.
+        `weights` has the shape of X, and gives each entry's weight in the loss. An entry with a
+        weight of 0 does not affect the fit. If both X and `weights` have labels, they are aligned
+        by their labels.
         """
         options = self._options()
         weights = _weights_for(X, weights)

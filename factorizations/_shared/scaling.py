@@ -28,7 +28,7 @@ class Scaling(Transformer, Streams):
         Multiply each feature by its inverse document frequency, and scale each sample to unit
         length, as scikit-learn's `TfidfTransformer` does. This comes after any logarithm.
     n_threads : int, optional
-        The number of threads. By default, all cores are used.
+        The number of threads. By default, it is ``OMP_NUM_THREADS``, or else the number of cores.
 
     Attributes
     ----------

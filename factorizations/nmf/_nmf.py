@@ -61,8 +61,8 @@ class NMF(Factorization):
         "mu" stops when ten iterations lower the error by less than `tol` times its initial value.
         The other solvers stop when three iterations, or five on sparse data, lower the relative
         error e by less than ``tol * sqrt(e)``. If the data has a large baseline, e is relative to
-        four times the data's spread. "newton" takes five iterations, and its e² is twice the
-        divergence divided by the sum of X.
+        four times the data's spread. For "newton", the rule always spans five iterations, and e² is
+        twice the divergence divided by the sum of X.
     max_iter : int, default 200
         The maximum number of iterations. For losses other than the squared one, it also limits
         `transform`.

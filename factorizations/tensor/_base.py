@@ -48,7 +48,7 @@ class TensorSummary(Summary):
 
     held_out_rmse: float | None = field(default=None, kw_only=True)
     """The root mean squared error on entries that were held out in the same pattern as the missing
-    ones. It is None unless the ridge was chosen automatically."""
+    ones. It is None if `ridge` was given as a number, or if too little is missing."""
     rmse_of_mean: float | None = field(default=None, kw_only=True)
     """The error of the tensor's mean on those entries."""
 

@@ -93,8 +93,8 @@ class NonnegativeCP(TensorModel):
         As for `Hottopixx`.
     loss : {"squared", "poisson"}, default "squared"
         "poisson" is for counts. It minimises the Kullback-Leibler divergence by Newton steps on the
-        nonzeros, from the best of a few short trials. The stopping rule then takes five iterations,
-        and its e² is twice the divergence divided by the sum of X.
+        nonzeros, from the best of a few short trials. The rule of `tol` then spans five iterations
+        instead of 20, and e² is twice the divergence divided by the sum of X.
     nonnegative : bool or one per mode, default True
         Which modes are constrained to be nonnegative.
     fixed_factors : dict, optional

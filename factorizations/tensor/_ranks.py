@@ -40,7 +40,8 @@ class CPRankComparison:
     """The split-half agreement at each rank. It is NaN if a half has fewer samples than
     components."""
     best_rank: int
-    """The highest rank that gains four times as much as noise, and as every later rank."""
+    """The highest rank whose gain is at least four times that of noise, and four times that of
+    every later rank."""
 
     def plot(self) -> Any:
         """Returns a matplotlib figure of these measures against the rank."""

@@ -18,7 +18,7 @@ def add_topics(
     batch_key: str | None = None,
     **options: Any,
 ) -> TopicModel:
-    """Fits a `TopicModel` to the counts of an AnnData, stores the results there, and returns it.
+    """Fits a `TopicModel` to an AnnData's counts, stores the results in it, and returns the model.
 
     ``obsm["X_topics"]`` gets the cells' topic proportions, ``varm["topics"]`` the topics, and
     ``obs["topics"]`` each cell's largest topic. ``uns["topics"]`` gets the anchors, the topics'

@@ -69,7 +69,8 @@ class TopicModel(ComponentModel, RandomizedSolver):
     search : {"hottopixx", "spa"}, default "hottopixx"
         The method that finds the anchors among the denoised features.
     tol : float, default 1e-4
-        The tolerance of the refinement. With 0, all `max_iter` iterations run.
+        The tolerance on the divergence's decrease in one iteration, which stops the refinement.
+        With 0, all `max_iter` iterations run.
     max_iter : int, default 200
         The maximum number of iterations of the refinement.
     max_seconds, random_state, n_threads, callback, verbose
@@ -220,8 +221,8 @@ class TopicModel(ComponentModel, RandomizedSolver):
         """Returns the n columns that best describe each topic, as an array of n_components x n.
 
         These features are both frequent in the topic and specific to it. They are ranked by how far
-        their weight in the topic exceeds their overall weight, on a scale that depends on the
-        feature's frequency.
+        their weight in the topic exceeds their overall weight. That excess is divided by a power of
+        the overall weight, so that a rare feature needs a smaller one.
         """
         check_is_fitted(self)
         count, phrases = check_integer("n", n, least=1), self._phrases()

@@ -26,8 +26,8 @@ class OrthogonalSummary(Summary):
     """The norm of the residual of the optimality conditions, relative to that of their data
     term."""
     safeguarded: int
-    """The number of row updates in which the Newton steps cycled, so that Lawson and Hanson's
-    method finished the row."""
+    """The number of row updates in which the Newton steps did not converge, so that Lawson and
+    Hanson's method finished the row."""
 
 
 @declared

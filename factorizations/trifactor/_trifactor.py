@@ -38,8 +38,8 @@ class TriFactorization(OrthogonalSolver, Reconstructs):
         0.95.
     quantization : float, optional
         Round the factors to multiples of this step, and drop smaller entries. The paper uses 0.01.
-        S is rounded in units of the data's largest entry. Along a dimension longer than 1,024, the
-        step shrinks in proportion to the entries of a unit vector.
+        S is rounded in units of the data's largest entry. If U or V has n > 1,024 rows, its step is
+        multiplied by ``sqrt(1024 / n)``, because a longer unit vector has smaller entries.
     alpha, nu, gamma, unit, signed, tol, max_iter
         As for `OrthogonalNMF`, in each of the two stages. With signed data, S is signed.
     max_seconds, random_state, n_threads, callback, verbose

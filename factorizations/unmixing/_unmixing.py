@@ -115,8 +115,8 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         The row and column of the pixel that is most similar to each endmember. If `smoothing` is a
         number, it is the anchor pixel.
     spike_limits_ : ndarray
-        For each good band, the deviation above which a value is a spike, relative to its pixel's
-        mean. It is empty if spikes are not removed.
+        For each good band, how far a value may differ from its neighbouring bands before it is a
+        spike, relative to its pixel's mean. It is empty if spikes are not removed.
     instability_ : ndarray, shape (n_components,)
         The angle in degrees between each endmember and its counterpart in other solutions that fit
         nearly as well. It is empty if `smoothing` or `endmembers` is given.

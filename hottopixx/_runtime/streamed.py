@@ -28,7 +28,7 @@ class StreamedMatrix:
     reading: dict[str, Any] = field(default_factory=dict)
     """How the file was read."""
     solver_bytes: int = field(default=0, repr=False)
-    """The part of the memory budget that is left for a solver, or 0 for no limit."""
+    """The part of the memory budget that is left for a solver, or 0 for all available memory."""
     text_columns: list[Any] = field(default_factory=list, repr=False, kw_only=True)
     """With `keep_text`, the position, heading and cells of each column that describes the rows."""
     scratch: str = field(default="", repr=False, kw_only=True)

@@ -83,9 +83,10 @@ class _Passes:
 
 
 class ShardedMatrix(StreamedMatrix):
-    """A matrix on a Dask cluster, which the streaming estimators fit without moving it.
+    """A matrix on a Dask cluster, which is fitted on the workers that hold it.
 
-    `shard_array` and `open_shards` create one.
+    `shard_array` and `open_shards` create one. `TopicModel`, `Hottopixx`, `SPA`, `ColumnSelector`,
+    `NMF` and `Recommender` accept it.
     """
 
     def __init__(self, client: Any, shards: list[Any], homes: list[str]) -> None:

@@ -115,7 +115,7 @@ class ReadOptions:
         The type of the values. By default, it is float32 if the file stores that, and otherwise
         float64.
     n_threads : int
-        The number of threads. By default, all cores are used.
+        The number of threads. By default, it is ``OMP_NUM_THREADS``, or else the number of cores.
     scratch : path
         The folder for scratch files. By default, it is the system's temporary folder.
     callback : callable

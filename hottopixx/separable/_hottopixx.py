@@ -135,7 +135,9 @@ class Hottopixx(AnchorSearch):
     components_ : ndarray, shape (n_components, n_features)
         The coefficients of every feature on the anchors.
     diagonal_ : ndarray, shape (n_features,)
-        The diagonal of the program's solution. An entry near 1 marks an anchor.
+        The diagonal of the program's solution. Each entry, from 0 to 1, says how strongly the
+        program selects that feature. With noise or near duplicates, an anchor's entry can be well
+        below 1.
     relative_error_ : float
         The Frobenius norm of the residual, divided by that of X.
     rank_errors_ : ndarray, shape (n_components,)

@@ -152,7 +152,8 @@ class ColumnSelector(ColumnModel, RandomizedSolver, SelectorMixin):
         return self
 
     def inverse_transform(self, W: Any) -> Dense:
-        """Reconstructs all the columns from the selected ones, which are matched by any names."""
+        """Reconstructs all the columns from the selected ones. Named columns are matched by
+        name."""
         check_is_fitted(self)
         if known_names(self) and len(labelled(W).axes) == 2:
             W = aligned(W, [Axis(), Axis(self.get_feature_names_out())], "W")

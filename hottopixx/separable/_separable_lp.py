@@ -32,7 +32,7 @@ class SeparableLP(ExactModel):
     `n_components` and ``0 <= C_ij <= C_jj <= 1``, that reconstructs every column. Its diagonal
     gives the anchors. The components then minimise the largest l1 error of a column, which is
     `objective_`. The other attributes are those of `Hottopixx`. It suits only small matrices, and
-    takes several seconds at 400 x 40.
+    can take ten seconds at 400 x 40.
 
     Parameters
     ----------
