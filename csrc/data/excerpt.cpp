@@ -10,6 +10,8 @@
 namespace hottopixx {
 namespace {
 
+struct ChosenEntries;
+
 // The listings below write every entry, and move on only past those that they keep. A branch on
 // the data would be one that no predictor could learn.
 
@@ -20,7 +22,7 @@ std::span<const Index> chosen_entries(const SparseView<T, I>& x, Range rows, Row
                                       const std::uint8_t* is_chosen, std::int32_t* ends) {
   Index room = 1, listed = 0;
   for (Index i = rows.begin; i < rows.end; ++i) room += x.entries(row_at(i)).size();
-  Index* const places = scratch<Index, struct ChosenEntries>(room);
+  Index* const places = scratch<Index, ChosenEntries>(room);
   const I* const columns = x.indices;
   for (Index i = rows.begin; i < rows.end; ++i) {
     const Range ahead = x.entries(row_at(std::min(i + 4, rows.end - 1)));
@@ -141,6 +143,8 @@ void Excerpt<T>::append_rows(Run& run, const Block<U>& block, Index count, RowAt
       const std::span<const Entry> list = std::visit(
           [&](const auto& x) { return list_entries(x, rows, row_at, offsets + 1); }, block);
       lists_[task].assign(list.begin(), list.end());
+      trim_scratch<Index, ChosenEntries>();
+      trim_scratch<Entry, Excerpt>();
     });
     Indices starts = {offsets[0]};
     for (Index task = 0; task < tasks; ++task)

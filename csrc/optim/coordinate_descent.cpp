@@ -82,11 +82,11 @@ bool CoordinateDescent<T>::solve(const T* b, T* x) {
 template <class T>
 bool CoordinateDescent<T>::solve_side_by_side(MatrixView<const double> b, MatrixView<double> x) {
   // Each target is scaled to a size of one, so that one tolerance serves them all.
+  constexpr double farthest = 4;  // A start beyond this is worse than none.
   std::array<double, side_by_side> sizes, scales;
   sizes.fill(std::numeric_limits<double>::min());
   for (Index k = 0; k < x.rows; ++k) {
-    for (Index t = 0; t < x.cols; ++t)
-      sizes[t] = std::max(sizes[t], std::max(std::abs(b.row(k)[t]), x.row(k)[t]));
+    for (Index t = 0; t < x.cols; ++t) sizes[t] = std::max(sizes[t], std::abs(b.row(k)[t]));
   }
   for (Index t = 0; t < x.cols; ++t) scales[t] = 1 / sizes[t];
   const Index entries = gram_.rows * side_by_side;
@@ -95,7 +95,7 @@ bool CoordinateDescent<T>::solve_side_by_side(MatrixView<const double> b, Matrix
   for (Index k = 0; k < x.rows; ++k) {
     for (Index t = 0; t < x.cols; ++t) {
       unit_b[k * side_by_side + t] = static_cast<T>(b.row(k)[t] * scales[t]);
-      unit_x[k * side_by_side + t] = static_cast<T>(x.row(k)[t] * scales[t]);
+      unit_x[k * side_by_side + t] = static_cast<T>(std::min(x.row(k)[t] * scales[t], farthest));
     }
   }
 

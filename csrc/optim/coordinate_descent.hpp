@@ -27,7 +27,7 @@ class CoordinateDescent {
   bool solve(const T* b, T* x);
 
   /// The same for a target per column of b and x, of which there are at most `side_by_side`. Its
-  /// cost does not fall with the zeros in x, but is lower unless G is large.
+  /// cost does not fall with the zeros in x, and is far lower unless nearly all are.
   bool solve_side_by_side(MatrixView<const double> b, MatrixView<double> x);
 
  private:

@@ -152,7 +152,7 @@ Index Nnls::Tile::solve() {
   Index safeguarded = 0;
   scale_rows(b, primal.scales, unit_b_);
   scale_rows(x, primal.norms, x);
-  if (!problem_.may_go_side_by_side() || !descend_side_by_side())
+  if (!problem_.may_go_side_by_side() || !fills_lanes() || !descend_side_by_side())
     pivot_and_finish(problem_.pivots() ? LaneGrams::shared(primal.unit) : LaneGrams(), unit_b_, x,
                      [&](Index, double* one_b, double* one_x) {
                        safeguarded += !(problem_.has_dual() ? solve_dual(one_b, one_x)
@@ -186,6 +186,26 @@ std::span<const double> Nnls::Tile::explained() {
     }
   }
   return {sums, sums + x.cols};
+}
+
+/// Side by side, a sweep works on every lane and every zero. True if the targets are so many, and a
+/// first sweep leaves so much of the first few positive, that it is still the quicker.
+bool Nnls::Tile::fills_lanes() const {
+  const Index advantage =
+      problem_.rough_.rows > 0 ? 24 : 4;  // Its speed with no lane or zero idle.
+  const MatrixView<const double> gram = problem_.primal_.unit;
+  double* const slope = scratch<double, struct Probe>(2 * gram.rows);
+  double* const first = slope + gram.rows;
+  const Index probes = std::min<Index>(3, x.cols);
+  Index positive = 0;
+  for (Index t = 0; t < probes; ++t) {
+    std::fill_n(slope, 2 * gram.rows, 0.0);
+    for (Index k = 0; k < x.rows; ++k) slope[k] = unit_b_(k, t);
+    kernels<double>().descend(gram.rows, gram.data, first, slope);
+    positive += std::count_if(first, slope + 2 * gram.rows, [](double value) { return value > 0; });
+    if (advantage * positive * x.cols > probes * x.rows * side_by_side) return true;
+  }
+  return false;
 }
 
 ActiveSet& Nnls::Tile::active_set() {

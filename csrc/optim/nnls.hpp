@@ -100,6 +100,7 @@ class Nnls {
     bool solve_dual(const double* one_b, double* one_x);
     bool descend(const double* one_b, double* one_x);
     bool descend_side_by_side();
+    bool fills_lanes() const;
     ActiveSet& active_set();
 
     const Nnls& problem_;

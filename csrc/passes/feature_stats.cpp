@@ -38,8 +38,9 @@ bool tally_dense(Run& run, MatrixView<const T> x, MatrixView<double> sums) {
 template <class T, class I>
 bool tally_sparse(Run& run, SparseView<T, I> x, MatrixView<double> sums) {
   std::atomic<bool> valid = true;
-  run.for_each(sums.rows, [&](Index share) {
-    const auto [begin, end] = x.slice_rows(Range{0, x.rows}.piece(share, sums.rows)).entries();
+  Range round;
+  const auto tally = [&](Index share) {
+    const auto [begin, end] = round.piece(share, sums.rows);
     double* const out = sums.row(share);
     bool all_valid = true;
     for (Index e = begin; e < end; ++e) {
@@ -53,7 +54,13 @@ bool tally_sparse(Run& run, SparseView<T, I> x, MatrixView<double> sums) {
       all_valid &= is_valid(x.values[e]);
     }
     if (!all_valid) valid = false;
-  });
+  };
+  // A task takes at most a block's worth, so that it ends soon enough for Ctrl-C.
+  for (Index r = 0, rounds = ceil_div(x.entries().size(), sums.rows * block_entries); r < rounds;
+       ++r) {
+    round = x.entries().piece(r, rounds);
+    run.for_each(sums.rows, tally);
+  }
   return valid;
 }
 

@@ -29,7 +29,14 @@ T* scratch(Index size) {
   return thread_own<Buffer<T>, Tag>().reserve(size);
 }
 
-/// The same as a matrix. Its rows are an odd number of cache lines apart, so that its columns
+/// Frees that room if an unusual task has made it far larger than a cache.
+template <class T, class Tag>
+void trim_scratch() {
+  constexpr Index most_entries = 1 << 20;
+  if (auto& room = thread_own<Buffer<T>, Tag>(); room.size() > most_entries) room = {};
+}
+
+/// Room as a matrix. Its rows are an odd number of cache lines apart, so that its columns
 /// spread over all of a cache's sets.
 template <class T, class Tag>
 MatrixView<T> scratch_tile(Index rows, Index cols) {

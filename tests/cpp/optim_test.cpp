@@ -2,6 +2,7 @@
 #include <atomic>
 
 #include "check.hpp"
+#include "linalg/dense.hpp"
 #include "linalg/factor_algebra.hpp"
 #include "optim/extrapolation.hpp"
 #include "optim/line_solver.hpp"
@@ -85,6 +86,25 @@ TEST(large_problems_with_sparse_solutions_meet_the_optimality_conditions) {
       }
       check::that(counts.changed > 0);
     }
+  }
+}
+
+TEST(a_start_far_from_the_answer_costs_no_accuracy) {
+  constexpr Index rank = 64, targets = 70;
+  Random random(1);
+  Matrix<double> gram(rank, rank), truth(targets, rank), products(targets, rank);
+  for (Index k = 0; k < rank; ++k) {
+    for (Index l = 0; l <= k; ++l) gram(k, l) = gram(l, k) = k == l ? 1 : random.uniform() / rank;
+    for (Index t = 0; t < targets; ++t) truth(t, k) = random.uniform();
+  }
+  gemm(1.0, truth, gram, 0.0, products);
+  Run run({});
+  for (const double tolerance : {1e-7, 1e-12}) {
+    Matrix<double> x(targets, rank);
+    std::fill_n(x.data, targets * rank, 1e6);
+    Nnls(gram, {.tolerance = tolerance}).solve_rows<double>(run, products, 0, x);
+    for (Index e = 0; e < targets * rank; ++e)
+      check::near(x.data[e], truth.data[e], 30 * tolerance);
   }
 }
 

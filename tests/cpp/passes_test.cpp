@@ -7,6 +7,7 @@
 #include "methods/separable/absolute_loss.hpp"
 #include "passes/feature_stats.hpp"
 #include "passes/gram_rows.hpp"
+#include "passes/rescaled_blocks.hpp"
 
 namespace hottopixx {
 namespace {
@@ -117,6 +118,46 @@ TEST(sparse_blocks_that_wait_in_place_give_the_sums_of_all_rows) {
   const Matrix<double> plain = plain_product(columns_of(x, columns).transposed(), x);
   check_equal(gram_rows<double>(run, *blocks, columns), plain);
   check::near(measure_features(run, *blocks).energy[7], plain(0, 7), 1e-11);
+}
+
+TEST(rows_are_not_taken_in_place_if_they_must_be_summed_or_scaled) {
+  Run run({});
+  const Indices offsets = {0, 2, 3}, repeated = {1, 1, 0}, distinct = {0, 1, 0};
+  const std::vector<double> values = {1, 2, 4}, huge = {1e200, 2e200, 4e200};
+  const auto summed =
+      blocks_of<double, Index>({offsets.data(), repeated.data(), values.data(), 2, 2});
+  check::near(measure_features(run, *summed).energy[1], 9, 1e-15);
+  const auto given = blocks_of<double, Index>({offsets.data(), distinct.data(), huge.data(), 2, 2});
+  const RescaledBlocks<double> scaled(run, *given);
+  check::near(gram_rows<double>(run, scaled, Indices{0})(0, 1),
+              2 * std::pow(1e200 * scaled.factor(), 2), 1e-15);
+}
+
+TEST(a_sparse_block_ends_at_the_row_that_fills_it) {
+  constexpr Index width = block_entries / 4 - 1, rows = 6;
+  std::vector<std::int32_t> offsets, indices(rows * width);
+  for (Index i = 0; i <= rows; ++i) offsets.push_back(static_cast<std::int32_t>(i * width));
+  for (Index e = 0; e < rows * width; ++e) indices[e] = static_cast<std::int32_t>(e % width);
+  const std::vector<float> values(indices.size(), 1);
+  const auto blocks =
+      blocks_of<float, std::int32_t>({offsets.data(), indices.data(), values.data(), rows, width});
+  BlockBuffer<float> buffer;
+  check::that(blocks->block_count() == 2 && row_count(blocks->read(0, buffer, 1)) == 5);
+}
+
+TEST(a_sparse_excerpt_stores_no_zeros) {
+  Run run({});
+  const Indices offsets = {0, 2, 4}, indices = {0, 1, 0, 1};
+  const std::vector<float> values = {0, 2, 3, 0};
+  for (const Block<float>& block :
+       {Block<float>(SparseView<float, Index>{offsets.data(), indices.data(), values.data(), 2, 2}),
+        Block<float>(MatrixView<const float>{values.data(), 2, 2})}) {
+    Excerpt<float> swapped(2, Indices{1, 0});
+    swapped.reset(Form::sparse);
+    swapped.append(run, block);
+    const auto x = swapped.sparse();
+    check::that(x.offsets[1] == 1 && x.offsets[2] == 2 && x.indices[0] == 0 && x.values[1] == 3);
+  }
 }
 
 TEST(block_products_equal_plain_ones) {
