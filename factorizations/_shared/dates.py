@@ -4,35 +4,36 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import pairwise, product
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from hottopixx.base import strings_of
+from hottopixx.base import means_time, strings_of, warn
 from hottopixx.base.labelled import Axis
 
 Ticks = NDArray[np.int64]
 """Milliseconds since 1970."""
 
+_WEEKDAY = r"(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? )?"
+_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*"
 _DATE = re.compile(
-    r"\d{4}-\d\d(-\d\d|$)|\d{1,4}[./-]\d\d?[./-]\d{1,4}"
-    r"|\d\d?[ -][A-Za-z]{3,9}[ -]\d\d|[A-Za-z]{3,9} \d\d?,? \d{4}"
+    r"\d{4}-\d\d$|\d\d?/\d{4}$|\d{1,4}([./-])\d\d?\1\d{1,4}|(19|20)\d{6}($|[ T])"
+    rf"|{_WEEKDAY}(\d\d?[ -])?{_MONTH},?[ -]\d",
+    re.IGNORECASE,
 )
-_DAYS = (
-    "%Y-%m",
-    "%Y/%m/%d",
-    "%d.%m.%Y",
-    "%d/%m/%Y",
-    "%m/%d/%Y",
-    "%d-%m-%Y",
-    "%d/%m/%y",
-    "%m/%d/%y",
-    *("%d %b %Y", "%d %B %Y", "%d-%b-%Y", "%d-%b-%y"),
-    *("%b %d, %Y", "%B %d, %Y", "%b %d %Y", "%B %d %Y"),
+_CLOCK = re.compile(
+    r"[ T](\d\d?)(?::|\.(?=\d\d\.\d\d$))(\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([AaPp][Mm])?"
 )
-_CLOCKS = ("", " %H:%M", " %H:%M:%S", " %H.%M.%S", " %I:%M %p", " %I:%M:%S %p")
+_ORDERS = [
+    " ".join(f"%{part}" for part in order.replace("m", month))
+    for order in ("Ymd", "dmY", "mdY", "dmy", "mdy", "ymd", "Ym", "mY", "my")
+    for month in "mbB"
+] + ["%Y%m%d"]
+"""Of the parts of a date, with the month as a number, a short name or a full name."""
+_UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?")
+"""In seconds or milliseconds, from 2001 on."""
 
 
 def times_in(rows: Axis) -> Ticks | None:
@@ -45,6 +46,11 @@ def times_in(rows: Axis) -> Ticks | None:
         if days and _DATE.match(str(days[0]))
     )
     found = [ticks for cells in (*columns, *joined) if (ticks := ticks_of(cells)) is not None]
+    if not found and means_time(rows.name) and (labels := rows.labels):
+        if all(map(_UNIX_TIME.fullmatch, labels)):
+            return np.array([label.ljust(13, "0") for label in labels], np.int64)
+        if len(re.findall(r"\w+", re.sub(r"[:.]\d+", "", labels[0]))) > 1:
+            warn(f"{labels[0]!r} is no known form of date, so the rows' times were not used")
     return max(found, key=lambda ticks: len(np.unique(ticks)), default=None)
 
 
@@ -60,18 +66,38 @@ def ticks_of(cells: Any) -> Ticks | None:
     if not len(cells) or not _DATE.match(str(next(iter(strings_of(cells))))):
         return None
     readings = _readings([str(cell).strip() for cell in strings_of(cells)])
-    # If both day/month and month/day fit, the one that is right has the shorter span.
-    return min(readings, key=np.ptp, default=None)
+    return min(readings, key=_implausibility, default=None)
+
+
+def _implausibility(ticks: Ticks) -> tuple[int, int]:
+    """Dates whose parts are mixed up are scattered thinly, or else over a longer span."""
+    steps = np.diff(np.unique(ticks))
+    thinness = steps.mean() / np.median(steps) if len(steps) else 1
+    return round(np.log2(thinness)), steps.sum()
 
 
 def _readings(cells: Sequence[str]) -> Iterator[Ticks]:
-    def ticks(dates: Any) -> Ticks:
-        zoned = (date if date.tzinfo else date.replace(tzinfo=UTC) for date in dates)
-        return np.array([round(1000 * date.timestamp()) for date in zoned], np.int64)
-
     with suppress(ValueError):
-        yield ticks(map(datetime.fromisoformat, cells))
+        yield np.array([_ticks_at(datetime.fromisoformat(cell)) for cell in cells], np.int64)
         return
-    for day, clock in product(_DAYS, _CLOCKS):
+    days, clocks = zip(*map(_day_and_clock, cells), strict=True)
+    distinct, places = np.unique(days, return_inverse=True)
+    for order in _ORDERS:
         with suppress(ValueError):
-            yield ticks(datetime.strptime(cell, day + clock) for cell in cells)
+            starts = [_ticks_at(datetime.strptime(day, order)) for day in distinct]
+            yield np.array(starts, np.int64)[places] + clocks
+
+
+def _day_and_clock(cell: str) -> tuple[str, int]:
+    """The parts of the date, with spaces between, and the ticks since midnight."""
+    ticks = 0
+    if clock := _CLOCK.search(cell):
+        hours, minutes, seconds = (float(part or 0) for part in clock.groups()[:3])
+        hours = hours % 12 + 12 * (clock[4].lower() == "pm") if clock[4] else hours
+        ticks = round(1000 * (3600 * hours + 60 * minutes + seconds))
+        cell = f"{cell[: clock.start()]} {cell[clock.end() :]}"
+    return " ".join(re.findall(r"\w+", re.sub(f"(?i)^{_WEEKDAY}", "", cell))), ticks
+
+
+def _ticks_at(date: datetime) -> int:
+    return round(1000 * (date if date.tzinfo else date.replace(tzinfo=UTC)).timestamp())

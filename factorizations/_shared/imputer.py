@@ -119,7 +119,7 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
         weights = _weights_for(X, weights)
         X = self._validate(X, reset=True)
         if self._is_nonnegative and _is_far_below_zero(X):
-            warn("much of the data is negative, which only LMaFit and FPCA can fit")
+            warn("much of the data is negative, which needs signed factors, as in LMaFit and FPCA")
         if weights is not None:
             X, weights = with_weights(X, weights)
         self._keep_model(self._solve(X, weights, options, running(self, X)), X)

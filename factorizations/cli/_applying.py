@@ -46,7 +46,7 @@ from ._context import Context, headings_among
 from ._gappy import read_gappy, read_mask
 from ._input import Reading, in_terms_of
 from ._listing import Listing
-from ._output import check_output, label_of
+from ._output import check_output, label_of, sides
 from ._tensors import read_labelled
 from ._text import Text
 from .unmix import open_spectra
@@ -137,12 +137,12 @@ class Applying:
 
     def _weigh(self, text: Text | None, context: Context) -> None:
         files, words = [self.file], known_names(self.model)
-        sides, rule = headings_among(context.batch), self._word_rule() or "words"
+        side, rule = headings_among(context.batch), self._word_rule() or "words"
         with (
             progress_bar() as show,
-            text.open(files, self.reading, show, vocabulary=words, rule=rule, side_columns=sides)
+            text.open(files, self.reading, show, vocabulary=words, rule=rule, side_columns=side)
             if text
-            else self.reading.open(files, show, self.is_to_folder or bool(sides), sides) as X,
+            else self.reading.open(files, show, self.is_to_folder or bool(side), side) as X,
             in_terms_of(self.file, X),
         ):
             if self._is_panel(X):
@@ -211,6 +211,11 @@ class Applying:
         X, names = data.matrix, data.column_names
         X = X if data.frames is None else X.astype(np.result_type(X, np.float32))
         with in_terms_of(self.file, data):
+            frame, fitted = data.reading.get("frame"), self.fitted_to.get("frame")
+            if frame and fitted and frame != fitted:
+                raise ValueError(
+                    f"its frames are {sides(frame)}, but the model's are {sides(fitted)}"
+                )
             read = NamedMatrix(X, None, names, data.reading)
             if (places := places_in(read, self.model, self.fitted_to)) is not None:
                 X, names = taken(X, places, 1), known_names(self.model)

@@ -248,7 +248,11 @@ def _video(frames: Frames, mask: Path | None) -> Gappy:
         matrix = np.moveaxis(masked(np.moveaxis(matrix, 0, -1), mask), -1, 0)
     elif mask is not None:
         matrix = masked(matrix, mask)
-    reading = frames.reading | {"format": "frames", "transpose": False}
+    reading = frames.reading | {
+        "format": "frames",
+        "transpose": False,
+        "frame": [*values.shape[1:]],
+    }
     return Gappy(
         matrix.reshape(len(values), -1), reading, write, is_picture=bool(names), frames=frames
     )

@@ -10,6 +10,8 @@ from ._input import Mask, Reading, fitting, with_groups
 from ._job import Imputing, Job, rank_in
 from ._output import label_of, sides
 
+_LEAST_INLIER_WEIGHT = 0.5
+
 
 @with_groups
 def robust(
@@ -75,18 +77,22 @@ def robust(
             verdict = f"{moving:.1%} of the pixels move"
         else:
             written, observed = _write_parts(draft, data, model), model.summary_.observed
-            believed = (model.weights_ >= 0.5).sum()
+            believed = (model.weights_ >= _LEAST_INLIER_WEIGHT).sum()
             verdict = f"{observed - believed:,} of {observed:,} entries were rejected"
     print(verdict)
     job.print_outcome(f"{sides(data.matrix.shape)}, rank {model.n_components_}", model, *written)
 
 
 def _write_parts(folder: Path, data: Any, model: Any) -> list[Path]:
+    import numpy as np
     import scipy.sparse as sp
 
     if not data.can_be_spelled_out():
         return []
-    rejected = model.outliers_.toarray() if sp.issparse(model.outliers_) else model.outliers_
+    residuals, weights = (
+        part.toarray() if sp.issparse(part) else part for part in (model.outliers_, model.weights_)
+    )
+    rejected = np.where(weights < _LEAST_INLIER_WEIGHT, residuals, 0)
     parts = {
         "low_rank": model.reconstruct(),
         "rejected": abs(rejected) if data.is_picture else rejected,

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
-from hottopixx.base import warn
+from hottopixx.base import means_user, warn
 from hottopixx.base.frames import as_ids, columns_of, log_columns_of
 from hottopixx.base.labelled import Axis, Labelled, is_frame, labelled
 
@@ -32,6 +32,9 @@ def as_log(X: Any, items: int | None = None) -> tuple[Labelled, Any]:
     insists = has_text or (len(columns) <= _MOST_FIELDS and _are_numbered(columns))
     if not (found := log_columns_of(headings, columns, insists or _are_events(X))):
         return labelled(X), None
+    user_headings = list(filter(means_user, headings or ()))
+    if headings and user_headings and (chosen := headings[found.user]) not in user_headings:
+        warn(f"the column {chosen!r} was taken for the users, and not {user_headings[0]!r}")
     users, taken, counts, times = (None if k is None else columns[k] for k in found)
     return _of_events(users, taken, counts, times)
 

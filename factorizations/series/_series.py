@@ -22,6 +22,8 @@ from ._times import Clock, Grid
 _PARTS = (
     "sensors period profiles profile_noise lags own_weights directions shared_weights modes gains"
 )
+_CLEAR_LEAD = 4
+"""In standard errors. The best of a day's shifts seldom leads by so much by chance."""
 _CLEARLY_WORSE = 1.1
 _LEAD_ROWS = 3
 """The profiles begin so many steps before the first fitted row."""
@@ -170,7 +172,10 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
             grid = Grid.of(Clock.of(ticks).places(ticks), self.period_)
         _warn_of_repeats(grid)
         spread = grid.spread(X)
-        phase = self._likeliest_phase(spread) if phase is None else phase
+        if phase is None:
+            phase = self._likeliest_phase(spread)
+        else:
+            self._warn_unless_in_phase(spread, phase)
         filled = grid.gathered(self._infer(spread, phase), X)
         return (filled, self._deviations(X, grid, phase)) if return_std else filled
 
@@ -223,20 +228,46 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
 
     def _likeliest_phase(self, X: Any) -> int:
         """The shift at which the rows' changes are most like those of the mean day."""
-        period, (unit, power, _, spread) = self.period_, self.sensors_.T[:4]
-        if period == 1 or len(X) < 2:
+        if self.period_ == 1 or len(X) < 2:
             return 0
         head = X[: len(self.filled_)]
         if np.array_equal(head, np.where(self.gaps_, np.nan, self.filled_)[: len(X)], True):
             return 0
+        return _best_shift(*self._changes(X))
+
+    def _warn_unless_in_phase(self, X: Any, phase: int) -> None:
+        if self.period_ == 1 or len(X) < 2 * self.period_:  # One day may well be an odd one.
+            return
+        changes, usual = self._changes(X)
+        best, steps = _best_shift(changes, usual), np.arange(len(X))
+        ours, dated = (usual[(steps + shift) % self.period_] for shift in (best, phase))
+        ours, dated = ours * (changes != 0), dated * (changes != 0)  # Gaps say nothing.
+        gain, dated_gain = (np.sum(s * (changes - s / 2)) for s in (ours, dated))
+        # The sensors may share their noise, so each row counts as one observation.
+        error = np.linalg.norm(np.sum((changes - ours) * (ours - dated), axis=1))
+        if gain - dated_gain > max(gain / 2, _CLEAR_LEAD * error):
+            shift = min((best - phase) % self.period_, (phase - best) % self.period_)
+            warn(
+                f"the cycle of X is about {shift} of {self.period_} steps away from where its dates"
+                " put it, so they may be in another time zone than the fitted ones"
+            )
+
+    def _changes(self, X: Any) -> tuple[Dense, Dense]:
+        """From the step before, in standard units: those of the rows, and of the mean day."""
+        unit, power, _, spread = self.sensors_.T[:4]
         levels = np.where(power < 1, np.sqrt(abs(X / unit)), X / unit) / np.where(spread, spread, 1)
-        changes = np.zeros((period, X.shape[1]))
-        np.add.at(changes, np.arange(1, len(X)) % period, np.nan_to_num(np.diff(levels, axis=0)))
-        day = np.roll(self.profiles_[0].reshape(period, -1), -_LEAD_ROWS, axis=0)
-        usual = day - np.roll(day, 1, axis=0)
-        shifts = (np.roll(usual, -phase, axis=0) for phase in range(period))
-        counts = np.bincount(np.arange(1, len(X)) % period, minlength=period)[:, None]
-        return int(np.argmax([np.sum(s * (changes - counts * s / 2)) for s in shifts]))
+        day = np.roll(self.profiles_[0].reshape(self.period_, -1), -_LEAD_ROWS, axis=0)
+        changes = np.nan_to_num(np.diff(levels, axis=0, prepend=levels[:1]))
+        return changes, day - np.roll(day, 1, axis=0)
+
+
+def _best_shift(changes: Dense, usual: Dense) -> int:
+    """That of the usual changes of a day, by least squares."""
+    phases, sums = np.arange(1, len(changes)) % len(usual), np.zeros(usual.shape)
+    np.add.at(sums, phases, changes[1:])
+    counts = np.bincount(phases, minlength=len(usual))[:, None]
+    shifted = (np.roll(usual, -shift, axis=0) for shift in range(len(usual)))
+    return int(np.argmax([np.sum(s * (sums - counts * s / 2)) for s in shifted]))
 
 
 def _warn_of_repeats(grid: Grid) -> None:

@@ -44,7 +44,7 @@ from hottopixx.base.running import (
     seed_from,
     warn_unless_converged,
 )
-from hottopixx.base.suspicions import warn_of_suspects
+from hottopixx.base.suspicions import warn_of_new_suspects, warn_of_suspects
 from hottopixx.base.validation import keep_names, known_names
 from hottopixx.io import Cube
 from hottopixx.separable import SeparableSummary
@@ -320,7 +320,7 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         warn_of_ambiguity(self.ambiguity_)
         return found, bounds
 
-    def _unmixed_strips(self, pixels: Pixels) -> Iterator[tuple[Dense, float, float]]:
+    def _unmixed_strips(self, pixels: Pixels, is_new: bool) -> Iterator[tuple[Dense, float, float]]:
         """Each strip's abundances, with the norms of its data and of its residual."""
         if pixels.bands != self.endmembers_.shape[1]:
             raise ValueError(
@@ -334,6 +334,8 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
         for strip in pixels.strips():
             spectra = strip.reshape(-1, pixels.bands)
             spectra = spectra if len(good) == pixels.bands else spectra.take(good, axis=1)
+            if is_new:
+                warn_of_new_suspects(spectra, takes_gaps=True)
             spectra = spectra if unit == 1 else spectra / unit
             shares, norm, missed = core.abundances(spectra, *model, run)
             yield shares.reshape(*strip.shape[:-1], -1), norm, missed
@@ -341,7 +343,7 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
     def _measured_strips(self, pixels: Pixels, step: int) -> Iterator[Dense]:
         """The abundances. After the last, the model has their error and every `step`-th of them."""
         watch, kept, top, whole, residual = Watch(self), [], 0, 0.0, 0.0
-        for shares, norm, missed in self._unmixed_strips(pixels):
+        for shares, norm, missed in self._unmixed_strips(pixels, is_new=False):
             whole, residual = math.hypot(whole, norm), math.hypot(residual, missed)
             rows = shares[-top % step :: step]
             kept.append((rows[:, ::step] if shares.ndim == 3 else rows).copy())
@@ -358,7 +360,7 @@ class Unmixing(RandomizedSolver, Transforms, Reconstructs):
     def transform_by_strips(self, cube: Any, mask: ArrayLike | None = None) -> Iterator[Dense]:
         """Yields the abundance maps of such a cube, one strip of rows at a time."""
         check_is_fitted(self)
-        unmixed = self._unmixed_strips(self._pixels(cube, mask, reset=False))
+        unmixed = self._unmixed_strips(self._pixels(cube, mask, reset=False), is_new=True)
         return (shares for shares, _, _ in unmixed)
 
     def fit_transform(self, cube: Any, y: object = None, mask: ArrayLike | None = None) -> Dense:

@@ -45,7 +45,7 @@ if TYPE_CHECKING:
     from ..io._read import budget_of, is_raster, solver_bytes
     from ..io._spectral import are_counted, band_axis, is_spectral
     from ..io._tables.cells import split_rows
-    from ..io._tables.headings import are_id_headings
+    from ..io._tables.headings import are_id_headings, means_time, means_user
     from ..io._text import holds_text
     from ..io._write import (
         Rows,

@@ -16,6 +16,7 @@ _MOST_JUDGED_COLUMNS = 256
 """Among more columns, some would look like a code by chance, so they are judged only as one."""
 _FEWEST_CODES, _LEAST_CODE_SHARE = 3, 0.002
 _MOST_CODES = 3
+_FEWEST_NEW_ROWS = 20
 _HIGHEST_CODE_IN_A_COLUMN = -9
 """One column of a signed table may well have a single small negative value."""
 _FAR, _FAR_FROM_FEW, _FEW = 3, 20, 5
@@ -36,12 +37,7 @@ def warn_of_suspects(X: Any, names: list[str] | None = None, takes_gaps: bool = 
         return
     sample = _sample_of(X)
     with np.errstate(all="ignore"):
-        if (code := _gap_code(sample)) is not None:
-            way = "" if takes_gaps else ", and use a method that takes gaps"
-            warn(
-                f"the value {code:.7g} recurs far from all others, as a code for gaps would. If it"
-                f" is one, make it NaN or pass --missing {code:.9g}{way}"
-            )
+        _warn_of_code(_gap_code(sample), takes_gaps)
         if X.ndim == 2 and not sp.issparse(X):
             _warn_of_axes(X, names)
     stored = X.data if sp.issparse(X) else X
@@ -50,6 +46,26 @@ def warn_of_suspects(X: Any, names: list[str] | None = None, takes_gaps: bool = 
         way = "; for a log with no ratings, use Recommender or `factorize recommend`" * takes_gaps
         value = np.fmax.reduce(stored, axis=None)
         warn(f"all the values are {value:g}, and a fit can learn nothing from equal values{way}")
+
+
+def warn_of_new_suspects(X: Any, takes_gaps: bool) -> None:
+    """For the rows that a fitted model gets, of which a few may well share a large value."""
+    X = X.first_block() if isinstance(X, StreamedMatrix) else X
+    if not min(X.shape):
+        return
+    with np.errstate(all="ignore"):
+        code = _gap_code(_sample_of(X))
+    if code is not None and (code < 0 or X.shape[0] >= _FEWEST_NEW_ROWS):
+        _warn_of_code(code, takes_gaps)
+
+
+def _warn_of_code(code: float | None, takes_gaps: bool) -> None:
+    if code is not None:
+        way = "" if takes_gaps else ", and use a method that takes gaps"
+        warn(
+            f"the value {code:.7g} recurs far from all others, as a code for gaps would. If it"
+            f" is one, make it NaN or pass --missing {code:.9g}{way}"
+        )
 
 
 def _sample_of(X: Any) -> Any:

@@ -18,7 +18,7 @@ from .alignment import difference, match, places_of, taken
 from .declaration import declaration_of
 from .frames import warn_of_long_frame
 from .labelled import Axis, Labelled, is_frame, labelled
-from .suspicions import warn_of_suspects
+from .suspicions import warn_of_new_suspects, warn_of_suspects
 
 FLOATS = [np.float64, np.float32]
 
@@ -36,8 +36,12 @@ def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
         from ..cluster import shard_array
 
         X = shard_array(X)
+    takes_gaps = get_tags(estimator).input_tags.allow_nan
     if not reset:
-        return _as_fitted(estimator, X, columns)
+        X = _as_fitted(estimator, X, columns)
+        if not estimator._takes_equal_values:
+            warn_of_new_suspects(X, takes_gaps)
+        return X
     if isinstance(X, StreamedMatrix):
         estimator.n_features_in_ = X.shape[1]
     else:
@@ -46,7 +50,7 @@ def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
         warn_of_long_frame(given.values)
     keep_names(estimator, given)
     if not estimator._takes_equal_values:
-        warn_of_suspects(X, known_names(estimator), get_tags(estimator).input_tags.allow_nan)
+        warn_of_suspects(X, known_names(estimator), takes_gaps)
     return X
 
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 _SPECTRAL = re.compile(
-    r"(^|[\W_])n?(bands?|channels?|wave\w*|wvl|wl|lambda|λ|spectral|raman|m/z|nm|cm-1)($|[\W_])",
+    r"(^|[\W_])n?(bands?|channels?|wave\w*|wvl|wl|lambda|λ|spectral|raman|m/z|nm|cm-1"
+    r"|ppm|chemical.shift|2.?(theta|θ)|k?ev|[kmgt]?hz|freq(uency)?|energy)($|[\W_])",
     re.IGNORECASE,
 )
 _SPATIAL = re.compile(

@@ -229,7 +229,8 @@ def test_bands_are_found_afresh_in_a_new_file(files):
 
 
 def test_a_mask_is_matched_by_its_labels(factorize):
-    seen = pd.DataFrame(RNG.random(TABLE.shape) > 0.1, TABLE.index, TABLE.columns)
+    draws = np.random.default_rng(0).random(TABLE.shape)
+    seen = pd.DataFrame(draws > 0.1, TABLE.index, TABLE.columns)
     TABLE.where(seen, 5).to_csv("spoiled.csv")
     seen.astype(int).iloc[::-1, ::-1].to_csv("mask.csv")
     factorize("complete spoiled.csv -r 3 --mask mask.csv -o out")

@@ -35,6 +35,9 @@ def test_robust_on_a_table_keeps_its_names_and_apply_fills_new_rows(factorize):
     )
     pd.testing.assert_frame_equal(low_rank, truth, atol=0.01)
     assert rejected.stack().idxmax() == ("s3", "f4")
+    assert np.array_equal(
+        rejected != 0, (load("out").weights_ < 0.5) & (load("out").outliers_ != 0)
+    )
     assert factorize("robust t.csv --method pca").startswith(",f0,f1")
     assert "--loss does not apply" in factorize("robust t.csv --method pca --loss huber", 2)
     table.iloc[3:6, ::-1].to_csv("new.csv")

@@ -90,7 +90,7 @@ TEST(large_problems_with_sparse_solutions_meet_the_optimality_conditions) {
 }
 
 TEST(a_start_far_from_the_answer_costs_no_accuracy) {
-  constexpr Index rank = 64, targets = 70;
+  constexpr Index rank = 64, targets = 128;
   Random random(1);
   Matrix<double> gram(rank, rank), truth(targets, rank), products(targets, rank);
   for (Index k = 0; k < rank; ++k) {

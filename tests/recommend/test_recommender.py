@@ -254,3 +254,17 @@ def test_dates_in_the_place_of_items_are_pointed_out(factorize, capsys):
     log.to_csv("visits.csv", index=False)
     assert cli.run(["recommend", "visits.csv"]) == 0
     assert "the items are dates" in capsys.readouterr().err
+
+
+@pytest.mark.filterwarnings("ignore:on held-out")
+def test_customers_and_not_their_invoices_are_the_users(factorize):
+    rng = np.random.default_rng(0)
+    invoices = np.arange(1200) // 4
+    log = pd.DataFrame({"InvoiceNo": 50000 + invoices, "StockCode": rng.integers(50, size=1200)})
+    log["StockCode"] = "P" + log["StockCode"].astype(str)
+    log["Quantity"], log["CustomerID"] = rng.integers(1, 4, 1200), 1000 + invoices // 2
+    assert Recommender(random_state=0).fit(log).row_names_[0] == "1000"
+    log.to_csv("retail.csv", index=False)
+    assert factorize("recommend retail.csv").splitlines()[1].startswith("1000,")
+    with pytest.warns(UnreliableFitWarning, match="'InvoiceNo' was taken for the users"):
+        Recommender(random_state=0).fit(log.rename(columns={"StockCode": "Ware"}))

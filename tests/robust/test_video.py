@@ -56,3 +56,12 @@ def test_the_highway():
     stored = workloads.arrays("video_highway")
     truth = stored["truth"]
     assert f_measure(foreground_mask(stored["frames"]), truth == 255, truth <= 50) > 0.9
+
+
+def test_a_model_refuses_frames_of_another_shape(factorize):
+    rng = np.random.default_rng(0)
+    frames = rng.uniform(60, 140, (12, 16)) + rng.normal(size=(20, 12, 16))
+    np.save("wide.npy", frames), np.save("tall.npy", frames.swapaxes(1, 2))
+    factorize("robust wide.npy -o model")
+    factorize("apply model wide.npy -o same")
+    assert "16 x 12, but the model's are 12 x 16" in factorize("apply model tall.npy -o out", 2)

@@ -17,8 +17,9 @@ from factorizations import (
     UnreliableFitWarning,
     load,
 )
-from factorizations._shared.dates import ticks_of
+from factorizations._shared.dates import ticks_of, times_in
 from factorizations.series._times import Clock
+from hottopixx.base.labelled import Axis
 
 SILENT = pytest.mark.filterwarnings("error::factorizations.UnreliableFitWarning")
 
@@ -223,3 +224,49 @@ def test_a_long_table_with_dates_is_a_series_too_and_takes_pairs(factorize):
     assert "of interpolation" in factorize("complete long.csv --predict pairs.csv -o out")
     found = pd.read_csv("out/predictions.csv").iloc[0]
     assert abs(found["prediction"] - TRUTH[row, 1]) < 3 * found["std"] < 2 * TRUTH[:, 1].std()
+
+
+@pytest.mark.parametrize(
+    ("form", "step"),
+    [
+        ("%d.%m.%y %H:%M", "h"),
+        ("%a %b %d %H:%M:%S %Y", "h"),
+        ("%A, %d %B %Y %I:%M%p", "h"),
+        ("%d/%m/%Y %H.%M.%S", "h"),
+        ("%Y%m%d", "D"),
+        ("%d-%m-%y", "D"),
+        ("%y/%m/%d", "D"),
+        ("%m/%d/%y", "MS"),
+        ("%d/%m/%y", "MS"),
+        ("%b-%y", "MS"),
+        ("%m/%Y", "MS"),
+    ],
+)
+def test_everyday_dates_are_read_in_any_order_of_rows(form, step):
+    dates = pd.date_range("2001-03-01", periods=400, freq=step)
+    dates = dates[np.random.default_rng(0).permutation(400)]
+    assert np.array_equal(ticks_of(list(dates.strftime(form))), ticks_of(dates))
+
+
+@pytest.mark.parametrize("labels", [["1100.5", "1101.5"], ["1.2.3", "1.2.4"], ["mar 1a", "mar 2a"]])
+def test_other_labels_are_no_dates(labels):
+    assert ticks_of(labels) is None
+
+
+def test_labels_under_a_heading_of_time_are_read_or_pointed_out():
+    seconds = ticks_of(HOURS) // 1000
+    assert np.array_equal(times_in(Axis(seconds, "timestamp")), 1000 * seconds)
+    assert times_in(Axis(seconds, "customer")) is None
+    with pytest.warns(UnreliableFitWarning, match="no known form of date"):
+        assert times_in(Axis(["3 janv. 2024", "4 janv. 2024"], "Date")) is None
+
+
+@SILENT
+def test_new_rows_with_another_clock_or_a_code_for_gaps_are_pointed_out():
+    frame = pd.DataFrame(GAPPY, HOURS)
+    model = SeriesCompletion(random_state=0).fit(frame[:500])
+    model.transform(frame[500:])
+    with pytest.warns(UnreliableFitWarning, match="about [89] of 24 steps away"):
+        model.transform(frame[500:].tz_localize("Asia/Tokyo"))
+    with pytest.warns(UnreliableFitWarning, match="--missing -999"):
+        model.transform(frame[500:].fillna({0: -999}))

@@ -98,3 +98,24 @@ def test_a_library_on_another_scale_is_named_if_abundances_sum_to_one(scale):
     rng, S = np.random.default_rng(0), peaks(NANOMETRES, [250, 305, 360], 40)
     with pytest.warns(UnreliableFitWarning, match="times as bright"):
         Unmixing(endmembers=S, sum_to_one=True).fit(scale * rng.dirichlet([1] * 3, 50) @ S)
+
+
+def three_peaks():
+    rng, points = np.random.default_rng(0), np.linspace(10, 0.1, 100).round(2)
+    peaks = np.array([np.exp(-((points - centre) ** 2)) + 0.05 for centre in (2, 5, 8)])
+    amounts = np.vstack([np.eye(3), rng.dirichlet([0.5] * 3, 37)])
+    spectra = amounts @ peaks + rng.normal(0, 0.002, (40, 100))
+    return pd.DataFrame(spectra, [f"s{k}" for k in range(40)], points)
+
+
+@pytest.mark.parametrize("axis", ["ppm", "Chemical shift", "2theta", "Energy (keV)"])
+def test_spectra_in_columns_are_known_by_the_heading_of_their_axis(axis):
+    model = Unmixing(3, random_state=0).fit(three_peaks().T.rename_axis(axis))
+    assert model.endmembers_.shape == (3, 100)
+
+
+def test_a_code_for_gaps_in_new_spectra_is_pointed_out():
+    model = Unmixing(3, random_state=0).fit(spectra := three_peaks())
+    spectra.iloc[7, 40:60] = -999
+    with pytest.warns(UserWarning, match="--missing -999"):
+        model.transform(spectra)

@@ -166,6 +166,7 @@ class _Reading:
             (SIGN, not self.lost and has_text and self.plainness == HINT),
             (SIGN, not self.lost and is_pair and is_blind and self.ids[1].has_names),
             (SIGN + HINT, self.are_partners),
+            (-SIGN, is_pair and len(table.user_and_item) == 2 and not self.are_partners),
             (SIGN, value in table.values and (self.is_key or not (is_blind and is_pair))),
             (STRONG, self.is_key),
             (SIGN, setting.is_tensor and not is_pair),

@@ -91,7 +91,9 @@ def means_user(heading: str) -> bool:
 
 
 def means_item(heading: str) -> bool:
-    return bool(re.fullmatch(rf"({_ITEMS}) ?(id|idx|name|index|no)?", words_of(heading)))
+    return bool(
+        re.fullmatch(rf"({_ITEMS}) ?(id|idx|name|index|no|code)?|stock code", words_of(heading))
+    )
 
 
 def means_axis(heading: str) -> bool:
