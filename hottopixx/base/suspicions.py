@@ -71,7 +71,7 @@ def _warn_of_code(code: float | None, takes_gaps: bool) -> None:
 def _sample_of(X: Any) -> Any:
     """Rows from all over, or as one column the stored values of a sparse or many-sided array."""
     if sp.issparse(X):
-        return X.data[:: 1 + X.nnz // _JUDGED_ENTRIES, None]
+        return X.data[:: 1 + X.nnz // _JUDGED_ENTRIES, None].copy()  # Each look at a view is slow.
     if X.ndim != 2 or X.shape[1] > _MOST_JUDGED_COLUMNS:
         # An irrational stride, since a whole one could meet only some of the columns.
         places = np.arange(0, X.size, max(1, np.e * X.size / _JUDGED_ENTRIES / 3))
