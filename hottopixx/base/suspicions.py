@@ -12,6 +12,8 @@ from .._runtime.errors import warn
 from .._runtime.streamed import StreamedMatrix
 
 _JUDGED_ENTRIES, _FEWEST_JUDGED_ROWS = 1 << 16, 64
+_RUN = 8
+"""So many neighbouring values are taken together, since they cost one trip to memory."""
 _MOST_JUDGED_COLUMNS = 256
 """Among more columns, some would look like a code by chance, so they are judged only as one."""
 _FEWEST_CODES, _LEAST_CODE_SHARE = 3, 0.002
@@ -70,12 +72,12 @@ def _warn_of_code(code: float | None, takes_gaps: bool) -> None:
 
 def _sample_of(X: Any) -> Any:
     """Rows from all over, or as one column the stored values of a sparse or many-sided array."""
-    if sp.issparse(X):
-        return X.data[:: 1 + X.nnz // _JUDGED_ENTRIES, None].copy()  # Each look at a view is slow.
-    if X.ndim != 2 or X.shape[1] > _MOST_JUDGED_COLUMNS:
+    if sp.issparse(X) or X.ndim != 2 or X.shape[1] > _MOST_JUDGED_COLUMNS:
+        values = X.data if sp.issparse(X) else X
         # An irrational stride, since a whole one could meet only some of the columns.
-        places = np.arange(0, X.size, max(1, np.e * X.size / _JUDGED_ENTRIES / 3))
-        return X[np.unravel_index(np.minimum(places.astype(np.intp), X.size - 1), X.shape)][:, None]
+        stride = _RUN * max(1, np.e * values.size / _JUDGED_ENTRIES / 3)
+        places = np.add.outer(np.arange(0, values.size, stride).astype(np.intp), np.arange(_RUN))
+        return values[np.unravel_index(places[places < values.size], values.shape)][:, None]
     return X[:: 1 + len(X) // max(_JUDGED_ENTRIES // X.shape[1], _FEWEST_JUDGED_ROWS)]
 
 

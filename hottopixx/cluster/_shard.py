@@ -259,6 +259,10 @@ def merge(*replies: Reply) -> Reply:
     )
 
 
+def first_block(shard: Shard, features: int) -> Parcel:
+    return Parcel(shard.matrix(features).first_block())
+
+
 def map_shard(shard: Shard, features: int, function: Callable[[Any], Any]) -> list[Any]:
     with threadpool_limits(shard.threads(), "openmp"):
         return list(shard.matrix(features).mapped(function))

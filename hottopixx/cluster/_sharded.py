@@ -131,6 +131,13 @@ class ShardedMatrix(StreamedMatrix):
     def blocks(self) -> Iterator[Any]:
         return self.mapped(lambda block: block)
 
+    def first_block(self) -> Any:
+        """Returns the first block of the first shard. No other block leaves the workers."""
+        passes = self._passes
+        k = next((k for k, end in enumerate(passes.firsts[1:]) if end), 0)
+        block = passes.submit(k, _shard.first_block, passes.shards[k], self.shape[1]).result()
+        return block.content
+
     def mapped(self, function: Callable[[Any], Any]) -> Iterator[Any]:
         """Yields the result of `function` for each block, which the workers compute.
 

@@ -251,3 +251,11 @@ def test_dask_sees_the_size_of_what_a_parcel_holds():
 def test_replies_of_unequal_shapes_are_not_merged():
     with pytest.raises(ValueError, match="shape"):
         merge(([np.ones((5, 1))], []), ([np.ones((5, 3))], []))
+
+
+@pytest.mark.parametrize("kind", [Hottopixx, NMF])
+def test_a_fit_does_not_fetch_whole_shards(cluster, kind, monkeypatch):
+    X = shard_array(chunked(SPARSE))
+    assert (X.first_block() != next(X.blocks())).nnz == 0
+    monkeypatch.setattr(type(X), "mapped", None)
+    assert kind(4, random_state=0).fit(X).relative_error_ < 1

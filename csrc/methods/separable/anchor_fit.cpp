@@ -74,6 +74,11 @@ Coefficients<T> AnchorFit<T>::least_squares(Run& run) const {
   const Index rank = anchors_.size();
   Coefficients<T> fit = {Matrix<T>(rank, anchors_.features),
                          std::vector<double>(anchors_.features)};
+  // Each tile writes to every row, so the first would otherwise wait for all the fresh pages.
+  constexpr Index page = 4096 / sizeof(T), huge_page = 512 * page;
+  run.for_ranges(rank * anchors_.features, huge_page, [&](Range some) {
+    for (Index e = some.begin; e < some.end; e += page) fit.h.data[e] = 0;
+  });
   nnls_.for_tiles(run, anchors_.features, [&](Nnls::Tile& tile, Range features) {
     load_products(tile, features);
     tile.solve();
