@@ -191,8 +191,8 @@ std::span<const double> Nnls::Tile::explained() {
 /// Side by side, a sweep works on every lane and every zero. True if the targets are so many, and a
 /// first sweep leaves so much of the first few positive, that it is still the quicker.
 bool Nnls::Tile::fills_lanes() const {
-  const Index advantage =
-      problem_.rough_.rows > 0 ? 24 : 4;  // Its speed with no lane or zero idle.
+  // A full tile pays once one coordinate in so many is positive. Single precision is far quicker.
+  const Index advantage = problem_.rough_.rows > 0 ? 24 : 4;
   const MatrixView<const double> gram = problem_.primal_.unit;
   double* const slope = scratch<double, struct Probe>(2 * gram.rows);
   double* const first = slope + gram.rows;

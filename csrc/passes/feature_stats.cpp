@@ -56,8 +56,8 @@ bool tally_sparse(Run& run, SparseView<T, I> x, MatrixView<double> sums) {
     if (!all_valid) valid = false;
   };
   // A task takes at most a block's worth, so that it ends soon enough for Ctrl-C.
-  for (Index r = 0, rounds = ceil_div(x.entries().size(), sums.rows * block_entries); r < rounds;
-       ++r) {
+  const Index rounds = ceil_div(x.entries().size(), sums.rows * block_entries);
+  for (Index r = 0; r < rounds; ++r) {
     round = x.entries().piece(r, rounds);
     run.for_each(sums.rows, tally);
   }

@@ -4,7 +4,7 @@ import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
-from itertools import pairwise
+from itertools import pairwise, product
 from typing import Any
 
 import numpy as np
@@ -26,12 +26,9 @@ _DATE = re.compile(
 _CLOCK = re.compile(
     r"[ T](\d\d?)(?::|\.(?=\d\d\.\d\d$))(\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([AaPp][Mm])?"
 )
-_ORDERS = [
-    " ".join(f"%{part}" for part in order.replace("m", month))
-    for order in ("Ymd", "dmY", "mdY", "dmy", "mdy", "ymd", "Ym", "mY", "my")
-    for month in "mbB"
-] + ["%Y%m%d"]
-"""Of the parts of a date, with the month as a number, a short name or a full name."""
+_ORDERS, _RARE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "Ym", "mY", "my"), ("ymd",)
+"""Of the parts of a date, as `strptime` calls them."""
+_FAR_THINNER = 4
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?")
 """In seconds or milliseconds, from 2001 on."""
 
@@ -65,27 +62,34 @@ def ticks_of(cells: Any) -> Ticks | None:
         return dates.astype(np.int64)
     if not len(cells) or not _DATE.match(str(next(iter(strings_of(cells))))):
         return None
-    readings = _readings([str(cell).strip() for cell in strings_of(cells)])
-    return min(readings, key=_implausibility, default=None)
-
-
-def _implausibility(ticks: Ticks) -> tuple[int, int]:
-    """Dates whose parts are mixed up are scattered thinly, or else over a longer span."""
-    steps = np.diff(np.unique(ticks))
-    thinness = steps.mean() / np.median(steps) if len(steps) else 1
-    return round(np.log2(thinness)), steps.sum()
-
-
-def _readings(cells: Sequence[str]) -> Iterator[Ticks]:
+    texts = [str(cell).strip() for cell in strings_of(cells)]
     with suppress(ValueError):
-        yield np.array([_ticks_at(datetime.fromisoformat(cell)) for cell in cells], np.int64)
-        return
-    days, clocks = zip(*map(_day_and_clock, cells), strict=True)
+        return np.array([_ticks_at(datetime.fromisoformat(text)) for text in texts], np.int64)
+    days, clocks = zip(*map(_day_and_clock, texts), strict=True)
+    usual, rare = (
+        min(_readings(days, clocks, orders), key=lambda t: np.ptp(t) * _thinness(t), default=None)
+        for orders in (_ORDERS, _RARE_ORDERS)
+    )
+    if usual is None or (rare is not None and _thinness(usual) > _FAR_THINNER * _thinness(rare)):
+        return rare
+    return usual
+
+
+def _thinness(ticks: Ticks) -> float:
+    """It is 1 for equal steps. Dates whose parts are mixed up fall in clumps far apart."""
+    steps = np.diff(np.unique(ticks))
+    return float(steps.mean() / np.median(steps)) if len(steps) else 1
+
+
+def _readings(days: Sequence[str], clocks: Sequence[int], orders: Sequence[str]) -> Iterator[Ticks]:
+    """The month may be a number, a short name or a full name."""
     distinct, places = np.unique(days, return_inverse=True)
-    for order in _ORDERS:
-        with suppress(ValueError):
-            starts = [_ticks_at(datetime.strptime(day, order)) for day in distinct]
-            yield np.array(starts, np.int64)[places] + clocks
+    for order, month, space in product(orders, "mbB", (" ", "")):
+        if space or (order, month) == ("Ymd", "m"):
+            form = space.join(f"%{part}" for part in order.replace("m", month))
+            with suppress(ValueError):
+                starts = [_ticks_at(datetime.strptime(day, form)) for day in distinct]
+                yield np.array(starts, np.int64)[places] + clocks
 
 
 def _day_and_clock(cell: str) -> tuple[str, int]:

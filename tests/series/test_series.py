@@ -242,10 +242,19 @@ def test_a_long_table_with_dates_is_a_series_too_and_takes_pairs(factorize):
         ("%m/%Y", "MS"),
     ],
 )
-def test_everyday_dates_are_read_in_any_order_of_rows(form, step):
-    dates = pd.date_range("2001-03-01", periods=400, freq=step)
-    dates = dates[np.random.default_rng(0).permutation(400)]
+@pytest.mark.parametrize("count", [100, 400])
+def test_everyday_dates_are_read_in_any_order_of_rows(form, step, count):
+    dates = pd.date_range("2001-03-01", periods=count, freq=step)
+    dates = dates[np.random.default_rng(0).permutation(count)]
     assert np.array_equal(ticks_of(list(dates.strftime(form))), ticks_of(dates))
+
+
+@pytest.mark.parametrize("form", ["%d/%m/%y", "%m/%d/%y"])
+def test_irregular_dates_keep_their_usual_reading(form):
+    for seed in range(50):
+        days = np.random.default_rng(seed).choice(700, 30, replace=False)
+        dates = pd.Timestamp("2021-01-01") + pd.to_timedelta(days, "D")
+        assert np.array_equal(ticks_of(list(dates.strftime(form))), ticks_of(dates))
 
 
 @pytest.mark.parametrize("labels", [["1100.5", "1101.5"], ["1.2.3", "1.2.4"], ["mar 1a", "mar 2a"]])
