@@ -28,7 +28,7 @@ _CLOCK = re.compile(
 )
 _ORDERS, _RARE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "Ym", "mY", "my"), ("ymd",)
 """Of the parts of a date, as `strptime` calls them."""
-_FAR_THINNER = 4
+_FAR_THINNER, _NEARLY_EVEN = 4, 1.5
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?")
 """In seconds or milliseconds, from 2001 on."""
 
@@ -70,15 +70,23 @@ def ticks_of(cells: Any) -> Ticks | None:
         min(_readings(days, clocks, orders), key=lambda t: np.ptp(t) * _thinness(t), default=None)
         for orders in (_ORDERS, _RARE_ORDERS)
     )
-    if usual is None or (rare is not None and _thinness(usual) > _FAR_THINNER * _thinness(rare)):
-        return rare
-    return usual
+    if usual is None or rare is None:
+        return rare if usual is None else usual
+    # A year of days, read backwards, is some decades of months. Only the rows' order can tell.
+    is_told = _is_in_order(rare) and not _is_in_order(usual) and _thinness(rare) < _NEARLY_EVEN
+    return rare if is_told or _thinness(usual) > _FAR_THINNER * _thinness(rare) else usual
+
+
+def _is_in_order(ticks: Ticks) -> bool:
+    steps = np.diff(ticks)
+    return bool((steps >= 0).all() or (steps <= 0).all())
 
 
 def _thinness(ticks: Ticks) -> float:
     """It is 1 for equal steps. Dates whose parts are mixed up fall in clumps far apart."""
     steps = np.diff(np.unique(ticks))
-    return float(steps.mean() / np.median(steps)) if len(steps) else 1
+    ratio = float(steps.mean() / np.median(steps)) if len(steps) else 1
+    return max(ratio, 1 / ratio)
 
 
 def _readings(days: Sequence[str], clocks: Sequence[int], orders: Sequence[str]) -> Iterator[Ticks]:

@@ -131,10 +131,14 @@ def first_times(places: tuple[Any, Any], times: Any, shape: tuple[int, int]) -> 
 
     The times are numbers, dates or text. If they cannot be read, it warns and gives None.
     """
-    distinct, ranks = np.unique(
-        times.astype(str) if times.dtype == object else times, return_inverse=True
+    distinct, first, ranks = np.unique(
+        times.astype(str) if times.dtype == object else times,
+        return_index=True,
+        return_inverse=True,
     )
     if distinct.dtype.kind in "US":
+        as_logged = np.argsort(first)  # Their order is evidence of how dates are written.
+        distinct, ranks = distinct[as_logged], np.argsort(as_logged)[ranks]
         try:
             ticks: Any = distinct.astype(float)
         except ValueError:

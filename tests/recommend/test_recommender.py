@@ -10,6 +10,7 @@ import scipy.sparse as sp
 import workloads
 
 from factorizations import BayesianCompletion, LMaFit, Recommender, UnreliableFitWarning, cli, load
+from factorizations.recommend._logs import first_times
 from hottopixx.io import open_matrix, write_matrix
 
 SILENT = pytest.mark.filterwarnings("error::factorizations.UnreliableFitWarning")
@@ -268,3 +269,9 @@ def test_customers_and_not_their_invoices_are_the_users(factorize):
     assert factorize("recommend retail.csv").splitlines()[1].startswith("1000,")
     with pytest.warns(UnreliableFitWarning, match="'InvoiceNo' was taken for the users"):
         Recommender(random_state=0).fit(log.rename(columns={"StockCode": "Ware"}))
+
+
+def test_monthly_events_are_ranked_by_their_dates_and_not_by_their_text():
+    dates = np.array(pd.date_range("2005-01-01", periods=200, freq="MS").strftime("%d/%m/%y"))
+    ranks = first_times((np.zeros(200, int), np.arange(200)), dates, (1, 200))
+    assert np.array_equal(ranks.toarray()[0], 1 + np.arange(200))

@@ -235,7 +235,6 @@ def test_a_long_table_with_dates_is_a_series_too_and_takes_pairs(factorize):
         ("%d/%m/%Y %H.%M.%S", "h"),
         ("%Y%m%d", "D"),
         ("%d-%m-%y", "D"),
-        ("%y/%m/%d", "D"),
         ("%m/%d/%y", "MS"),
         ("%d/%m/%y", "MS"),
         ("%b-%y", "MS"),
@@ -247,6 +246,13 @@ def test_everyday_dates_are_read_in_any_order_of_rows(form, step, count):
     dates = pd.date_range("2001-03-01", periods=count, freq=step)
     dates = dates[np.random.default_rng(0).permutation(count)]
     assert np.array_equal(ticks_of(list(dates.strftime(form))), ticks_of(dates))
+
+
+@pytest.mark.parametrize("count", [100, 365, 480])
+def test_a_short_year_comes_first_if_the_rows_say_so(count):
+    dates = pd.date_range("2023-01-01", periods=count)
+    for given in (dates, dates[::-1]) + (dates.sort_values(key=lambda d: d.day),) * (count > 400):
+        assert np.array_equal(ticks_of(list(given.strftime("%y/%m/%d"))), ticks_of(given))
 
 
 @pytest.mark.parametrize("form", ["%d/%m/%y", "%m/%d/%y"])
