@@ -2,6 +2,7 @@
 
 #include "data/blocks.hpp"
 #include "data/counting_sort.hpp"
+#include "data/ranking.hpp"
 #include "linalg/dense.hpp"
 #include "linalg/partial_sums.hpp"
 

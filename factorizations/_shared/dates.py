@@ -28,7 +28,7 @@ _CLOCK = re.compile(
 )
 _ORDERS, _RARE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "Ym", "mY", "my"), ("ymd",)
 """Of the parts of a date, as `strptime` calls them."""
-_FAR_THINNER, _NEARLY_EVEN = 4, 1.5
+_FAR_THINNER, _NEARLY_EVEN = 4, 2.5
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?")
 """In seconds or milliseconds, from 2001 on."""
 
@@ -73,8 +73,9 @@ def ticks_of(cells: Any) -> Ticks | None:
     if usual is None or rare is None:
         return rare if usual is None else usual
     # A year of days, read backwards, is some decades of months. Only the rows' order can tell.
-    is_told = _is_in_order(rare) and not _is_in_order(usual) and _thinness(rare) < _NEARLY_EVEN
-    return rare if is_told or _thinness(usual) > _FAR_THINNER * _thinness(rare) else usual
+    is_told = _is_in_order(rare) and not _is_in_order(usual)
+    is_likelier = is_told or _thinness(usual) > _FAR_THINNER * _thinness(rare)
+    return rare if is_likelier and _thinness(rare) < _NEARLY_EVEN else usual
 
 
 def _is_in_order(ticks: Ticks) -> bool:
@@ -85,8 +86,7 @@ def _is_in_order(ticks: Ticks) -> bool:
 def _thinness(ticks: Ticks) -> float:
     """It is 1 for equal steps. Dates whose parts are mixed up fall in clumps far apart."""
     steps = np.diff(np.unique(ticks))
-    ratio = float(steps.mean() / np.median(steps)) if len(steps) else 1
-    return max(ratio, 1 / ratio)
+    return float(steps.mean() / np.quantile(steps, 0.1)) if len(steps) else 1
 
 
 def _readings(days: Sequence[str], clocks: Sequence[int], orders: Sequence[str]) -> Iterator[Ticks]:
