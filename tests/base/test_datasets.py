@@ -110,9 +110,9 @@ def test_a_real_set_has_its_published_shape(name, shape):
 
 def test_a_benchmark_without_its_data_says_where_to_get_it_and_fails(cache):
     script = Path(workloads.__file__).parents[1] / "mixtures.py"
-    done = subprocess.run([sys.executable, script, "curves"], capture_output=True, text=True)
+    done = subprocess.run([sys.executable, script, "catalogues"], capture_output=True, text=True)
     assert done.returncode == 1 and "Traceback" not in done.stderr
-    assert f"{cache}{os.sep}spectra_hplc.npz is missing. Make it from https://" in done.stderr
+    assert f"{cache}{os.sep}signatures_breast.npz is missing. Make it from https://" in done.stderr
 
 
 def test_words_are_counted_from_an_archive_of_sources_and_then_cached(
