@@ -19,7 +19,9 @@ void require_memory(double bytes, Index budget, std::string_view job, std::strin
 template <Index Lines = 8, class T>
 [[gnu::always_inline]] inline void prefetch(const T* array, Index size) {
   constexpr Index line = 64 / sizeof(T);
-  for (Index i = 0; i < std::min(size, Lines * line); i += line) __builtin_prefetch(array + i);
+  const Index end = std::min(size, Lines * line);
+#pragma GCC unroll 1  // Unrolled, it made sparse products take twice as long on AMD's Zen 5.
+  for (Index i = 0; i < end; i += line) __builtin_prefetch(array + i);
 }
 
 /// Room that the calling thread keeps between tasks, for tiles that fit a cache. Each `Tag` has
