@@ -33,7 +33,8 @@ hottopixx_sources(methods/recommend events exact held_out lists neighbours recom
 hottopixx_sources(methods/robust descent measurements policies pursuit readmission residual_sample robust verdict)
 hottopixx_sources(methods/separable
   absolute_loss anchor_fit checks cone exchange final_fit greedy hottopixx importance loss_estimate lp
-  multipliers other_methods polish problem projection rounding seed spa subproblem working_set)
+  multipliers other_methods polish problem projection rounding sample_check seed spa subproblem
+  working_set)
 hottopixx_sources(methods/separable/selector held_out search selector sweep table validation)
 hottopixx_sources(methods/series autoregression model rhythm series)
 hottopixx_sources(methods/tensor all_at_once by_modes compression cp dense exchange fibres poisson problem

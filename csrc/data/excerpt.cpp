@@ -85,6 +85,7 @@ template <class T>
 template <class U, class I, class RowAt>
 auto Excerpt<T>::list_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
                               std::int32_t* ends) const -> std::span<const Entry> {
+  if (columns_.size() == places_.size()) return list_all_entries(x, rows, row_at, ends);
   constexpr Index lookahead = 32;  // The processor cannot see which of the values will be read.
   const std::span<const Index> chosen = chosen_entries(x, rows, row_at, is_chosen_.data(), ends);
   const Index count = std::ssize(chosen);
@@ -98,6 +99,28 @@ auto Excerpt<T>::list_entries(const SparseView<U, I>& x, Range rows, RowAt row_a
       list[listed] = {k, static_cast<T>(value * scales_[k])};
       listed += value != 0;
     }
+    ends[i] = listed;
+  }
+  return {list, list + listed};
+}
+
+template <class T>
+template <class U, class I, class RowAt>
+auto Excerpt<T>::list_all_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
+                                  std::int32_t* ends) const -> std::span<const Entry> {
+  Index room = 1;
+  for (Index i = rows.begin; i < rows.end; ++i) room += x.entries(row_at(i)).size();
+  Entry* const list = scratch<Entry, Excerpt>(room);
+  std::int32_t listed = 0;
+  for (Index i = rows.begin; i < rows.end; ++i) {
+    const Range ahead = x.entries(row_at(std::min(i + 4, rows.end - 1)));
+    prefetch(x.indices + ahead.begin, ahead.size());
+    prefetch(x.values + ahead.begin, ahead.size());
+    for_entries(x, row_at(i), [&](Index j, U value) {
+      const std::int32_t k = places_[j];
+      list[listed] = {k, static_cast<T>(value * scales_[k])};
+      listed += value != 0;
+    });
     ends[i] = listed;
   }
   return {list, list + listed};

@@ -78,6 +78,9 @@ class Excerpt final : public BlockSource<T> {
   template <class U, class I, class RowAt>
   std::span<const Entry> list_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
                                       std::int32_t* ends) const;
+  template <class U, class I, class RowAt>
+  std::span<const Entry> list_all_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
+                                          std::int32_t* ends) const;
 
   /// Adds rows `row_at(0)` to `row_at(count - 1)` of a block.
   template <class U, class RowAt>

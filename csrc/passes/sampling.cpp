@@ -2,6 +2,8 @@
 
 #include <numeric>
 
+#include "data/blocks.hpp"
+
 namespace hottopixx {
 
 Index samples_to_draw(Index samples, double entries_each, double entries, Index fewest,
@@ -14,13 +16,13 @@ Index samples_to_draw(Index samples, double entries_each, double entries, Index 
                   std::max({always, fewest, static_cast<Index>(entries / (entries_each + 1))}));
 }
 
-Indices draw_rows(Random& random, Index samples, Index count) {
+Indices draw_rows(Run& run, Index samples, Index count) {
   Indices drawn(count);
-  for (Index k = 0; k < count; ++k) {
+  run.draw_in_pieces(count, task_entries / 8, [&](Index k, Random& random) {
     // The longer stretches are spread evenly, or a draw of sorted rows would favour one end.
     const Range stretch = {k * samples / count, (k + 1) * samples / count};
     drawn[k] = stretch.begin + random.below(stretch.size());
-  }
+  });
   return drawn;
 }
 

@@ -33,6 +33,6 @@ struct CopyRows {
 };
 
 /// One sample at random from each of `count` equal stretches of them all.
-Indices draw_rows(Random& random, Index samples, Index count);
+Indices draw_rows(Run& run, Index samples, Index count);
 
 }  // namespace hottopixx

@@ -65,6 +65,18 @@ class Run {
     for_each(count, [&](Index k) { task(Range{0, size}.piece(k, count)); }, site);
   }
 
+  /// Calls `task(k, random)` on 0 to `count`. Each call takes one draw, and gets the one that it
+  /// would from `random()` in a plain loop.
+  template <class Task>
+  void draw_in_pieces(Index count, Index grain, Task task, Site site = Site()) {
+    const Random first = std::exchange(random_, random_.after(count));
+    const auto draw = [&](Range some) {
+      Random own = first.after(some.begin);
+      for (Index k = some.begin; k < some.end; ++k) task(k, own);
+    };
+    for_pieces(count, grain, draw, site);
+  }
+
   /// The sum of `term(range)` over the ranges of `for_ranges`, in their order.
   template <class Term>
   double sum_over(Index size, Index grain, Term term, Site site = Site()) {

@@ -39,9 +39,10 @@ Index room_in_control_groups() {
     for (bool more = true; more; more = !group.empty(), group = group.parent_path()) {
       const fs::path folder = root / group;
       const auto limit = number_in(folder / (unified ? "memory.max" : "memory.limit_in_bytes"));
+      if (!limit) continue;
       // Cached file pages count as used too, but give way on demand.
       const auto used = number_in(folder / "memory.stat", unified ? "anon" : "total_rss");
-      if (limit) room = std::min(room, *limit - used.value_or(0));
+      room = std::min(room, *limit - used.value_or(0));
     }
   }
   return room;

@@ -2,6 +2,8 @@
 
 import numpy as np
 import pytest
+import scipy.sparse as sp
+import workloads
 from references import nnls_fit, relative_error
 from sklearn.datasets import load_digits
 
@@ -59,3 +61,38 @@ def test_the_first_method_to_find_the_anchors_has_the_credit(tmp_path, capsys):
     np.save(tmp_path / "x.npy", X)
     assert cli.run(["separable", str(tmp_path / "x.npy"), "-r", "12", "--effort", "2"]) == 0
     assert "rank 12, anchors chosen by the polish's swaps: " in capsys.readouterr().out
+
+
+@pytest.fixture(scope="module")
+def large_counts():
+    """About half of these documents are drawn."""
+    return workloads.corpus(240_000, 3000, 8, seed=0)
+
+
+def hurried(X, rank=8, effort=0.01):
+    return Hottopixx(rank, effort=effort, random_state=0).fit(X)
+
+
+def test_a_long_even_sample_judges_anchors_in_the_place_of_all_the_data(large_counts):
+    model, thorough = hurried(large_counts.X), hurried(large_counts.X, effort=2)
+    assert model.summary_.lp.samples < 130_000 < thorough.summary_.lp.samples
+    assert large_counts.recovered(model.anchors_) == 1
+    assert model.summary_.lp.objective == pytest.approx(thorough.summary_.lp.objective, rel=0.05)
+
+
+@pytest.mark.parametrize("place", [0, 1])  # Only one of these two is drawn.
+def test_one_long_document_makes_all_the_data_the_judge(large_counts, place):
+    lengths = np.where(np.arange(240_000) == place, 600, 1).astype(np.float32)
+    assert hurried(sp.csr_array(large_counts.X * lengths[:, None])).summary_.lp.samples == 240_000
+
+
+def test_so_do_a_few_long_ones_even_if_the_sample_has_its_share_of_them(large_counts):
+    X = sp.vstack([25 * large_counts.X[[0] * 600], large_counts.X[600:]], "csr")
+    assert hurried(X).summary_.lp.samples == 240_000
+
+
+def test_heavy_features_of_samples_that_were_not_drawn_become_anchors(large_counts):
+    places = np.arange(8) * 29_001, np.arange(8)
+    spikes = sp.csr_array((np.full(8, 2000, np.float32), places), (240_000, 8))
+    model = hurried(sp.hstack([spikes, large_counts.X], "csr"), 16)
+    assert set(range(8)) <= set(model.anchors_)

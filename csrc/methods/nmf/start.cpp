@@ -174,8 +174,8 @@ void from_excerpt(NmfProblem<T>& problem) {
   const double entries_each = sum_of(take(stats.nonzeros, features)) / static_cast<double>(samples);
   const Index count =
       samples_to_draw(samples, entries_each, entries, samples_per_topic * rank, run.memory_bytes());
-  const Excerpt<float> excerpt = problem.passes(CopyRows<T>{
-      draw_rows(run.random(), samples, count), features, scales, Form::sparse, entries_each});
+  const Excerpt<float> excerpt = problem.passes(
+      CopyRows<T>{draw_rows(run, samples, count), features, scales, Form::sparse, entries_each});
 
   NmfProblem<float> small(run, excerpt, problem.options);
   small.on_w = problem.on_w;

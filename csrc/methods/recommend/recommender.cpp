@@ -119,7 +119,7 @@ class Log {
     }
     const Index among = timed.empty() ? data_.samples() : std::ssize(timed);
     const Indices drawn = draw_rows(
-        run_.random(), among,
+        run_, among,
         samples_to_draw(among, events_each(), drawn_events, fewest_users, run_.memory_bytes()));
     return timed.empty() ? drawn : take(timed, drawn);
   }

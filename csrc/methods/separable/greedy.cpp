@@ -28,30 +28,32 @@ Matrix<double> weighted_products(Run& run, MatrixView<const double> gram,
 
 Selection greedy_selection(Run& run, MatrixView<const double> gram, std::span<const Index> columns,
                            std::span<const double> weights, std::span<const Index> allowed,
-                           Index count, const Merit& merit) {
+                           Index count, std::span<const Merit> merits) {
   constexpr double spanned = 1e-10;  // A residual with less of its energy is rounding error.
   const Index size = std::ssize(allowed);
   const Matrix<double> m = weighted_products(run, gram, weights, allowed);
   const auto g = [&](Index j, Index l) { return gram(allowed[j], columns[allowed[l]]); };
-  std::vector<double> g_diagonal(size), m_diagonal(size), merits(size);
+  std::vector<double> g_diagonal(size), m_diagonal(size), scores(size);
   for (Index j = 0; j < size; ++j)
     std::tie(g_diagonal[j], m_diagonal[j]) = std::pair(g(j, j), m(j, j));
   const std::vector<double> energies = g_diagonal;
   Matrix<double> us(count, size), vs(count, size);  // G loses uu', and M loses uv' + vu'.
-  const auto axpy = kernels<double>().axpy;
+  const std::vector<double> own_weights = take(weights, take(columns, allowed));
+  std::vector<double> multiples(count);
+  std::vector<const double*> rows(count);
 
   Selection selection;
   LikelyPicks likely(count, 2);
   Matrix<double> g_rows, m_rows;  // The batch's, as they were when it was chosen.
   for (Index k = 0; k < count; ++k) {
     for (Index j = 0; j < size; ++j) {
-      const double own = g_diagonal[j] * weights[columns[allowed[j]]];
-      const bool is_new = g_diagonal[j] > spanned * energies[j];
-      merits[j] = is_new ? merit(allowed[j], m_diagonal[j] / g_diagonal[j] - own, own) : 0;
+      const double own = g_diagonal[j] * own_weights[j];
+      const double score = merits[j](m_diagonal[j] / g_diagonal[j] - own, own);
+      scores[j] = g_diagonal[j] > spanned * energies[j] ? score : 0;
     }
-    const Index p = best_of(merits);
+    const Index p = best_of(scores);
     if (p < 0) break;
-    if (likely.renew_for(p, k, merits)) {
+    if (likely.renew_for(p, k, scores)) {
       g_rows = Matrix<double>(std::ssize(likely.batch), size);
       m_rows = Matrix<double>(g_rows.rows, size);
       run.for_each(g_rows.rows, [&](Index b) {
@@ -67,18 +69,19 @@ Selection greedy_selection(Run& run, MatrixView<const double> gram, std::span<co
     double *const u = us.row(k), *const v = vs.row(k);
     std::copy_n(g_rows.row(likely.place_of(p)), size, u);
     std::copy_n(m_rows.row(likely.place_of(p)), size, v);
-    for (Index l = likely.picks_before; l < k; ++l) {
-      axpy(size, -us(l, p), us.row(l), u);
-      axpy(size, -us(l, p), vs.row(l), v);
-      axpy(size, -vs(l, p), us.row(l), v);
-    }
-    const double norm = std::sqrt(g_diagonal[p]), gain = m_diagonal[p] / g_diagonal[p];
+    const auto catch_up = [&](double* row, const Matrix<double>& a, const Matrix<double>& b) {
+      const Index first = likely.picks_before;
+      for (Index l = first; l < k; ++l) multiples[l] = -a(l, p), rows[l] = b.row(l);
+      kernels<double>().combine(size, k - first, &multiples[first], &rows[first], row);
+    };
+    catch_up(u, us, us), catch_up(v, us, vs), catch_up(v, vs, us);
+    const double scale = 1 / std::sqrt(g_diagonal[p]), gain = m_diagonal[p] / g_diagonal[p];
     selection.picks.push_back(allowed[p]);
     selection.novelties.push_back(g_diagonal[p]);
     selection.explained += gain;
     for (Index j = 0; j < size; ++j) {
-      u[j] /= norm;
-      v[j] = v[j] / norm - gain * u[j] / 2;
+      u[j] *= scale;
+      v[j] = v[j] * scale - gain * u[j] / 2;
       g_diagonal[j] -= u[j] * u[j];
       m_diagonal[j] -= 2 * u[j] * v[j];
     }

@@ -36,9 +36,9 @@ std::vector<double> weights_to_order_by(Run& run, MatrixView<const double> gram,
 AnchorOrder order_by_importance(Run& run, MatrixView<const double> gram,
                                 std::span<const Index> anchors, const FeatureStats& stats) {
   const Index rank = std::ssize(anchors);
-  Selection selection = greedy_selection(
-      run, gram, anchors, weights_to_order_by(run, gram, anchors, stats), indices_below(rank), rank,
-      [](Index, double others, double own) { return others + own; });
+  Selection selection =
+      greedy_selection(run, gram, anchors, weights_to_order_by(run, gram, anchors, stats),
+                       indices_below(rank), rank, std::vector<Merit>(rank));
   OrderedSet order(rank);
   order.add(selection.picks);
   order.add(indices_below(rank));

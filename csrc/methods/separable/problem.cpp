@@ -1,6 +1,7 @@
 #include "methods/separable/problem.hpp"
 
 #include "linalg/products.hpp"
+#include "methods/separable/sample_check.hpp"
 #include "passes/gram_rows.hpp"
 #include "passes/sampling.hpp"
 
@@ -33,10 +34,10 @@ Excerpt<float> draw_sample(Run& run, const BlockSource<T>& data, const FeatureSt
   const double density = density_of(stats, data.samples());
   const bool is_sparse = density < sparse_below;
   const Index count = sample_size(data.samples(), features, density, rank, run.memory_bytes());
-  return Executor(run, data)(
-      CopyRows<T>{draw_rows(run.random(), data.samples(), count), indices_below(features),
-                  reciprocals(stats.mass), is_sparse ? Form::sparse : Form::dense,
-                  (is_sparse ? density : 1) * static_cast<double>(features)});
+  return Executor(run,
+                  data)(CopyRows<T>{draw_rows(run, data.samples(), count), indices_below(features),
+                                    reciprocals(stats.mass), is_sparse ? Form::sparse : Form::dense,
+                                    (is_sparse ? density : 1) * static_cast<double>(features)});
 }
 
 }  // namespace
@@ -62,6 +63,9 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
       minimize(options.minimize),
       budget(options.effort),
       density(density_of(data_stats, data.samples())),
+      rank(options.n_components),
+      weights(data.features()),
+      eligible(allowed),
       sample(draw_sample(run, data, data_stats, options.n_components)) {
   const Index count = sample.samples();
   sample_stats = measure_features(run, sample);
@@ -71,37 +75,40 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
     sample_stats = measure_features(run, sample);
   }
 
-  if (loss == Loss::l2 && count < data.samples()) {
-    const std::vector<double> scales = reciprocals(data_stats.mass);
-    gram = scaled_gram(run, data, scales);
-    energy = data_stats.energy;
-    for (Index i = 0; i < features(); ++i) energy[i] = energy[i] * scales[i] * scales[i];
-    measured_samples = data.samples();
-  } else {
-    gram = [&run, this](auto columns, auto chosen) {
-      return gram_rows(run, sample, columns, chosen);
-    };
-    energy = sample_stats.energy;
-    measured_samples = count;
-  }
-
   constexpr double lightest = 1e-12;  // Lighter features would vanish in single precision.
   const int power = options.weights == Weights::mass ? power_of(loss) : 0;
   const double heaviest = std::ranges::max(data_stats.mass);
   unit = std::pow(heaviest, power);
-  weights.resize(features());
-  eligible = allowed;
   for (Index i = 0; i < features(); ++i) {
-    const bool is_empty = !(energy[i] > 0);
     const double share = data_stats.mass[i] / heaviest;
-    const double weight = power == 2 ? share * share : power == 1 ? share : 1;
-    weights[i] = is_empty ? 0 : std::max(lightest, weight);
-    if (is_empty) eligible[i] = false;
+    weights[i] = std::max(lightest, power == 2 ? share * share : power == 1 ? share : 1);
   }
-  rank = std::min<Index>(options.n_components, std::count(eligible.begin(), eligible.end(), true));
+
+  const bool may_need_all = loss == Loss::l2 && count < data.samples();
+  if (may_need_all) {
+    const std::vector<double> scales = reciprocals(data_stats.mass);
+    std::vector<double> energies = data_stats.energy;
+    for (Index i = 0; i < features(); ++i) energies[i] = energies[i] * scales[i] * scales[i];
+    rest_on(scaled_gram(run, data, scales), std::move(energies), data.samples());
+  }
+  if (!may_need_all || (!is_cheap() && sample_suffices(run, *this))) {
+    if (may_need_all) unit *= sampled_share();
+    rest_on([&run, this](auto rows, auto cols) { return gram_rows(run, sample, rows, cols); },
+            sample_stats.energy, count);
+  }
   if (!is_cheap()) trial_passes_ /= 2;
   exact_grams_are_costly_ = loss == Loss::l1 && density >= sparse_below &&
                             !budget.covers(pass_cost(data.samples(), features(), density, rank));
+}
+
+void Problem::rest_on(GramRows rows, std::vector<double> diagonal, Index samples) {
+  gram = std::move(rows);
+  energy = std::move(diagonal);
+  measured_samples = samples;
+  for (Index i = 0; i < features(); ++i) {
+    if (!(energy[i] > 0)) weights[i] = 0, eligible[i] = false;
+  }
+  rank = std::min<Index>(rank, std::ranges::count(eligible, true));
 }
 
 Matrix<double> Problem::sample_gram(Run& run, const Excerpt<float>& rows,
@@ -161,15 +168,11 @@ Matrix<float> Problem::correlate(Run& run, MatrixView<const float> mix) const {
 
 Matrix<float> Problem::random_mix(Run& run, std::span<const double> scales, Index k) const {
   Matrix<float> mix(features(), k);
-  const Random first = std::exchange(run.random(), run.random().after(features()));
-  run.for_pieces(features(), task_entries / k, [&](Range some) {
-    Random random = first.after(some.begin);
-    for (Index i = some.begin; i < some.end; ++i) {
-      const std::uint64_t signs = random.bits();
-      const auto size = static_cast<float>(scales[i] / std::sqrt(static_cast<double>(k)));
-      for (Index l = 0; l < k; ++l)
-        mix.row(i)[l] = size * static_cast<float>(1 - 2 * static_cast<int>(signs >> l & 1));
-    }
+  run.draw_in_pieces(features(), task_entries / k, [&](Index i, Random& random) {
+    const std::uint64_t signs = random.bits();
+    const auto size = static_cast<float>(scales[i] / std::sqrt(static_cast<double>(k)));
+    for (Index l = 0; l < k; ++l)
+      mix.row(i)[l] = size * static_cast<float>(1 - 2 * static_cast<int>(signs >> l & 1));
   });
   return mix;
 }

@@ -34,6 +34,12 @@ struct Problem {
 
   Index features() const { return sample.features(); }
 
+  /// Of the measured samples. A feature of unit mass has less energy in them all, by about this
+  /// factor, than in the sample.
+  double sampled_share() const {
+    return static_cast<double>(sample.samples()) / static_cast<double>(measured_samples);
+  }
+
   /// Takes the share of a typical feature's energy that no anchors will explain. Where exact Gram
   /// rows are costly, and that much noise hides the rounding of rough ones, those serve from then
   /// on.
@@ -96,7 +102,7 @@ struct Problem {
   Minimize minimize;
   WorkBudget budget;
   double density;
-  Index rank = 0;  ///< n_components, or the number of eligible features if that is less.
+  Index rank;  ///< n_components, or the number of eligible features if that is less.
 
   std::vector<double> weights;  ///< Of each feature's loss, at most 1; 0 for an empty feature.
   double unit = 1;              ///< A weighted loss times this is in the data's units.
@@ -105,12 +111,16 @@ struct Problem {
   Excerpt<float> sample;  ///< Samples drawn evenly from the data, or all of them.
   FeatureStats sample_stats;
 
-  /// What decisions rest on: all the data for the l2 loss, and the sample for l1.
+  /// What decisions rest on: the sample, or for the l2 loss all the data, unless that is costly
+  /// and the sample suffices.
   GramRows gram;
   std::vector<double> energy;  ///< The diagonal of that Gram matrix.
   Index measured_samples;
 
  private:
+  /// Also leaves out the features that are empty in those samples.
+  void rest_on(GramRows rows, std::vector<double> diagonal, Index samples);
+
   Index trial_passes_ = 10;  // A trial must rank sets, not fit them.
   bool exact_grams_are_costly_;
   bool has_rough_grams_ = false;

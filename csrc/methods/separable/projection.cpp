@@ -8,6 +8,7 @@
 
 #include <cmath>
 
+#include "data/ranking.hpp"
 #include "kernels/kernels.hpp"
 
 namespace hottopixx {
@@ -21,41 +22,46 @@ Projection::Projection(std::span<const double> candidate_weights,
       ramps_(candidate_weights.size()) {}
 
 double Projection::Ramp::operator()(double beta) const {
-  const double level = (zero_at - beta) / (zero_at - one_at);
-  return beta <= one_at ? 1 : std::max(0.0, level);
+  // For a ramp of no width, the ratio is NaN at its one corner, which `min` turns into one.
+  return std::max(0.0, std::min(1.0, (zero_at - beta) / (zero_at - one_at)));
 }
 
 double Projection::meet_trace() {
-  // The trace falls with β, and is linear between two neighbouring corners. A bisection among the
-  // corners finds those two, and sets aside each ramp that is flat in between.
-  double low = -HUGE_VAL, high = HUGE_VAL, ones = 0;
   std::vector<Ramp> open = ramps_;
-  std::vector<double> corners;
+  double ones = 0;
   const auto trace_at = [&](double beta) {
     double trace = ones;
     for (const Ramp& ramp : open) trace += ramp(beta);
     return trace;
   };
-  for (const Ramp& ramp : ramps_) corners.push_back(ramp.one_at), corners.push_back(ramp.zero_at);
-  while (!corners.empty()) {
-    const double pivot = corners[corners.size() / 2];
+  // The trace falls with β, which has seldom moved far from its last bounds.
+  auto& [low, high] = bounds_;
+  double reach = high - low;
+  while (low > -HUGE_VAL && trace_at(low) < rank_) high = std::exchange(low, low - (reach *= 4));
+  while (high < HUGE_VAL && trace_at(high) >= rank_) low = std::exchange(high, high + (reach *= 4));
+
+  // It is linear between two neighbouring corners. A bisection among the corners finds those two,
+  // and sets aside each ramp that is flat in between.
+  std::vector<double> corners;
+  for (;;) {
+    corners.clear();
+    std::erase_if(open, [&](const Ramp& ramp) {
+      for (const double corner : {ramp.one_at, ramp.zero_at}) {
+        if ((low < corner) & (corner < high)) corners.push_back(corner);
+      }
+      const bool is_one = ramp.one_at >= high;
+      ones += is_one;
+      return is_one | ((ramp.zero_at <= low) & (ramp.one_at < low));
+    });
+    if (corners.empty()) break;
+    const double pivot = quantile(corners, 0.5);
     (trace_at(pivot) >= rank_ ? low : high) = pivot;
-    std::size_t kept = 0;
-    for (const double corner : corners)
-      corners[kept] = corner, kept += (low < corner) & (corner < high);
-    corners.resize(std::exchange(kept, 0));
-    for (const Ramp ramp : open) {
-      const bool is_one = ramp.one_at >= high,
-                 is_zero = (ramp.zero_at <= low) & (ramp.one_at < low);
-      open[kept] = ramp, kept += !(is_one | is_zero), ones += is_one;
-    }
-    open.resize(kept);
   }
   const double share = (trace_at(low) - rank_) / (trace_at(low) - trace_at(high));
 
   double moved = 0;
   for (std::size_t j = 0; j < ramps_.size(); ++j) {
-    const double level = std::lerp(ramps_[j](low), ramps_[j](high), share);
+    const double from = ramps_[j](low), level = from + share * (ramps_[j](high) - from);
     moved = std::max(moved, std::abs(level - std::exchange(diagonal_[j], level)));
   }
   return moved;

@@ -1,6 +1,7 @@
 // Projection onto the linear program's constraints: column squishing with the trace held exactly.
 #pragma once
 
+#include <cmath>
 #include <span>
 #include <vector>
 
@@ -43,6 +44,7 @@ class Projection {
   double rank_;
   std::vector<double> diagonal_;
   std::vector<Ramp> ramps_;
+  std::pair<double, double> bounds_ = {-HUGE_VAL, HUGE_VAL};  // Of the last β.
 };
 
 }  // namespace hottopixx

@@ -54,10 +54,10 @@ Indices greedy_absolute_picks(Run& run, const Subproblem& sub, std::span<const d
 }  // namespace
 
 Selection greedy_picks(Run& run, const Subproblem& sub, std::span<const Index> among) {
+  std::vector<Merit> merits;
+  for (const Index j : among) merits.push_back(anchor_merit(sub.stats.nonzeros[j]));
   return greedy_selection(run, sub.gram, indices_below(sub.candidates), sub.weights, among,
-                          sub.problem.rank, [&](Index j, double others, double own) {
-                            return anchor_merit(others, own, sub.stats.nonzeros[j]);
-                          });
+                          sub.problem.rank, merits);
 }
 
 void Rounding::consider(Run& run, const Subproblem& sub, std::string_view name,

@@ -100,6 +100,10 @@ std::vector<double> squared_gains(Run& run, const Problem& problem, const Start&
   const auto& kernel = kernels<float>();
   const auto measure = [&](Index j) {
     const double energy = problem.sample_stats.energy[j];
+    const Merit merit = anchor_merit(problem.sample_stats.nonzeros[j]);
+    // Energy in a few samples that were not drawn is the feature's own to explain.
+    const double unseen = std::max(0.0, problem.energy[j] / problem.sampled_share() - energy);
+    gains[j] = merit.own_share * problem.weights[j] * unseen;
     if (!(energy > 0 && problem.weights[j] > 0)) return;
     // The feature's own term lies along its row of the mix, which shows its size if SPA did not.
     const double own =
@@ -109,9 +113,7 @@ std::vector<double> squared_gains(Run& run, const Problem& problem, const Start&
             : spa.residuals[j];
     kernel.axpy(sketch, static_cast<float>(-own), mix.row(j), products.row(j));
     const double others = kernel.dot(sketch, products.row(j), products.row(j));
-    gains[j] =
-        anchor_merit(others, problem.weights[j] * own * own, problem.sample_stats.nonzeros[j]) /
-        energy;
+    gains[j] += merit(others, problem.weights[j] * own * own) / energy;
   };
   run.for_pieces(features, task_entries / sketch, [&](Range some) {
     for (Index j = some.begin; j < some.end; ++j) measure(j);
@@ -169,7 +171,7 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   const Index with_runners_up = size + std::min(problem.rank, most_runners_up);
   const Indices promising = largest(problem.where_eligible(promise), with_runners_up);
   set.add(promising, size - left_to_chance);
-  set.add(take(eligible, run.random().permutation(std::ssize(eligible))), size);
+  while (set.size() < size) set.add({&eligible[run.random().below(std::ssize(eligible))], 1});
   seed.candidates = set.items();
   set.add(promising, with_runners_up);
   seed.runners_up.assign(set.items().begin() + size, set.items().end());

@@ -84,8 +84,9 @@ std::optional<Localised> settle_early(Run& run, const Subproblem& sub, const See
   places.add(sub.features);
   const Indices columns = places.places_of(narrow.features);
   Matrix<float> start(sub.problem.rank, narrow.size());
-  for (Index k = 0; k < start.rows; ++k)
-    std::ranges::copy(take(best.fit.h.row(k), columns), start.row(k));
+  run.for_each(start.rows, [&](Index k) {
+    for (Index i = 0; i < start.cols; ++i) start(k, i) = best.fit.h(k, columns[i]);
+  });
   LpSolution lp = solve_lp(run, narrow, 0, unit, history, start);
   lp.summary.rounding = best.rule;
   const Indices anchors = take(sub.features, best.picks);

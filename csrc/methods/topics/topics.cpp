@@ -248,7 +248,7 @@ TopicResult<T> fit_topics(const BlockSource<T>& counts, const TopicOptions& opti
   const Indices all = indices_below(features);
   const double entries_each = sum_of(stats.nonzeros) / static_cast<double>(samples);
   const Index drawn = drawn_samples(samples, entries_each, rank, run.memory_bytes());
-  const Indices rows = draw_rows(run.random(), samples, drawn);
+  const Indices rows = draw_rows(run, samples, drawn);
   const std::vector<double> ones(features, 1);
   const CopyRows<T> copy = {rows, all, ones, Form::sparse, entries_each};
   std::optional draw = passes(copy);
@@ -259,7 +259,7 @@ TopicResult<T> fit_topics(const BlockSource<T>& counts, const TopicOptions& opti
   constexpr double probe_entries = 1 << 16;  // The shares and the error are measured on so many,
   constexpr Index fewest_probed = 1024;      // and a share is then right to about a point.
   const Index probed = samples_to_draw(drawn, entries_each, probe_entries, fewest_probed, 0);
-  const Excerpt<float> probe = excerpt_of(run, *draw, draw_rows(run.random(), drawn, probed), all);
+  const Excerpt<float> probe = excerpt_of(run, *draw, draw_rows(run, drawn, probed), all);
 
   Indices passive = options.passive;
   const auto search = [&] {

@@ -179,7 +179,7 @@ ColumnSelection<T> select_columns(const BlockSource<T>& data, const SelectorOpti
 
   ColumnSelection<T> found;
   {
-    const Indices rows = draw_rows(run.random(), samples, drawn);
+    const Indices rows = draw_rows(run, samples, drawn);
     Table table = drawn_table(passes, standard, rows, options.scale_columns);
     const std::unique_ptr<Table> given(
         responses ? new Table(response_table(run, options, responses, rows)) : nullptr);
