@@ -53,7 +53,8 @@ def regions_of(work: Callable[[], object], after: Callable[[], object] = int) ->
         regions.append(Region(name, threads, before, np.array(tasks)))
         after()
 
-    last = _core.time_regions(work, report)
+    results = []  # Freeing the result is no part of the work.
+    last = _core.time_regions(lambda: results.append(work()), report)
     return [*regions, Region("the end", 1, last, np.zeros(0))]
 
 

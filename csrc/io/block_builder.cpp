@@ -8,10 +8,11 @@ OpenedMatrix<T> store_sorted(Run& run, EntrySorter& sorter, Outline outline,
   outline = sorter.oriented(std::move(outline));
   auto stored = std::make_unique<StoredBlocks<T>>(outline.info.cols, Budget(run).resident_bytes(),
                                                   load.scratch_folder);
-  outline.info.repeats = sorter.drain(run, outline, [&](Index, std::span<const SortedRows> wave) {
-    const std::vector<Block<double>> blocks(wave.begin(), wave.end());
-    stored->template append<double>(run, blocks, outline.info.is_dense);
-  });
+  outline.info.repeats =
+      sorter.drain(run, outline, block_entries / 2, [&](Index, std::span<const SortedRows> wave) {
+        const std::vector<Block<double>> blocks(wave.begin(), wave.end());
+        stored->template append<double>(run, blocks, outline.info.is_dense);
+      });
   return {std::move(outline.info), std::move(stored)};
 }
 

@@ -115,8 +115,8 @@ Range EntrySorter::SortedRun::around(Range rows) const {
 }
 
 /// In the numbering of the entries, and with the end of the last block.
-std::vector<Index> EntrySorter::block_starts(const Outline& outline) const {
-  constexpr Index entries_per_block = block_entries / 2, most_rows = block_entries / 16;
+std::vector<Index> EntrySorter::block_starts(const Outline& outline, Index block_size) const {
+  constexpr Index most_rows = block_entries / 16;
   constexpr Index thinning = 16;  // A few of the signposts are sample enough.
   std::vector<std::int32_t> marks;
   Index counted = 0;
@@ -131,7 +131,7 @@ std::vector<Index> EntrySorter::block_starts(const Outline& outline) const {
   const Index end = outline.row_shift + outline.info.rows;
   while (starts.back() < end) {
     const auto first = std::ranges::lower_bound(marks, starts.back());
-    constexpr Index marks_per_block = entries_per_block / signpost_spacing / thinning;
+    const Index marks_per_block = block_size / signpost_spacing / thinning;
     const Index full = marks.end() - first > marks_per_block ? first[marks_per_block] : end;
     starts.push_back(std::clamp(full, starts.back() + 1, std::min(end, starts.back() + most_rows)));
   }
@@ -251,10 +251,10 @@ class EntrySorter::Assembler {
   std::vector<double> row_values_;
 };
 
-Index EntrySorter::drain(Run& run, const Outline& outline,
+Index EntrySorter::drain(Run& run, const Outline& outline, Index block_size,
                          const std::function<void(Index, std::span<const SortedRows>)>& take) {
   const Budget budget(run);
-  const std::vector<Index> starts = block_starts(outline);
+  const std::vector<Index> starts = block_starts(outline, block_size);
   const Index blocks = std::ssize(starts) - 1, wave = budget.workers();
   std::vector<Assembler> assemblers(wave);
   std::vector<SortedRows> done(wave);

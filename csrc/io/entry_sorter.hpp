@@ -36,9 +36,9 @@ class EntrySorter {
   /// Applies the transposition, if any, to the file's outline.
   Outline oriented(Outline outline) const;
 
-  /// Hands over the blocks a few at a time, in order, with the first row of the first. Returns how
-  /// many entries were merged into an earlier one.
-  Index drain(Run& run, const Outline& oriented,
+  /// Hands over blocks of about `block_size` entries, a few at a time, in order, with the first row
+  /// of the first. Returns how many entries were merged into an earlier one.
+  Index drain(Run& run, const Outline& oriented, Index block_size,
               const std::function<void(Index first_row, std::span<const SortedRows>)>& take);
 
  private:
@@ -56,7 +56,7 @@ class EntrySorter {
   };
   class Assembler;
 
-  std::vector<Index> block_starts(const Outline& outline) const;
+  std::vector<Index> block_starts(const Outline& outline, Index block_size) const;
 
   bool transposes_;
   Repeats repeats_;

@@ -55,9 +55,12 @@ LoadedMatrix<T> read_matrix(ByteStream& bytes, const TextOptions& text, const Lo
     matrix.values = Buffer<T>(entries);
   }
 
+  // These blocks are not kept, so their size may follow the threads.
+  const Index block_size =
+      std::clamp(entries / (run.threads() * 2), task_entries, block_entries / 2);
   Index placed = 0;
   outline.info.repeats =
-      sorter.drain(run, outline, [&](Index row, std::span<const SortedRows> wave) {
+      sorter.drain(run, outline, block_size, [&](Index row, std::span<const SortedRows> wave) {
         std::vector<std::pair<Index, Index>> starts;
         for (const SortedRows& block : wave) {
           starts.emplace_back(row, placed);

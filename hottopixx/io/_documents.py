@@ -9,6 +9,7 @@ import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import chain, islice
 from pathlib import Path
 from typing import Any
@@ -47,7 +48,7 @@ def files_under(folder: str) -> list[str]:
 
 @dataclass
 class Corpus:
-    """Gives each document's text in UTF-8. Its names and columns are known once all are read."""
+    """Gives each document, as text or UTF-8. Its names and columns are known once all are read."""
 
     files: list[str]
     format: str
@@ -73,7 +74,7 @@ class Corpus:
             return self._current.position(), self._current.size
         return self._finished, len(self.files)
 
-    def __iter__(self) -> Iterator[bytes]:
+    def __iter__(self) -> Iterator[str | bytes]:
         if self.format == "files":
             yield from self._whole_files()
             return
@@ -81,7 +82,7 @@ class Corpus:
             with naming_errors(path), ExitStack() as stack:
                 self._current = Input(path, stack)
                 if self.format == "lines":
-                    yield from map(encoded, self._lines(self._current))
+                    yield from self._lines(self._current)
                 else:
                     yield from self._fields(self.records(self._current, stack))
                 self._current = None
@@ -106,7 +107,7 @@ class Corpus:
             yield path
             self._finished += 1
 
-    def _whole_files(self) -> Iterator[bytes]:
+    def _whole_files(self) -> Iterator[str | bytes]:
         skipped = []
         for path in self._counted_files():
             with naming_errors(path):
@@ -121,7 +122,7 @@ class Corpus:
             message = f"{len(skipped):,} file(s) are not plain text, such as {skipped[0]}"
             warnings.warn(f"{message}, and were left out", FormatWarning, stacklevel=2)
 
-    def _content(self, path: str) -> bytes | None:
+    def _content(self, path: str) -> str | bytes | None:
         """None unless it is text."""
         with Path(path).open("rb") as file, ExitStack() as stack:
             stream: Any = file
@@ -140,10 +141,10 @@ class Corpus:
                     raise ValueError(f"{_TOO_LONG}; with the format lines, each line is one")
         data = b"".join(pieces)
         if self.options.encoding:
-            return as_bytes(data.decode(self.options.encoding, "replace"))
+            return data.decode(self.options.encoding, "replace")
         if data.isascii() and not is_wide:
             return data
-        return as_bytes(decode_text(data) if is_wide else self.legacy.decoded(data))
+        return decode_text(data) if is_wide else self.legacy.decoded(data)
 
     def _lines(self, source: Input, may_be_cut: bool = False) -> Iterator[str]:
         self._head = source.stream.head(SAMPLE_BYTES).rpartition(b"\n")[0]
@@ -153,13 +154,14 @@ class Corpus:
             raise ValueError("the file is not plain text")
         codec = (encoding, "replace") if encoding else ("utf-8-sig", "surrogateescape")
         text = io.TextIOWrapper(io.BufferedReader(source.stream), *codec)
+        text._CHUNK_SIZE = SAMPLE_BYTES  # type: ignore[attr-defined]  # Each calls into Python.
         longest = SAMPLE_BYTES if may_be_cut else LONGEST_DOCUMENT + 1
-        for number, line in enumerate(iter(lambda: text.readline(longest), ""), 1):
+        for number, line in enumerate(iter(partial(text.readline, longest), ""), 1):
             if len(line) > LONGEST_DOCUMENT:
                 raise ValueError(f"line {number}: {_TOO_LONG}")
-            yield line if encoding or line.isascii() else self.legacy.decoded(as_bytes(line))
+            yield line if encoding or line.isascii() else self.legacy.mended(line)
 
-    def _fields(self, records: Records) -> Iterator[bytes]:
+    def _fields(self, records: Records) -> Iterator[str]:
         first = list(islice(records, JUDGED_RECORDS))
         if not first:
             return
@@ -191,7 +193,7 @@ class Corpus:
                 cells.append("" if record.get(key) is None else sys.intern(str(record[key])))
             if self.side and len(self.side) * len(cells) > _MOST_SIDE_CELLS:
                 self.side = {key: cells for key, cells in self.side.items() if key in asked}
-            yield encoded("\n".join(filter(None, texts)))
+            yield "\n".join(filter(None, texts))
 
 
 def _is_short(value: Any) -> bool:

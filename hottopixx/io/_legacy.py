@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 
 from ._options import warn_of_guess
 
@@ -24,6 +25,8 @@ class Legacy:
 
     def decoded(self, data: bytes) -> str:
         """UTF-8 stays that, even with a few bytes that a cut has left."""
+        with suppress(UnicodeDecodeError):
+            return data.decode()
         if not _is_legacy(data):
             return data.decode(errors="replace")
         if self.encoding is None:
@@ -34,6 +37,14 @@ class Legacy:
                 f" {' '.join(example)[:30]!r} looks wrong, pass --encoding"
             )
         return data.decode(self.encoding, "replace")
+
+    def mended(self, text: str) -> str:
+        """The same for text that was taken for UTF-8, with its stray bytes escaped."""
+        try:
+            text.encode()
+        except UnicodeEncodeError:
+            return self.decoded(text.encode(errors="surrogateescape"))
+        return text
 
     def _detected(self, first: bytes) -> str:
         from charset_normalizer import from_bytes
