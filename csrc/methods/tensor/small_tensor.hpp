@@ -46,9 +46,10 @@ struct SmallTensor {
     SmallTensor result(take(shape, modes));
     Shape place(modes.size()), steps;
     for (const Index mode : modes) steps.push_back(after(mode));
-    for (Index from = 0; double& entry : result.entries) {
-      entry = entries[from];
-      for (Index k = order() - 1; k >= 0; --k) {
+    const Index length = result.shape.back(), step = steps.back();
+    for (Index from = 0, to = 0; to < std::ssize(entries); to += length) {
+      for (Index a = 0; a < length; ++a) result.entries[to + a] = entries[from + a * step];
+      for (Index k = order() - 2; k >= 0; --k) {
         from += steps[k];
         if (++place[k] < result.shape[k]) break;
         from -= steps[k] * std::exchange(place[k], 0);

@@ -18,35 +18,44 @@ namespace {
 class CoreDescent {
  public:
   CoreDescent(const std::vector<Matrix<double>>& grams, const SmallTensor& core) : grams_(grams) {
-    for (Index n = 0; n < core.order(); ++n) changes_.emplace_back(core.after(n));
+    for (Index n = 0; n + 1 < core.order(); ++n)
+      changes_.emplace_back(core.shape[n], core.after(n));
   }
 
   /// Keeps `slope` equal to b - Kg, and returns the largest move.
   double sweep(double* core, double* slope, std::size_t mode = 0) {
     const Matrix<double>& gram = grams_[mode];
     if (mode + 1 == grams_.size()) return kernel_.descend(gram.rows, gram.data, core, slope);
-    std::vector<double>& change = changes_[mode];
-    const Index size = std::ssize(change);
+    Matrix<double>& changes = changes_[mode];  // A slice's slope before its sweep, less that after.
+    const Index size = changes.cols;
+    const auto take_changes = [&](Index i, Range of) {
+      Index count = 0;
+      for (Index j = of.begin; j < of.end; ++j) {
+        couplings_[count] = -gram(i, j), rows_[count] = changes.row(j);
+        count += gram(i, j) != 0;
+      }
+      kernel_.combine(size, count, couplings_.data(), rows_.data(), slope + i * size);
+    };
+    couplings_.resize(std::max<std::size_t>(couplings_.size(), gram.rows)),
+        rows_.resize(couplings_.size());
     double largest = 0;
     for (Index i = 0; i < gram.rows; ++i) {
       double* const own = slope + i * size;
-      std::copy_n(own, size, change.data());
-      const double move = sweep(core + i * size, own, mode + 1);
-      if (move == 0) continue;
-      largest = std::max(largest, move);
-      kernel_.axpy(size, -1, own, change.data());
-      for (Index j = 0; j < gram.rows; ++j) {
-        if (j != i && gram(i, j) != 0)
-          kernel_.axpy(size, -gram(i, j), change.data(), slope + j * size);
-      }
+      take_changes(i, {0, i});
+      std::copy_n(own, size, changes.row(i));
+      largest = std::max(largest, sweep(core + i * size, own, mode + 1));
+      kernel_.axpy(size, -1, own, changes.row(i));
     }
+    for (Index i = 0; i < gram.rows; ++i) take_changes(i, {i + 1, gram.rows});
     return largest;
   }
 
  private:
   const KernelsOf<double>& kernel_ = kernels<double>();
   const std::vector<Matrix<double>>& grams_;
-  std::vector<std::vector<double>> changes_;
+  std::vector<Matrix<double>> changes_;
+  std::vector<double> couplings_;
+  std::vector<const double*> rows_;
 };
 
 struct TuckerModel {
@@ -212,19 +221,25 @@ class TuckerFit {
     SmallTensor &core = model.core, slope = coupled();
     std::ranges::transform(projected.entries, slope.entries, slope.entries.begin(), std::minus());
     std::vector<Matrix<double>> units;
-    std::vector<std::vector<double>> lengths;
+    std::vector<double> sizes = {1};
     for (Index n = 0; n < core.order(); ++n) {
       const Matrix<double>& gram = grams_[n];
-      std::vector<double>& length = lengths.emplace_back(gram.rows);
+      std::vector<double> length(gram.rows);
       for (Index k = 0; k < gram.rows; ++k) length[k] = gram(k, k) > 0 ? std::sqrt(gram(k, k)) : 1;
       Matrix<double>& unit = units.emplace_back(gram.rows, gram.rows);
       for (Index k = 0; k < gram.rows; ++k) {
         for (Index l = 0; l < gram.rows; ++l)
           unit(k, l) = k == l ? 1 : gram(k, l) / (length[k] * length[l]);
       }
-      core.for_slices(n, [&](Index k, double& entry) { entry *= length[k]; });
-      slope.for_slices(n, [&](Index k, double& entry) { entry /= length[k]; });
+      // The product of the lengths at each of the core's entries.
+      std::vector<double> longer(sizes.size() * length.size());
+      for (std::size_t e = 0; e < sizes.size(); ++e) {
+        for (Index k = 0; k < gram.rows; ++k) longer[e * gram.rows + k] = sizes[e] * length[k];
+      }
+      sizes = std::move(longer);
     }
+    std::ranges::transform(core.entries, sizes, core.entries.begin(), std::multiplies());
+    std::ranges::transform(slope.entries, sizes, slope.entries.begin(), std::divides());
     CoreDescent descent(units, core);
     constexpr int most_sweeps = 4;
     constexpr double settled = 0.1;  // Of the first sweep's largest move.
@@ -232,8 +247,7 @@ class TuckerFit {
     for (int s = 1; s < most_sweeps &&
                     descent.sweep(core.entries.data(), slope.entries.data()) > settled * first;)
       ++s;
-    for (Index n = 0; n < core.order(); ++n)
-      core.for_slices(n, [&](Index k, double& entry) { entry /= lengths[n][k]; });
+    std::ranges::transform(core.entries, sizes, core.entries.begin(), std::divides());
     return objective_given(projected);
   }
 
