@@ -54,17 +54,28 @@ void widen(Index n, const T* x, double* y) {
 }
 
 template <class T>
-bool tally(Index n, const T* x, double* mass, double* energy, double* nonzeros) {
+bool tally(const MatrixView<const T>& matrix, double* mass, double* energy, double* nonzeros) {
+  constexpr Index group = 4;  // So many rows are added while the sums are in registers.
+  const MatrixView<const T> x = matrix;
   Sum<double> invalid;
-  for_lanes<width<double>>(n, [&](auto at) {
-    const auto v = at.wide(x);
-    const decltype(v) zero = {};
-    at.store(mass, at(mass) + v);
-    at.store(energy, at(energy) + v * v);
-    at.store(nonzeros, at(nonzeros) + (v != 0 ? zero + 1 : zero));
-    constexpr double finite = std::numeric_limits<double>::max();
-    invalid += v >= 0 ? (v <= finite ? zero : zero + 1) : zero + 1;
-  });
+  for (Index first = 0; first < x.rows; first += group) {
+    const Index last = first + group < x.rows ? first + group : x.rows;
+    for_lanes<width<double>>(x.cols, [&](auto at) {
+      auto sum = at(mass), squares = at(energy), count = at(nonzeros);
+      const decltype(sum) zero = {};
+      auto wrong = zero;
+      for (Index i = first; i < last; ++i) {
+        const T* const row = x.data + i * x.row_stride;
+        __builtin_prefetch(row + group * x.row_stride + at.at, 0, /*to L2*/ 2);
+        const auto v = at.wide(row);
+        sum += v, squares += v * v, count += v != 0 ? zero + 1 : zero;
+        constexpr double finite = std::numeric_limits<double>::max();
+        wrong = v >= 0 ? (v <= finite ? wrong : zero + 1) : zero + 1;
+      }
+      at.store(mass, sum), at.store(energy, squares), at.store(nonzeros, count);
+      invalid += wrong;
+    });
+  }
   return invalid.total() == 0;
 }
 
@@ -233,6 +244,7 @@ constexpr KernelsOf<T> table = {
     .outer_products = outer_products<T>,
     .weigh = weigh<T>,
     .beta_terms = beta_terms<T>,
+    .damp = damp<T>,
     .robust_terms = robust_terms<T>,
     .multiply = multiply<T>,
     .multiply_strips = multiply_strips<T>,

@@ -79,8 +79,9 @@ struct KernelsOf {
   /// y = x
   void (*widen)(Index n, const T* x, double* y);
 
-  /// Adds x, x * x and x != 0 to the three sums. False if an entry is negative or not finite.
-  bool (*tally)(Index n, const T* x, double* mass, double* energy, double* nonzeros);
+  /// Adds the column sums of x, x * x and x != 0 to the three arrays. The rows of x are contiguous.
+  /// False if an entry is negative or not finite.
+  bool (*tally)(const MatrixView<const T>& x, double* mass, double* energy, double* nonzeros);
 
   Excess (*excess)(Index n, const T* z, const T* w, T level);
 
@@ -127,6 +128,9 @@ struct KernelsOf {
   /// With p the fitted values, but at least `floor`: `ratios` becomes x * p^(β-2), and `fitted`
   /// becomes p^(β-1). With `with_loss`, it returns the β-divergence of x from the fitted values.
   double (*beta_terms)(Index n, T beta, T floor, bool with_loss, const T* x, T* fitted, T* ratios);
+
+  /// x becomes log(1 + x / knees) / log(1 + 1 / knees), which is exactly one where x is.
+  void (*damp)(Index n, const T* knees, T* x);
 
   /// `slopes` become the derivatives of the weighted losses. A residual of NaN counts for nothing,
   /// and no weights are ones. `slopes` may be `residuals`.

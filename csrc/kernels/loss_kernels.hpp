@@ -100,5 +100,14 @@ LossSums robust_terms(Index n, RobustLoss loss, T sigma, const T* residuals, con
   return terms(n, sigma, residuals, weights, slopes);
 }
 
+template <class T>
+void damp(Index n, const T* knees, T* x) {
+  for_lanes<width<T>>(n, [=]<int N>(Lanes<N> at) {
+    const auto log = Elementary<T, N>::log;
+    const Vector<T, N> step = 1 / at(knees), damped = log(1 + at(x) * step) / log(1 + step);
+    at.store(x, at(x) == 1 ? at(x) : damped);
+  });
+}
+
 }  // namespace
 }  // namespace hottopixx::HOTTOPIXX_LEVEL

@@ -80,10 +80,12 @@ bool Nnls::may_go_side_by_side() const {
 
 void Nnls::consider_dual() {
   constexpr double alike = 0.1;             // Below this coherence, plain descent is quick enough.
+  constexpr double nearly_parallel = 0.5;   // Above this, it only spoils the start.
   constexpr double largest_dual_norm = 30;  // The dual loses its norms' digits, twice over.
   const Range used = {0, size_};
   const double primal_coherence = coherence(primal_.unit.slice(used, used));
   is_incoherent_ = primal_coherence < alike;
+  is_nearly_parallel_ = primal_coherence > nearly_parallel;
   if (is_incoherent_) return;
   const Matrix<double> inverse = invert_positive_definite(primal_.unit.slice(used, used));
   if (inverse.rows == 0) return;
@@ -237,7 +239,8 @@ bool Nnls::Tile::descend_side_by_side() {
 bool Nnls::Tile::solve_primal(const double* one_b, double* one_x) {
   const NnlsMethod method = problem_.pivots() ? NnlsMethod::active_set : problem_.options_.method;
   if (method == NnlsMethod::primal_dual && active_set().exchange(one_b, one_x)) return true;
-  if (method == NnlsMethod::fastest && descend(one_b, one_x)) return true;
+  if (method == NnlsMethod::fastest && !problem_.is_nearly_parallel_ && descend(one_b, one_x))
+    return true;
   active_set().solve(one_b, one_x);
   return false;
 }

@@ -15,7 +15,8 @@ enum class NnlsMethod {
   /// With few columns in W, targets are solved side by side in vector lanes, by pivoting. With
   /// more, coordinate descent is the quickest if the columns are far from parallel. If they are
   /// alike, as dense nonnegative columns tend to be, those of G⁻¹ often are not, and descent runs
-  /// on the dual problem, which has the same form with G⁻¹.
+  /// on the dual problem, which has the same form with G⁻¹. Failing that, nearly parallel
+  /// columns go straight to Lawson and Hanson's method.
   fastest,
   /// Primal-dual active-set steps, which are those of the semismooth Newton method.
   primal_dual,
@@ -166,7 +167,8 @@ class Nnls {
 
   NnlsOptions options_;
   Index size_;
-  bool is_incoherent_ = false;  // The columns are far from parallel, so that descent is quick.
+  bool is_incoherent_ = false;       // The columns are far from parallel, so that descent is quick.
+  bool is_nearly_parallel_ = false;  // Descent would crawl.
   Correlations primal_;
   Correlations dual_;  // These are of the inverse, and empty if it is not in use.
   // Descent takes half as long on this copy, so it is used where the tolerance allows.

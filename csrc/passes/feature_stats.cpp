@@ -26,10 +26,7 @@ bool tally_dense(Run& run, MatrixView<const T> x, MatrixView<double> sums) {
     const Range rows = Range{0, x.rows}.piece(task / tiles, shares);
     const Range cols = Range{0, x.cols}.piece(task % tiles, tiles);
     const auto out = partial[task / tiles].slice_cols(cols);
-    const auto tally = kernels<T>().tally;
-    for (Index i = rows.begin; i < rows.end; ++i) {
-      if (!tally(cols.size(), &x(i, cols.begin), out.row(0), out.row(1), out.row(2))) valid = false;
-    }
+    if (!kernels<T>().tally(x.slice(rows, cols), out.row(0), out.row(1), out.row(2))) valid = false;
   });
   partial.fold(run);
   return valid;

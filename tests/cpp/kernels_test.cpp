@@ -72,24 +72,46 @@ TEST(combine_equals_a_plain_loop) {
 }
 
 TEST(tally_sums_and_sees_each_invalid_entry) {
-  for_cases([](auto c) {
-    auto x = c.draw(c.n, 0);
-    for (Index i = 0; i < c.n; i += 3) x[i] = 0;
+  for_cases([]<class T>(Case<T> c) {
+    constexpr Index rows = 6;
+    auto entries = c.draw(rows * (c.n + 1), 0);
+    for (std::size_t e = 0; e < entries.size(); e += 5) entries[e] = 0;
+    const auto x = MatrixView<T>{entries.data(), rows, c.n + 1}.slice_cols({0, c.n});
     std::vector<double> mass(c.n, 1), energy(c.n, 2), nonzeros(c.n, 3);
     const auto tally = [&] {
-      return c.kernel.tally(c.n, x.data(), mass.data(), energy.data(), nonzeros.data());
+      return c.kernel.tally(x, mass.data(), energy.data(), nonzeros.data());
     };
     check::that(tally());
-    for (Index i = 0; i < c.n; ++i) {
-      check::near(mass[i], 1.0 + x[i], 1e-15);
-      check::near(energy[i], 2 + double{x[i]} * x[i], 1e-15);
-      check::that(nonzeros[i] == 3 + (x[i] != 0));
+    for (Index j = 0; j < c.n; ++j) {
+      for (Index i = 0; i < rows; ++i)
+        mass[j] -= x(i, j), energy[j] -= double{x(i, j)} * x(i, j), nonzeros[j] -= x(i, j) != 0;
+      check::near(mass[j], 1, 1e-14);
+      check::near(energy[j], 2, 1e-14);
+      check::that(nonzeros[j] == 3);
     }
-    for (Index i = 0; i < c.n; x[i++] = 1) {
+    for (Index j = 0; j < c.n; ++j) {
       for (const float invalid : {-1.0f, NAN, INFINITY}) {
-        x[i] = invalid;
+        x(j % rows, j) = invalid;
         check::that(!tally());
       }
+      x(j % rows, j) = 1;
+    }
+  });
+}
+
+TEST(damp_equals_the_standard_librarys_logarithms) {
+  for_cases([](auto c) {
+    auto counts = c.draw(c.n), knees = c.draw(c.n, 0);
+    for (Index i = 0; i < c.n; ++i) {
+      counts[i] = i % 3 == 0 ? 1 : std::exp(3 * counts[i]);
+      knees[i] = 1 + 9 * knees[i];
+    }
+    auto damped = counts;
+    c.kernel.damp(c.n, knees.data(), damped.data());
+    for (Index i = 0; i < c.n; ++i) {
+      check::near(damped[i], std::log1p(1.0 * counts[i] / knees[i]) / std::log1p(1.0 / knees[i]),
+                  c.tolerance);
+      check::that(counts[i] != 1 || damped[i] == 1);
     }
   });
 }

@@ -1,9 +1,10 @@
 #include "methods/topics/damping.hpp"
 
 #include <climits>
-#include <cmath>
 
 #include "data/ranking.hpp"
+#include "kernels/kernels.hpp"
+#include "runtime/memory.hpp"
 #include "runtime/text.hpp"
 
 namespace hottopixx {
@@ -60,18 +61,19 @@ Block<float> DampedBlocks<T>::read(Index index, BlockBuffer<float>& buffer, int 
   std::int32_t* const indices = buffer.indices.reserve(offsets[rows]);
   float* const values = buffer.values.reserve(offsets[rows]);
   for_rows([&](const auto& x, Index i) {
-    Index e = offsets[i];
+    const Index first = offsets[i], size = offsets[i + 1] - first;
+    const Index padded = Factor<double>::width_for(size);
+    double *const counts = scratch<double, Damping>(2 * padded), *const knees = counts + padded;
+    Index e = 0;
     for_entries(x, i, [&](Index j, T value) {
       if (value == 0) return;
-      indices[e] = static_cast<std::int32_t>(j);
-      values[e] = 1;
-      if (value != damping_.unit) {
-        const double count = std::min(value / damping_.unit, largest_count);
-        const double knee = std::min(1 + totals[i] * damping_.frequencies[j], highest_knee);
-        values[e] = static_cast<float>(std::log(1 + count / knee) / std::log(1 + 1 / knee));
-      }
-      ++e;
+      indices[first + e] = static_cast<std::int32_t>(j);
+      counts[e] = std::min(value / damping_.unit, largest_count);
+      knees[e++] = std::min(1 + totals[i] * damping_.frequencies[j], highest_knee);
     });
+    std::fill(counts + size, counts + padded, 1), std::fill(knees + size, knees + padded, 1);
+    kernels<double>().damp(padded, knees, counts);
+    std::copy_n(counts, size, values + first);
   });
   return CountRows{offsets, indices, values, rows, features()};
 }

@@ -16,6 +16,14 @@ Factor<double> rows_at(const Factor<double>& factor, std::span<const Index> rows
   return some;
 }
 
+Factor<double> without_column(const Factor<double>& factor, Index dropped) {
+  Factor<double> rest(factor.rows, factor.cols - 1);
+  copy_entries(factor.slice_cols({0, dropped}), rest.slice_cols({0, dropped}));
+  copy_entries(factor.slice_cols({dropped + 1, factor.cols}),
+               rest.slice_cols({dropped, rest.cols}));
+  return rest;
+}
+
 /// Returns its length before.
 double make_unit(double* direction, Index size) {
   const double length = std::sqrt(kernels<double>().dot(size, direction, direction));
@@ -25,10 +33,12 @@ double make_unit(double* direction, Index size) {
 
 /// The nonnegative fit of points to some directions of unit length.
 struct Mixtures {
-  Mixtures(Run& run, const Factor<double>& points, const Factor<double>& ends)
+  /// The shares of a similar fit, as a `start`, save most of the work.
+  Mixtures(Run& run, const Factor<double>& points, const Factor<double>& ends,
+           Factor<double> start = {})
       : gram(ends.rows, ends.rows),
         products(points.rows, ends.rows),
-        shares(points.rows, ends.rows),
+        shares(start.rows > 0 ? std::move(start) : Factor<double>(points.rows, ends.rows)),
         energies(points.rows),
         squares(points.rows) {
     gemm(1, ends, ends.transposed(), 0, gram);
@@ -59,14 +69,15 @@ struct Purification {
   double crowding = 0;        // Of any endmember's own pixels, the largest share that is pure.
   double mean_residual = 0;
   std::vector<double> squares = {};  // Of each pixel's residual.
+  Factor<double> shares = {};
 };
 
 /// Moves each endmember to the mean of its pure pixels. Those are in the purer half of the pixels
 /// that it leads in, and have no more of the others in them than their scatter could explain.
 Purification purify(Run& run, const Factor<double>& points, double scatter_ratio,
-                    Factor<double>& ends) {
+                    Factor<double>& ends, Factor<double> start) {
   constexpr double rounding = 1e-12;
-  const Mixtures fit(run, points, ends);
+  Mixtures fit(run, points, ends, std::move(start));
   const Matrix<double> inverse = pseudo_inverse(fit.gram, rounding / 100);
   Purification found = {std::vector<Indices>(ends.rows)};
   std::vector<double> purities(points.rows);
@@ -78,7 +89,6 @@ Purification purify(Run& run, const Factor<double>& points, double scatter_ratio
     purities[p] = *leader / sum_of(shares);
     found.pure[leader - shares.begin()].push_back(p);
   }
-  found.squares = fit.squares;
   std::vector<double> crowdings(ends.rows);
   run.for_each(ends.rows, [&](Index k) {
     Indices& pure = found.pure[k];
@@ -102,6 +112,8 @@ Purification purify(Run& run, const Factor<double>& points, double scatter_ratio
     make_unit(ends.row(k), ends.cols);
   });
   found.crowding = std::ranges::max(crowdings);
+  found.squares = std::move(fit.squares);
+  found.shares = std::move(fit.shares);
   return found;
 }
 
@@ -134,11 +146,6 @@ Factor<double> anchor_cells(Run& run, const Scene& scene, const Points& cells,
   return ends;
 }
 
-double loss_on(Run& run, const Points& cells, const Factor<double>& ends) {
-  const std::vector<double> squares = Mixtures(run, cells.directions, ends).squares;
-  return std::inner_product(squares.begin(), squares.end(), cells.sizes.begin(), 0.0);
-}
-
 /// Drops endmembers one by one, each time that without which the others, purified, fit best.
 /// `rivals` gets the other outcomes of the last step that fit nearly as well.
 Factor<double> best_of_anchors(Run& run, const Scene& scene, const Points& cells,
@@ -152,13 +159,18 @@ Factor<double> best_of_anchors(Run& run, const Scene& scene, const Points& cells
     return rows_at(ends, kept);
   };
   while (ends.rows > scene.rank()) {
+    const Mixtures of_cells(run, cells.directions, ends), of_points(run, points, ends);
+    const auto loss_of = [&](const Factor<double>& trial, Index dropped) {
+      const Mixtures fit(run, cells.directions, trial, without_column(of_cells.shares, dropped));
+      return std::inner_product(fit.squares.begin(), fit.squares.end(), cells.sizes.begin(), 0.0);
+    };
     // Purifying is costly, so of many endmembers only those that are missed least are tried.
     constexpr Index most_tried = 10;
     Indices tried = indices_below(ends.rows);
     std::ranges::reverse(tried);
     if (ends.rows > most_tried && !run.stopped()) {
       std::vector<double> losses;
-      for (Index k = 0; k < ends.rows; ++k) losses.push_back(loss_on(run, cells, without(k)));
+      for (Index k = 0; k < ends.rows; ++k) losses.push_back(loss_of(without(k), k));
       std::ranges::stable_sort(tried, {}, [&](Index k) { return losses[k]; });
       tried.resize(most_tried);
     }
@@ -166,9 +178,10 @@ Factor<double> best_of_anchors(Run& run, const Scene& scene, const Points& cells
     std::vector<double> losses;
     for (const Index dropped : tried) {
       Factor<double>& trial = trials.emplace_back(without(dropped));
+      Factor<double> shares = without_column(of_points.shares, dropped);
       for (Index round = 0; round < rounds; ++round)
-        purify(run, points, scene.scatter_ratio(), trial);
-      losses.push_back(loss_on(run, cells, trial));
+        shares = purify(run, points, scene.scatter_ratio(), trial, std::move(shares)).shares;
+      losses.push_back(loss_of(trial, dropped));
       run.heartbeat();
       if (run.stopped()) break;
     }
@@ -190,7 +203,8 @@ struct Settled {
   Settled(Run& run, const Factor<double>& points, double scatter_ratio, const Factor<double>& start)
       : ends(copy_of(start)) {
     while (std::ssize(history) < most_rounds && !is_final && (history.empty() || !run.stopped())) {
-      const Purification last = std::exchange(found, purify(run, points, scatter_ratio, ends));
+      const Purification last =
+          std::exchange(found, purify(run, points, scatter_ratio, ends, std::move(found.shares)));
       history.push_back(found.mean_residual);
       is_final = found.pure == last.pure;
     }
@@ -279,10 +293,11 @@ void enclose(Run& run, const Factor<double>& points, Factor<double>& ends) {
   constexpr int rounds = 30;
   constexpr double held =
       1e-9;  // This pull keeps an endmember that nothing determines in its place.
+  Factor<double> shares;
   for (int round = 0; round < rounds && !run.stopped(); ++round) {
-    const Mixtures fit(run, points, ends);
-    Matrix<double> gram = cross_gram<double>(run, fit.shares, fit.shares);
-    Matrix<double> products = cross_gram<double>(run, fit.shares, points);
+    shares = Mixtures(run, points, ends, std::move(shares)).shares;
+    Matrix<double> gram = cross_gram<double>(run, shares, shares);
+    Matrix<double> products = cross_gram<double>(run, shares, points);
     for (Index k = 0; k < ends.rows; ++k) {
       const double pull = held * (gram(k, k) + 1);
       gram(k, k) += pull;
