@@ -2,6 +2,7 @@ import shutil
 import signal
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from workloads import sources
@@ -30,6 +31,14 @@ def offline():
         patch.setattr(sources, "fetch_20newsgroups", refuse_download)
         patch.setattr(sources, "LINUX_SOURCES", Path("absent.tar.xz"))  # Counting takes minutes.
         yield download
+
+
+@pytest.fixture(autouse=True)
+def same_draws(request):
+    """A module's generator gives a test the same numbers, whichever tests ran before it."""
+    for shared in vars(request.module).values():
+        if isinstance(shared, np.random.Generator):
+            shared.bit_generator.state = np.random.default_rng(1).bit_generator.state
 
 
 @pytest.hookimpl(wrapper=True)

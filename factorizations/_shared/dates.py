@@ -26,6 +26,7 @@ _DATE = re.compile(
 _CLOCK = re.compile(
     r"[ T](\d\d?)(?::|\.(?=\d\d\.\d\d$))(\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([AaPp][Mm])?"
 )
+_TIME_OF_DAY = re.compile(r"[ T]\d\d?:\d\d[\d:.]* ?(?:[AaPp][Mm])? ?(?:[A-Z]{1,4})?(?:[+-][\d:]+)?")
 _ORDERS, _RARE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "Ym", "mY", "my"), ("ymd",)
 """Of the parts of a date, as `strptime` calls them."""
 _FAR_THINNER, _NEARLY_EVEN = 4, 2.5
@@ -76,6 +77,18 @@ def ticks_of(cells: Any) -> Ticks | None:
     is_told = _is_in_order(rare) and not _is_in_order(usual)
     is_likelier = is_told or _thinness(usual) > _FAR_THINNER * _thinness(rare)
     return rare if is_likelier and _thinness(rare) < _NEARLY_EVEN else usual
+
+
+def days_of(cells: NDArray[np.str_]) -> NDArray[np.datetime64] | None:
+    """The calendar days as they are written, in whatever zone, or the months if that is all."""
+    if not _DATE.match(cells[0]):
+        return None
+    numbers: dict[str, int] = {}  # In the order of the rows, which may tell how dates are written.
+    places = [numbers.setdefault(_TIME_OF_DAY.sub("", cell), len(numbers)) for cell in cells]
+    if (ticks := ticks_of(list(numbers))) is None:
+        return None
+    are_months = len(re.findall(r"\w+", cells[0])) == 2
+    return ticks.astype("M8[ms]").astype("M8[M]" if are_months else "M8[D]")[places]
 
 
 def _is_in_order(ticks: Ticks) -> bool:

@@ -1,6 +1,5 @@
 """Each topic's share by year, party or source."""
 
-import re
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,8 +10,9 @@ from scipy.stats import norm
 from hottopixx.base import strings_of, warn
 from hottopixx.base.abilities import Dense
 
+from .._shared.dates import days_of
+
 _MOST_PERIODS = 300
-_DATE = re.compile(r"\d{4}-\d\d(-\d\d|$)")
 _GAPS = ("", "NA", "nan", "NaT", "None", "<NA>")
 _POOLED_SAMPLES = 10
 """A group's own spread counts as much as that of all groups once it has so many samples."""
@@ -120,12 +120,10 @@ class GroupSums:
 
 def _keys(cells: Any) -> Any:
     """Numbers or dates if all are, in few enough periods, and otherwise the names."""
+    if (days := days_of(cells)) is not None:
+        options = [days, days.astype("M8[M]"), days.astype("M8[Y]")]
+        return next((d for d in options if len(np.unique(d)) <= _MOST_PERIODS), options[-1])
     try:
-        if all(map(_DATE.match, np.unique(cells))):
-            unit = "D" if len(cells[0]) > len("2000-01") else "M"
-            dates = cells.astype("U10").astype(f"M8[{unit}]")
-            options = [dates, dates.astype("M8[M]"), dates.astype("M8[Y]")]
-            return next((d for d in options if len(np.unique(d)) <= _MOST_PERIODS), options[-1])
         numbers = cells.astype(float)
     except ValueError:
         return cells

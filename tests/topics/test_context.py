@@ -166,3 +166,27 @@ def test_the_command_gives_shares_by_a_column(factorize):
     assert (table["low"] < table["share"]).all() and (table["share"] < table["high"]).all()
     page = Path("party/report.html").read_text()
     assert "Shares by party" in page and "<left>" not in page
+
+
+@pytest.mark.parametrize(
+    "form",
+    [
+        "%d/%m/%Y",
+        "%b %d, %Y",
+        "%Y%m%d",
+        "%d %B %Y %I:%M %p",
+        "%Y-%m-%dT%H:%M:%S-08:00",
+        "%a %b %d %H:%M:%S +0100 %Y",
+    ],
+)
+def test_shares_by_takes_dates_in_any_form_as_the_days_that_are_written(form):
+    times = pd.to_datetime(["2020-04-13 23:30", "2019-12-31 00:10", "2020-02-01 12:00"])
+    found = shares_by([[1, 0], [0, 1], [0.5, 0.5]], times.strftime(form))
+    assert found.groups.astype(str).tolist() == ["2019-12-31", "2020-02-01", "2020-04-13"]
+    assert found.shares[:, 0].tolist() == [0, 0.5, 1]
+
+
+def test_shares_by_takes_months_as_months_and_versions_as_names():
+    months = shares_by(np.eye(2), ["Feb 2020", "Nov 2019"]).groups
+    assert months.astype(str).tolist() == ["2019-11", "2020-02"]
+    assert not shares_by(np.eye(2), ["1.2.3", "1.10.0"]).is_ordered
