@@ -130,14 +130,16 @@ def works() -> Iterator[tuple[str, Work]]:
 def model() -> None:
     """A gain is over the one-thread fit, so work that each thread repeats counts against it."""
     cores = [count for count in THREADS if count <= len(os.sched_getaffinity(0))]
-    row = table("Gain", *(f"Real, {n}" for n in cores), *(f"Model, {n}" for n in THREADS))
+    gains = *(f"Real, {n}" for n in cores), *(f"Model, {n}" for n in THREADS)
+    row = table("Gain", "One thread", *gains)
     limits = []
     for name, work in works():
         one, *real = best_times(REPEATS, *(partial(work, count) for count in (1, *cores)))
         traces = traces_of(work, (1, *THREADS))
         alone = seconds_on(traces[1], 1)
         modelled = (alone / seconds_on(traces[count], count) for count in THREADS)
-        row(name, *(f"{one / t:.2f}" for t in real), *(f"{gain:.1f}" for gain in modelled))
+        measured = (f"{one / seconds:.2f}" for seconds in real)
+        row(name, f"{one:.2f} s", *measured, *(f"{gain:.1f}" for gain in modelled))
 
         regions, moved = traces[16], bytes_moved(work, traces[16])
         worst = idleness(regions, 16).most_common(2)

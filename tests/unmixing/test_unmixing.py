@@ -135,6 +135,17 @@ def test_without_pure_pixels_the_endmembers_lie_beyond_the_anchors(seed):
     assert reached.mean() < 0.8 * anchors.mean()
 
 
+@pytest.mark.filterwarnings("ignore::factorizations.UnreliableFitWarning")
+@pytest.mark.parametrize("seed", range(3))
+def test_endmembers_that_move_outward_past_a_dark_band_still_fit(seed):
+    rng = np.random.default_rng(seed)
+    spectra = np.maximum(np.cumsum(rng.normal(0, 0.1, (4, 60)), axis=1) + 0.2, 0.002)
+    variants = np.exp(np.cumsum(rng.normal(0, 0.02, (2000, 4, 60)), axis=2)) * spectra
+    pixels = np.einsum("pk,pkb->pb", rng.dirichlet(np.full(4, 0.3), 2000), variants)
+    few, many = (Unmixing(rank, random_state=0).fit(pixels).relative_error_ for rank in (4, 12))
+    assert many < 0.55 * few
+
+
 def test_given_spectra_are_unmixed_against_as_scipy_does():
     cube, spectra = noisy_scene()
     model = Unmixing(endmembers=spectra).fit(cube)

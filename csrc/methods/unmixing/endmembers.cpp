@@ -288,8 +288,9 @@ std::vector<double> instability_of(const std::vector<Factor<double>>& searches) 
 }
 
 /// Alternating least squares moves the endmembers out as far as there are points outside their
-/// cone.
-void enclose(Run& run, const Factor<double>& points, Factor<double>& ends) {
+/// cone, and as their spectra stay nonnegative.
+void enclose(Run& run, const Scene& scene, Factor<double>& ends) {
+  const Factor<double>& points = scene.pixels().directions;
   constexpr int rounds = 30;
   constexpr double held =
       1e-9;  // This pull keeps an endmember that nothing determines in its place.
@@ -304,6 +305,7 @@ void enclose(Run& run, const Factor<double>& points, Factor<double>& ends) {
       kernels<double>().axpy(ends.cols, pull, ends.row(k), products.row(k));
     }
     gemm(1, invert_positive_definite(gram), products, 0, ends);
+    scene.make_nonnegative(ends);
     for (Index k = 0; k < ends.rows; ++k) make_unit(ends.row(k), ends.cols);
   }
 }
@@ -330,7 +332,7 @@ EndmemberResult<T> fit_endmembers(MatrixView<const T> pixels, const EndmemberOpt
   const Purification& found = settled.found;
   constexpr double crowded = 0.25;
   // With no more bands than endmembers, nothing tells scatter from mixing.
-  if (found.crowding < crowded && ends.rows < pixels.cols) enclose(run, points, ends);
+  if (found.crowding < crowded && ends.rows < pixels.cols) enclose(run, scene, ends);
 
   // An endmember is as bright as its pure pixels.
   const std::vector<double> totals = column_sums<double>(Mixtures(run, points, ends).shares);

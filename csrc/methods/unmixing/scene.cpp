@@ -212,6 +212,10 @@ Matrix<double> Scene::spectra_at(const Factor<double>& points) const {
   return spectra;
 }
 
+void Scene::make_nonnegative(Factor<double>& points) const {
+  gemm(1, spectra_at(points), basis_, 0, points);
+}
+
 template Scene::Scene(Run&, MatrixView<const float>, Index);
 template Scene::Scene(Run&, MatrixView<const double>, Index);
 

@@ -31,6 +31,9 @@ class Scene {
   /// The spectra at some points, without any negative values.
   Matrix<double> spectra_at(const Factor<double>& points) const;
 
+  /// Moves some points to where those spectra are.
+  void make_nonnegative(Factor<double>& points) const;
+
  private:
   Points pixels_;
   Matrix<double> basis_;         // bands x dimensions
