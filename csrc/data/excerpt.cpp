@@ -51,6 +51,7 @@ Excerpt<T>::Excerpt(Index features, std::span<const Index> columns, std::vector<
     is_chosen_[columns[k]] = 1;
   }
   scales_.resize(columns.size(), 1);
+  takes_all_ = std::ranges::count(is_chosen_, 1) == features;
 }
 
 template <class T>
@@ -85,7 +86,7 @@ template <class T>
 template <class U, class I, class RowAt>
 auto Excerpt<T>::list_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
                               std::int32_t* ends) const -> std::span<const Entry> {
-  if (columns_.size() == places_.size()) return list_all_entries(x, rows, row_at, ends);
+  if (takes_all_) return list_all_entries(x, rows, row_at, ends);
   constexpr Index lookahead = 32;  // The processor cannot see which of the values will be read.
   const std::span<const Index> chosen = chosen_entries(x, rows, row_at, is_chosen_.data(), ends);
   const Index count = std::ssize(chosen);

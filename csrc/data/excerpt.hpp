@@ -90,6 +90,7 @@ class Excerpt final : public BlockSource<T> {
   std::vector<std::int32_t> places_;     // The inverse of columns_, with -1 for those left out.
   std::vector<std::uint8_t> is_chosen_;  // The same in less room, which a core's cache holds.
   std::vector<double> scales_;
+  bool takes_all_;
   Form form_ = Form::dense;
   Index rows_ = 0;
   BlockBuffer<T> stored_;

@@ -27,6 +27,9 @@ _CLOCK = re.compile(
     r"[ T](\d\d?)(?::|\.(?=\d\d\.\d\d$))(\d\d)(?:[:.](\d\d(?:\.\d+)?))? ?([AaPp][Mm])?"
 )
 _TIME_OF_DAY = re.compile(r"[ T]\d\d?:\d\d[\d:.]* ?(?:[AaPp][Mm])? ?(?:[A-Z]{1,4})?(?:[+-][\d:]+)?")
+_ISO_START = re.compile(r"\d{4}-\d\d(-\d\d|$)")
+_SURE_YEAR = re.compile(r"\d{4}|/\w+/")
+_MONTH_ALONE = re.compile(r"(\d\d?|[A-Za-z]+)\W+\d{4}")
 _ORDERS, _RARE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "Ym", "mY", "my"), ("ymd",)
 """Of the parts of a date, as `strptime` calls them."""
 _FAR_THINNER, _NEARLY_EVEN = 4, 2.5
@@ -80,15 +83,23 @@ def ticks_of(cells: Any) -> Ticks | None:
 
 
 def days_of(cells: NDArray[np.str_]) -> NDArray[np.datetime64] | None:
-    """The calendar days as they are written, in whatever zone, or the months if that is all."""
+    """The calendar days as they are written, in whatever zone, or the months if that is all.
+
+    The cells may as well be names, so a year of two digits counts only between slashes.
+    """
     if not _DATE.match(cells[0]):
+        return None
+    if all(map(_ISO_START.match, np.unique(cells))):
+        with suppress(ValueError):
+            return cells.astype("U10").astype("M8")
         return None
     numbers: dict[str, int] = {}  # In the order of the rows, which may tell how dates are written.
     places = [numbers.setdefault(_TIME_OF_DAY.sub("", cell), len(numbers)) for cell in cells]
-    if (ticks := ticks_of(list(numbers))) is None:
+    days = list(numbers)
+    if not all(map(_SURE_YEAR.search, days)) or (ticks := ticks_of(days)) is None:
         return None
-    are_months = len(re.findall(r"\w+", cells[0])) == 2
-    return ticks.astype("M8[ms]").astype("M8[M]" if are_months else "M8[D]")[places]
+    unit = "M" if all(map(_MONTH_ALONE.fullmatch, days)) else "D"
+    return ticks.astype("M8[ms]").astype(f"M8[{unit}]")[places]
 
 
 def _is_in_order(ticks: Ticks) -> bool:

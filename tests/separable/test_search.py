@@ -91,6 +91,20 @@ def test_so_do_a_few_long_ones_even_if_the_sample_has_its_share_of_them(large_co
     assert hurried(X).summary_.lp.samples == 240_000
 
 
+def test_one_heavy_feature_that_the_sample_misses_makes_all_the_data_the_judge(large_counts):
+    spikes = sp.csr_array((np.full(2, 340, np.float32), ([0, 1], [0, 1])), (240_000, 2))
+    assert hurried(sp.hstack([spikes, large_counts.X], "csr")).summary_.lp.samples == 240_000
+
+
+def test_exact_data_keeps_its_rare_topics_however_costly_the_search():
+    rng = np.random.default_rng(0)
+    common = sp.random_array((600_000, 4), density=0.1, rng=rng, dtype=np.float32)
+    rare = sp.csr_array((np.ones(6, np.float32), (np.arange(6), np.arange(6))), (600_000, 6))
+    mixed = common @ sp.csr_array(np.tile(np.eye(4, dtype=np.float32), 37))
+    model = hurried(sp.hstack([rare, mixed], "csr"), 10)
+    assert model.relative_error_ < 1e-5
+
+
 def test_heavy_features_of_samples_that_were_not_drawn_become_anchors(large_counts):
     places = np.arange(8) * 29_001, np.arange(8)
     spikes = sp.csr_array((np.full(8, 2000, np.float32), places), (240_000, 8))

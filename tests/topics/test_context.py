@@ -174,6 +174,9 @@ def test_the_command_gives_shares_by_a_column(factorize):
         "%d/%m/%Y",
         "%b %d, %Y",
         "%Y%m%d",
+        "%Y%m%dT%H:%M",
+        "%Y-%m-%d %H:%M:%S,123",
+        "%Y-%m-%d/2021-01-01",
         "%d %B %Y %I:%M %p",
         "%Y-%m-%dT%H:%M:%S-08:00",
         "%a %b %d %H:%M:%S +0100 %Y",
@@ -186,7 +189,13 @@ def test_shares_by_takes_dates_in_any_form_as_the_days_that_are_written(form):
     assert found.shares[:, 0].tolist() == [0, 0.5, 1]
 
 
-def test_shares_by_takes_months_as_months_and_versions_as_names():
+def test_shares_by_takes_months_as_months():
     months = shares_by(np.eye(2), ["Feb 2020", "Nov 2019"]).groups
     assert months.astype(str).tolist() == ["2019-11", "2020-02"]
-    assert not shares_by(np.eye(2), ["1.2.3", "1.10.0"]).is_ordered
+
+
+@pytest.mark.parametrize(
+    "names", [["3.10.12", "3.11.10"], ["Dec 30", "Jan 01"], ["2019-20", "2020-21"]]
+)
+def test_shares_by_makes_no_dates_of_names(names):
+    assert shares_by(np.eye(2), names).groups.tolist() == names

@@ -2,6 +2,7 @@
 #include "methods/separable/checks.hpp"
 #include "methods/separable/final_fit.hpp"
 #include "methods/separable/polish.hpp"
+#include "methods/separable/sample_check.hpp"
 #include "methods/separable/working_set.hpp"
 
 namespace hottopixx {
@@ -28,16 +29,19 @@ std::string finder_of(const Indices& anchors, const Seed& seed, const Localised&
   return is_same(found.rival) ? "greedy" : is_same(found.anchors) ? "lp" : "polish";
 }
 
-Choice choose_anchors(Run& run, Problem& problem, const HottopixxOptions& options, double unit,
+/// The problem's losses are `gain` times those of the data as it was given.
+Choice choose_anchors(Run& run, Problem& problem, const HottopixxOptions& options, double gain,
                       std::span<double> diagonal, HottopixxSummary& summary) {
   if (problem.rank == 0) return {};
   run.begin("seed");
-  const Seed seed = seed_working_set(
-      run, problem, working_set_size(options.candidates, problem.rank), options.polish);
+  Seed seed = seed_working_set(run, problem, working_set_size(options.candidates, problem.rank),
+                               options.polish);
   end_stage(run, summary, "seed", seed.starts.empty() ? Indices() : seed.starts.back());
   problem.allow_for_noise(seed.unexplained);
+  if (options.candidates == 0) rest_on_sample_if_safe(run, problem, seed);
 
-  const Localised found = localise(run, problem, seed, options, unit, summary.history);
+  const Localised found =
+      localise(run, problem, seed, options, problem.unit / gain, summary.history);
   for (std::size_t j = 0; j < found.candidates.size(); ++j)
     diagonal[found.candidates[j]] = found.lp.diagonal[j];
   summary.lp = found.lp.summary;
@@ -84,8 +88,8 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
     Problem problem(run, data, data.stats(), options, allowed);
     end_stage(run, summary, "scan");
     const int power = options.weights == Weights::mass ? power_of(options.loss) : 0;
-    const double unit = problem.unit / std::pow(data.factor(), power);
-    choice = choose_anchors(run, problem, options, unit, diagonal, summary);
+    choice =
+        choose_anchors(run, problem, options, std::pow(data.factor(), power), diagonal, summary);
     shortcuts = problem.shortcuts();
   }
   // If the data has fewer features with anything in them than the rank, empty ones make it up.

@@ -1,7 +1,6 @@
 #include "methods/separable/problem.hpp"
 
 #include "linalg/products.hpp"
-#include "methods/separable/sample_check.hpp"
 #include "passes/gram_rows.hpp"
 #include "passes/sampling.hpp"
 
@@ -66,7 +65,8 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
       rank(options.n_components),
       weights(data.features()),
       eligible(allowed),
-      sample(draw_sample(run, data, data_stats, options.n_components)) {
+      sample(draw_sample(run, data, data_stats, options.n_components)),
+      measured_samples(data.samples()) {
   const Index count = sample.samples();
   sample_stats = measure_features(run, sample);
   if (count < data.samples()) {
@@ -84,21 +84,23 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
     weights[i] = std::max(lightest, power == 2 ? share * share : power == 1 ? share : 1);
   }
 
-  const bool may_need_all = loss == Loss::l2 && count < data.samples();
-  if (may_need_all) {
+  if (loss == Loss::l2 && count < data.samples()) {
     const std::vector<double> scales = reciprocals(data_stats.mass);
     std::vector<double> energies = data_stats.energy;
     for (Index i = 0; i < features(); ++i) energies[i] = energies[i] * scales[i] * scales[i];
     rest_on(scaled_gram(run, data, scales), std::move(energies), data.samples());
-  }
-  if (!may_need_all || (!is_cheap() && sample_suffices(run, *this))) {
-    if (may_need_all) unit *= sampled_share();
-    rest_on([&run, this](auto rows, auto cols) { return gram_rows(run, sample, rows, cols); },
-            sample_stats.energy, count);
+  } else {
+    rest_on_sample(run);
   }
   if (!is_cheap()) trial_passes_ /= 2;
   exact_grams_are_costly_ = loss == Loss::l1 && density >= sparse_below &&
                             !budget.covers(pass_cost(data.samples(), features(), density, rank));
+}
+
+void Problem::rest_on_sample(Run& run) {
+  if (loss == Loss::l2) unit *= sampled_share();
+  rest_on([&run, this](auto rows, auto cols) { return gram_rows(run, sample, rows, cols); },
+          sample_stats.energy, sample.samples());
 }
 
 void Problem::rest_on(GramRows rows, std::vector<double> diagonal, Index samples) {

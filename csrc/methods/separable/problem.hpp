@@ -40,6 +40,9 @@ struct Problem {
     return static_cast<double>(sample.samples()) / static_cast<double>(measured_samples);
   }
 
+  /// From now on, decisions rest on the sample. Features that are empty in it cease to count.
+  void rest_on_sample(Run& run);
+
   /// Takes the share of a typical feature's energy that no anchors will explain. Where exact Gram
   /// rows are costly, and that much noise hides the rounding of rough ones, those serve from then
   /// on.
@@ -111,8 +114,7 @@ struct Problem {
   Excerpt<float> sample;  ///< Samples drawn evenly from the data, or all of them.
   FeatureStats sample_stats;
 
-  /// What decisions rest on: the sample, or for the l2 loss all the data, unless that is costly
-  /// and the sample suffices.
+  /// What decisions rest on: the sample for the l1 loss, and at first all the data for l2.
   GramRows gram;
   std::vector<double> energy;  ///< The diagonal of that Gram matrix.
   Index measured_samples;

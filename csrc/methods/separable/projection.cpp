@@ -35,7 +35,7 @@ double Projection::meet_trace() {
     return trace;
   };
   // The trace falls with β, which has seldom moved far from its last bounds.
-  auto& [low, high] = bounds_;
+  double &low = bounds_.first, &high = bounds_.second;
   double reach = high - low;
   while (low > -HUGE_VAL && trace_at(low) < rank_) high = std::exchange(low, low - (reach *= 4));
   while (high < HUGE_VAL && trace_at(high) >= rank_) low = std::exchange(high, high + (reach *= 4));

@@ -23,31 +23,37 @@ double effective_samples(Run& run, const Problem& problem) {
   return squares > 0 ? total * total / squares : 0;
 }
 
-/// The share by which the sample misses the weighted energies of the likeliest anchors.
-double misjudged_energy(const Problem& problem) {
+/// True if the sample has the weighted energies of the heaviest features about right.
+bool knows_heavy_features(const Problem& problem) {
   constexpr Index per_anchor = 4;  // As many as a working set has.
+  constexpr double most_missed = 0.05, most_missed_of_one = 0.5;
   std::vector<double> energies = problem.where_eligible(problem.energy);
   std::ranges::transform(energies, problem.weights, energies.begin(), std::multiplies());
   double missed = 0, total = 0;
   for (const Index j : largest(energies, per_anchor * problem.rank)) {
     const double sampled = problem.sampled_share() * problem.sample_stats.energy[j];
-    missed += std::abs(problem.weights[j] * sampled - energies[j]);
-    total += energies[j];
+    const double unseen = energies[j] - problem.weights[j] * sampled;
+    if (unseen > most_missed_of_one * energies[j]) return false;
+    missed += std::abs(unseen), total += energies[j];
   }
-  return missed / total;
+  return missed <= most_missed * total;
 }
 
 }  // namespace
 
-bool sample_suffices(Run& run, const Problem& problem) {
-  // On real texts that pass both tests, the sample's anchors left at most 0.2% more squared error,
+void rest_on_sample_if_safe(Run& run, Problem& problem, Seed& seed) {
+  // On real texts that pass these tests, the sample's anchors left at most 0.2% more squared error,
   // and mostly under 0.05%. With a third of these samples it was 1%, and on raw counts far more.
-  constexpr double per_anchor = 200, most_misjudged = 0.05;
-  const double fewest = per_anchor * static_cast<double>(problem.rank);
-  // The columns of dense data are alike, and what tells them apart is a small part of their energy.
-  return problem.density < sparse_below &&
-         static_cast<double>(problem.sample.samples()) >= fewest &&
-         misjudged_energy(problem) <= most_misjudged && effective_samples(run, problem) >= fewest;
+  constexpr double samples_per_anchor = 200, least_left = 0.25;
+  const double fewest = samples_per_anchor * static_cast<double>(problem.rank);
+  if (problem.sampled_share() == 1 || problem.is_cheap() || problem.density >= sparse_below ||
+      problem.minimize == Minimize::worst || !(seed.left >= least_left) ||
+      static_cast<double>(problem.sample.samples()) < fewest || !knows_heavy_features(problem) ||
+      effective_samples(run, problem) < fewest)
+    return;
+  problem.rest_on_sample(run);
+  for (Indices* features : {&seed.candidates, &seed.runners_up})
+    std::erase_if(*features, [&](Index i) { return !problem.eligible[i]; });
 }
 
 }  // namespace hottopixx

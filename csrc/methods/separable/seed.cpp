@@ -101,8 +101,9 @@ std::vector<double> squared_gains(Run& run, const Problem& problem, const Start&
   const auto measure = [&](Index j) {
     const double energy = problem.sample_stats.energy[j];
     const Merit merit = anchor_merit(problem.sample_stats.nonzeros[j]);
-    // Energy in a few samples that were not drawn is the feature's own to explain.
-    const double unseen = std::max(0.0, problem.energy[j] / problem.sampled_share() - energy);
+    // Energy in a few samples that were not drawn is the feature's own to explain. Missing up to
+    // half may be the luck of the draw, and would outbid the small topics that were missed whole.
+    const double unseen = std::max(0.0, problem.energy[j] / problem.sampled_share() - 2 * energy);
     gains[j] = merit.own_share * problem.weights[j] * unseen;
     if (!(energy > 0 && problem.weights[j] > 0)) return;
     // The feature's own term lies along its row of the mix, which shows its size if SPA did not.
@@ -152,11 +153,14 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   constexpr double uneven = 1.5;  // With weights more alike, a second run would repeat the first.
   if (heaviest > uneven * lightest && !run.stopped()) add_start(weighted);
   std::vector<double> shares;
+  double left = 0, total = 0;
   for (const Index i : eligible) {
-    const double share = spa.residuals[i] / problem.sample_stats.energy[i];
-    if (!std::isnan(share)) shares.push_back(share);
+    const double energy = problem.sample_stats.energy[i], share = spa.residuals[i] / energy;
+    if (std::isnan(share)) continue;
+    shares.push_back(share);
+    left += problem.weights[i] * spa.residuals[i], total += problem.weights[i] * energy;
   }
-  if (!shares.empty()) seed.unexplained = quantile(shares, 0.5);
+  if (!shares.empty()) seed.unexplained = quantile(shares, 0.5), seed.left = left / total;
   if (takes_all) return seed;
 
   OrderedSet set(problem.features());
