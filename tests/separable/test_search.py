@@ -96,13 +96,16 @@ def test_one_heavy_feature_that_the_sample_misses_makes_all_the_data_the_judge(l
     assert hurried(sp.hstack([spikes, large_counts.X], "csr")).summary_.lp.samples == 240_000
 
 
-def test_exact_data_keeps_its_rare_topics_however_costly_the_search():
-    rng = np.random.default_rng(0)
-    common = sp.random_array((600_000, 4), density=0.1, rng=rng, dtype=np.float32)
-    rare = sp.csr_array((np.ones(6, np.float32), (np.arange(6), np.arange(6))), (600_000, 6))
-    mixed = common @ sp.csr_array(np.tile(np.eye(4, dtype=np.float32), 37))
-    model = hurried(sp.hstack([rare, mixed], "csr"), 10)
-    assert model.relative_error_ < 1e-5
+@pytest.mark.parametrize("noise", [0, 0.02])
+def test_topics_of_a_few_samples_are_found_although_the_sample_misses_them(noise):
+    rng, sizes = np.random.default_rng(0), [12_000] * 24 + [1, 1, 2, 2, 3, 3]
+    rows = np.concatenate([rng.choice(200_000, size, replace=False) for size in sizes])
+    values = rng.uniform(1, 2, len(rows)) * np.repeat([1] * 24 + [20] * 6, sizes)
+    topics = sp.csr_array((values, (rows, np.repeat(np.arange(30), sizes))))
+    pairs = rng.permuted(np.tile([0.3, 0.7] + [0] * 28, (1000, 1)), axis=1)
+    X = (topics @ sp.csr_array(np.vstack([np.eye(30), pairs]).T)).astype(np.float32)
+    X.data *= rng.lognormal(0, noise, X.nnz).astype(np.float32)
+    assert hurried(X, 30).relative_error_ < 1e-5 + 1.5 * noise
 
 
 def test_heavy_features_of_samples_that_were_not_drawn_become_anchors(large_counts):

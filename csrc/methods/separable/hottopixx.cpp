@@ -26,7 +26,8 @@ std::string finder_of(const Indices& anchors, const Seed& seed, const Localised&
     return std::ranges::is_permutation(set, anchors);
   };
   if (std::ranges::any_of(seed.starts, is_same)) return "spa";
-  return is_same(found.rival) ? "greedy" : is_same(found.anchors) ? "lp" : "polish";
+  if (is_same(found.rival)) return found.rival_rule == "greedy" ? "greedy" : "spa";
+  return is_same(found.anchors) ? "lp" : "polish";
 }
 
 /// The problem's losses are `gain` times those of the data as it was given.

@@ -121,8 +121,10 @@ Matrix<double> Problem::sample_gram(Run& run, const Excerpt<float>& rows,
 const Coefficients<float>& Problem::fit(Run& run, const Indices& anchors) const {
   if (anchors != fitted_anchors_) {
     fitted_ = {};
-    const Matrix<double> rows = sample_gram(run, sample, anchors);
-    fitted_ = trial_fit(run, {anchors, rows, indices_below(rows.rows)}, sample, sample_stats);
+    const Matrix<double> rows =
+        loss == Loss::l2 ? gram(anchors, {}) : sample_gram(run, sample, anchors);
+    const FeatureStats stats = {sample_stats.mass, energy, sample_stats.nonzeros};
+    fitted_ = trial_fit(run, {anchors, rows, indices_below(rows.rows)}, sample, stats);
     fitted_anchors_ = anchors;
   }
   return fitted_;
@@ -158,7 +160,7 @@ Coefficients<float> Problem::trial_fit(Run& run, AnchorRows anchors, const Block
 
 bool Problem::is_exact(Index i, double feature_loss) const {
   constexpr double of_energy = 1e-7, of_mass = 3e-4;  // Both are the root of a float's precision.
-  return feature_loss <= (loss == Loss::l2 ? of_energy * sample_stats.energy[i] : of_mass);
+  return feature_loss <= (loss == Loss::l2 ? of_energy * energy[i] : of_mass);
 }
 
 Matrix<float> Problem::correlate(Run& run, MatrixView<const float> mix) const {

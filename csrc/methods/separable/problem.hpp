@@ -60,7 +60,8 @@ struct Problem {
   Matrix<double> sample_gram(Run& run, const Excerpt<float>& rows,
                              std::span<const Index> columns) const;
 
-  /// The fit of all features on the sample. It is kept, until one to other anchors is asked for.
+  /// The fit of all features on the measured samples. It is kept, until one to other anchors is
+  /// asked for.
   const Coefficients<float>& fit(Run& run, const Indices& anchors) const;
 
   /// The objective of that fit.
@@ -77,7 +78,7 @@ struct Problem {
                                 const FeatureStats& stats,
                                 MatrixView<const double> least_squares = {}) const;
 
-  /// True if a loss of feature `i` on the sample is no more than a trial fit's own error.
+  /// True if a loss of feature `i` is no more than a trial fit's own error.
   bool is_exact(Index i, double feature_loss) const;
 
   /// X'X · mix on the sample, features x k: each feature's products with k mixtures of features.

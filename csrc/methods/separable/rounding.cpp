@@ -6,18 +6,6 @@
 namespace hottopixx {
 namespace {
 
-Indices projection_picks(Run& run, const Subproblem& sub, std::span<const double> diagonal) {
-  const std::span energy = std::span(sub.stats.energy).first(sub.candidates);
-  return successive_projection(run, energy, diagonal, sub.problem.rank,
-                               [&](auto columns) {
-                                 Matrix<double> rows(std::ssize(columns), sub.candidates);
-                                 for (Index k = 0; k < rows.rows; ++k)
-                                   std::copy_n(sub.gram.row(columns[k]), rows.cols, rows.row(k));
-                                 return rows;
-                               })
-      .picks;
-}
-
 Indices complete(Run& run, const Subproblem& sub, std::span<const Index> picks,
                  std::span<const double> preference) {
   constexpr double exact = 1e-10;  // A residual with less of its energy is rounding error.
@@ -52,6 +40,18 @@ Indices greedy_absolute_picks(Run& run, const Subproblem& sub, std::span<const d
 }
 
 }  // namespace
+
+Indices projection_picks(Run& run, const Subproblem& sub, std::span<const double> weights) {
+  const std::span energy = std::span(sub.stats.energy).first(sub.candidates);
+  return successive_projection(run, energy, weights, sub.problem.rank,
+                               [&](auto columns) {
+                                 Matrix<double> rows(std::ssize(columns), sub.candidates);
+                                 for (Index k = 0; k < rows.rows; ++k)
+                                   std::copy_n(sub.gram.row(columns[k]), rows.cols, rows.row(k));
+                                 return rows;
+                               })
+      .picks;
+}
 
 Selection greedy_picks(Run& run, const Subproblem& sub, std::span<const Index> among) {
   std::vector<Merit> merits;

@@ -27,6 +27,9 @@ struct Rounding {
 ///   spreads its diagonal thinly over most of them, and only the objective can tell them apart.
 Rounding round_diagonal(Run& run, const Subproblem& subproblem, std::span<const double> diagonal);
 
+/// SPA among the candidates, which have these weights.
+Indices projection_picks(Run& run, const Subproblem& sub, std::span<const double> weights);
+
 /// Forward selection among some candidates. It may return fewer than the rank.
 Selection greedy_picks(Run& run, const Subproblem& subproblem, std::span<const Index> among);
 

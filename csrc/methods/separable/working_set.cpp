@@ -12,9 +12,14 @@ constexpr double clearly = 1.1;
 /// Has `best` consider those of SPA's or earlier answers that the working set holds.
 void consider_starts(Run& run, const Subproblem& sub, const std::vector<Indices>& starts,
                      Rounding& best) {
+  const std::vector<double> ones(sub.candidates, 1);
   for (const Indices& start : starts)
-    best.consider(run, sub, "projection", sub.places_of(start),
-                  std::vector<double>(sub.candidates, 1));
+    best.consider(run, sub, "projection", sub.places_of(start), ones);
+  if (sub.problem.sampled_share() == 1) return;
+  // SPA saw only the sample, and so none of the small topics that it missed.
+  for (const std::span<const double> weights : {std::span(ones), std::span(sub.weights)})
+    best.consider(run, sub, "projection", projection_picks(run, sub, weights.first(ones.size())),
+                  ones);
 }
 
 /// True if a feature outside the working set may be fitted clearly worse than all within it.
@@ -90,7 +95,7 @@ std::optional<Localised> settle_early(Run& run, const Subproblem& sub, const See
   LpSolution lp = solve_lp(run, narrow, 0, unit, history, start);
   lp.summary.rounding = best.rule;
   const Indices anchors = take(sub.features, best.picks);
-  return Localised{anchors, take(sub.features, working.items()), std::move(lp), anchors};
+  return Localised{anchors, take(sub.features, working.items()), std::move(lp), anchors, best.rule};
 }
 
 /// The next working set, or an empty one if no feature outside this one is worth another round.
@@ -154,12 +159,14 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
       break;
 
     lp.summary.rounding = rounding.rule;
-    best = {take(candidates, rounding.picks), candidates, std::move(lp), best.rival};
+    best = {take(candidates, rounding.picks), candidates, std::move(lp), best.rival,
+            best.rival_rule};
     if (run.stopped()) break;
     if (options.polish) {
       const Rounding rival =
           best_rival(run, sub, rounds == 1 ? seed.starts : std::vector<Indices>{best.rival});
-      best.rival = take(candidates, rival.picks);
+      const Indices last = std::exchange(best.rival, take(candidates, rival.picks));
+      if (!std::ranges::is_permutation(last, best.rival)) best.rival_rule = rival.rule;
       best.rival_lead = rounding.objective > 0 ? 1 - rival.objective / rounding.objective : 0;
     }
     if (takes_all || rounds == most_working_sets) break;

@@ -13,7 +13,8 @@ struct Localised {
 
   /// For the polish: the best set that was found without the LP.
   Indices rival;
-  double rival_lead = 0;  ///< The share by which its objective is below the LP's anchors'.
+  std::string_view rival_rule;  ///< As `Rounding` names it.
+  double rival_lead = 0;        ///< The share by which its objective is below the LP's anchors'.
 };
 
 /// Solves and rounds the LP. Then columns with no diagonal leave the working set, the features
