@@ -1,5 +1,7 @@
 #include "io/block_builder.hpp"
 
+#include "data/blocks.hpp"
+
 namespace hottopixx {
 
 template <class T>

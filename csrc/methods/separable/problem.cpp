@@ -33,9 +33,10 @@ Excerpt<float> draw_sample(Run& run, const BlockSource<T>& data, const FeatureSt
   const double density = density_of(stats, data.samples());
   const bool is_sparse = density < sparse_below;
   const Index count = sample_size(data.samples(), features, density, rank, run.memory_bytes());
+  const Indices rows = draw_rows(run, data.samples(), count);
   return Executor(run,
-                  data)(CopyRows<T>{draw_rows(run, data.samples(), count), indices_below(features),
-                                    reciprocals(stats.mass), is_sparse ? Form::sparse : Form::dense,
+                  data)(CopyRows<T>{rows, indices_below(features), reciprocals(stats.mass),
+                                    is_sparse ? Form::sparse : Form::dense,
                                     (is_sparse ? density : 1) * static_cast<double>(features)});
 }
 

@@ -1,5 +1,7 @@
 #include "methods/separable/sample_check.hpp"
 
+#include <array>
+
 #include "data/blocks.hpp"
 
 namespace hottopixx {

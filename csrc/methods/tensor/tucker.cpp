@@ -17,7 +17,8 @@ namespace {
 /// times a coupling, it does to every other slice's. A sweep thus costs one product with K.
 class CoreDescent {
  public:
-  CoreDescent(const std::vector<Matrix<double>>& grams, const SmallTensor& core) : grams_(grams) {
+  CoreDescent(const std::vector<Matrix<double>>& grams, const SmallTensor& core)
+      : grams_(grams), couplings_(std::ranges::max(core.shape)), rows_(couplings_.size()) {
     for (Index n = 0; n + 1 < core.order(); ++n)
       changes_.emplace_back(core.shape[n], core.after(n));
   }
@@ -36,8 +37,6 @@ class CoreDescent {
       }
       kernel_.combine(size, count, couplings_.data(), rows_.data(), slope + i * size);
     };
-    couplings_.resize(std::max<std::size_t>(couplings_.size(), gram.rows)),
-        rows_.resize(couplings_.size());
     double largest = 0;
     for (Index i = 0; i < gram.rows; ++i) {
       double* const own = slope + i * size;
@@ -57,6 +56,14 @@ class CoreDescent {
   std::vector<double> couplings_;
   std::vector<const double*> rows_;
 };
+
+std::vector<double> kronecker(std::span<const double> a, std::span<const double> b) {
+  std::vector<double> product(a.size() * b.size());
+  for (std::size_t i = 0; i < a.size(); ++i) {
+    for (std::size_t j = 0; j < b.size(); ++j) product[i * b.size() + j] = a[i] * b[j];
+  }
+  return product;
+}
 
 struct TuckerModel {
   TuckerModel copy() const {
@@ -221,7 +228,7 @@ class TuckerFit {
     SmallTensor &core = model.core, slope = coupled();
     std::ranges::transform(projected.entries, slope.entries, slope.entries.begin(), std::minus());
     std::vector<Matrix<double>> units;
-    std::vector<double> sizes = {1};
+    std::vector<double> sizes = {1};  // At each of the core's entries, the product of the lengths.
     for (Index n = 0; n < core.order(); ++n) {
       const Matrix<double>& gram = grams_[n];
       std::vector<double> length(gram.rows);
@@ -231,12 +238,7 @@ class TuckerFit {
         for (Index l = 0; l < gram.rows; ++l)
           unit(k, l) = k == l ? 1 : gram(k, l) / (length[k] * length[l]);
       }
-      // The product of the lengths at each of the core's entries.
-      std::vector<double> longer(sizes.size() * length.size());
-      for (std::size_t e = 0; e < sizes.size(); ++e) {
-        for (Index k = 0; k < gram.rows; ++k) longer[e * gram.rows + k] = sizes[e] * length[k];
-      }
-      sizes = std::move(longer);
+      sizes = kronecker(sizes, length);
     }
     std::ranges::transform(core.entries, sizes, core.entries.begin(), std::multiplies());
     std::ranges::transform(slope.entries, sizes, slope.entries.begin(), std::divides());
