@@ -65,7 +65,7 @@ def test_the_first_method_to_find_the_anchors_has_the_credit(tmp_path, capsys):
 
 @pytest.fixture(scope="module")
 def large_counts():
-    """About half of these documents are drawn."""
+    """About a quarter of these documents are drawn."""
     return workloads.corpus(240_000, 3000, 8, seed=0)
 
 
@@ -80,7 +80,7 @@ def test_a_long_even_sample_judges_anchors_in_the_place_of_all_the_data(large_co
     assert model.summary_.lp.objective == pytest.approx(thorough.summary_.lp.objective, rel=0.05)
 
 
-@pytest.mark.parametrize("place", [0, 1])  # Only one of these two is drawn.
+@pytest.mark.parametrize("place", [0, 1])  # At most one of these two is drawn.
 def test_one_long_document_makes_all_the_data_the_judge(large_counts, place):
     lengths = np.where(np.arange(240_000) == place, 600, 1).astype(np.float32)
     assert hurried(sp.csr_array(large_counts.X * lengths[:, None])).summary_.lp.samples == 240_000

@@ -28,11 +28,16 @@ GramRows scaled_gram(Run& run, const BlockSource<T>& data, std::vector<double> s
 /// Its features are scaled by their masses in all the data.
 template <class T>
 Excerpt<float> draw_sample(Run& run, const BlockSource<T>& data, const FeatureStats& stats,
-                           Index rank) {
+                           Index rank, Loss loss) {
   const Index features = data.features();
   const double density = density_of(stats, data.samples());
   const bool is_sparse = density < sparse_below;
-  const Index count = sample_size(data.samples(), features, density, rank, run.memory_bytes());
+  Index count = sample_size(data.samples(), features, density, rank, run.memory_bytes());
+  // Where all the data can judge and find what the sample misses, very many short samples are more
+  // than a seed needs.
+  constexpr Index ample = 50'000, ample_per_anchor = 500;
+  if (loss == Loss::l2 && is_sparse && count < data.samples())
+    count = std::min(count, std::max({count / 2, ample, ample_per_anchor * rank}));
   const Indices rows = draw_rows(run, data.samples(), count);
   return Executor(run,
                   data)(CopyRows<T>{rows, indices_below(features), reciprocals(stats.mass),
@@ -66,7 +71,7 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
       rank(options.n_components),
       weights(data.features()),
       eligible(allowed),
-      sample(draw_sample(run, data, data_stats, options.n_components)),
+      sample(draw_sample(run, data, data_stats, options.n_components, loss)),
       measured_samples(data.samples()) {
   const Index count = sample.samples();
   sample_stats = measure_features(run, sample);

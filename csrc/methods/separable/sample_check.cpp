@@ -46,10 +46,10 @@ bool knows_heavy_features(const Problem& problem) {
 void rest_on_sample_if_safe(Run& run, Problem& problem, Seed& seed) {
   // On real texts that pass these tests, the sample's anchors left at most 0.2% more squared error,
   // and mostly under 0.05%. With a third of these samples it was 1%, and on raw counts far more.
-  constexpr double samples_per_anchor = 200, least_left = 0.25;
+  constexpr double samples_per_anchor = 200;
   const double fewest = samples_per_anchor * static_cast<double>(problem.rank);
   if (problem.sampled_share() == 1 || problem.is_cheap() || problem.density >= sparse_below ||
-      problem.minimize == Minimize::worst || !(seed.left >= least_left) ||
+      problem.minimize == Minimize::worst || !seed.is_far_from_separable ||
       static_cast<double>(problem.sample.samples()) < fewest || !knows_heavy_features(problem) ||
       effective_samples(run, problem) < fewest)
     return;

@@ -160,7 +160,9 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
     shares.push_back(share);
     left += problem.weights[i] * spa.residuals[i], total += problem.weights[i] * energy;
   }
-  if (!shares.empty()) seed.unexplained = quantile(shares, 0.5), seed.left = left / total;
+  if (!shares.empty()) seed.unexplained = quantile(shares, 0.5);
+  constexpr double far = 0.25;  // Texts leave more, and planted anchors under moderate noise less.
+  seed.is_far_from_separable = left > far * total;
   if (takes_all) return seed;
 
   OrderedSet set(problem.features());

@@ -13,7 +13,9 @@ struct Seed {
   std::vector<Indices> starts;  ///< SPA's answers, the one on normalised features first.
   double unexplained = 0;   ///< The median feature's share of energy outside the last one's span.
   Indices runners_up = {};  ///< The next most promising, for a search that can afford more.
-  double left = 0;  ///< Of the heaviest features' weighted energy, the share outside that span.
+  /// So much of the heaviest features' weighted energy lies outside that span, that it dwarfs any
+  /// small topics which the sample has missed.
+  bool is_far_from_separable = false;
 };
 
 /// SPA's picks on the sample, then the most promising other features, then random ones. If `size`

@@ -10,12 +10,12 @@ namespace {
 constexpr double clearly = 1.1;
 
 /// Has `best` consider those of SPA's or earlier answers that the working set holds.
-void consider_starts(Run& run, const Subproblem& sub, const std::vector<Indices>& starts,
-                     Rounding& best) {
+void consider_starts(Run& run, const Subproblem& sub, const Seed& seed,
+                     const std::vector<Indices>& starts, Rounding& best) {
   const std::vector<double> ones(sub.candidates, 1);
   for (const Indices& start : starts)
     best.consider(run, sub, "projection", sub.places_of(start), ones);
-  if (sub.problem.sampled_share() == 1) return;
+  if (sub.problem.sampled_share() == 1 || seed.is_far_from_separable) return;
   // SPA saw only the sample, and so none of the small topics that it missed.
   for (const std::span<const double> weights : {std::span(ones), std::span(sub.weights)})
     best.consider(run, sub, "projection", projection_picks(run, sub, weights.first(ones.size())),
@@ -48,9 +48,10 @@ bool signs_cost_little(const Subproblem& sub, double explained, double nonnegati
 }
 
 /// The best set that is found without the LP: one of the starts, or for l2 forward selection's.
-Rounding best_rival(Run& run, const Subproblem& sub, const std::vector<Indices>& starts) {
+Rounding best_rival(Run& run, const Subproblem& sub, const Seed& seed,
+                    const std::vector<Indices>& starts) {
   Rounding best;
-  consider_starts(run, sub, starts, best);
+  consider_starts(run, sub, seed, starts, best);
   if (sub.problem.loss == Loss::l2) {
     best.consider(run, sub, "greedy", greedy_picks(run, sub, indices_below(sub.candidates)).picks,
                   std::vector<double>(sub.candidates, 1));
@@ -78,7 +79,7 @@ std::optional<Localised> settle_early(Run& run, const Subproblem& sub, const See
   if (!signs_cost_little(sub, greedy.explained, best.objective) ||
       may_miss_a_candidate(sub, best.fit.losses))
     return {};
-  consider_starts(run, sub, seed.starts, best);
+  consider_starts(run, sub, seed, seed.starts, best);
 
   // The LP still gives the diagonal, from a working set that these anchors lead.
   OrderedSet working(sub.candidates);
@@ -164,7 +165,7 @@ Localised localise(Run& run, const Problem& problem, const Seed& seed,
     if (run.stopped()) break;
     if (options.polish) {
       const Rounding rival =
-          best_rival(run, sub, rounds == 1 ? seed.starts : std::vector<Indices>{best.rival});
+          best_rival(run, sub, seed, rounds == 1 ? seed.starts : std::vector<Indices>{best.rival});
       const Indices last = std::exchange(best.rival, take(candidates, rival.picks));
       if (!std::ranges::is_permutation(last, best.rival)) best.rival_rule = rival.rule;
       best.rival_lead = rounding.objective > 0 ? 1 - rival.objective / rounding.objective : 0;
