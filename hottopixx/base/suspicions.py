@@ -77,7 +77,8 @@ def _sample_of(X: Any) -> Any:
         # An irrational stride, since a whole one could meet only some of the columns.
         stride = _RUN * max(1, np.e * values.size / _JUDGED_ENTRIES / 3)
         places = np.add.outer(np.arange(0, values.size, stride).astype(np.intp), np.arange(_RUN))
-        return values[np.unravel_index(places[places < values.size], values.shape)][:, None]
+        flat = values.reshape(-1) if values.flags.c_contiguous else values.flat
+        return flat[places[places < values.size]][:, None]
     return X[:: 1 + len(X) // max(_JUDGED_ENTRIES // X.shape[1], _FEWEST_JUDGED_ROWS)]
 
 
