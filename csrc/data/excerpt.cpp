@@ -3,7 +3,6 @@
 #include <climits>
 
 #include "data/blocks.hpp"
-#include "data/ranking.hpp"
 #include "runtime/memory.hpp"
 #include "runtime/text.hpp"
 
@@ -51,7 +50,7 @@ Excerpt<T>::Excerpt(Index features, std::span<const Index> columns, std::vector<
     is_chosen_[columns[k]] = 1;
   }
   scales_.resize(columns.size(), 1);
-  takes_all_ = std::ranges::count(is_chosen_, 1) == features;
+  takes_all_ = std::ranges::find(is_chosen_, 0) == is_chosen_.end();
 }
 
 template <class T>
@@ -86,7 +85,6 @@ template <class T>
 template <class U, class I, class RowAt>
 auto Excerpt<T>::list_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
                               std::int32_t* ends) const -> std::span<const Entry> {
-  if (takes_all_) return list_all_entries(x, rows, row_at, ends);
   constexpr Index lookahead = 32;  // The processor cannot see which of the values will be read.
   const std::span<const Index> chosen = chosen_entries(x, rows, row_at, is_chosen_.data(), ends);
   const Index count = std::ssize(chosen);
@@ -106,84 +104,123 @@ auto Excerpt<T>::list_entries(const SparseView<U, I>& x, Range rows, RowAt row_a
 }
 
 template <class T>
+template <class U, class RowAt>
+void Excerpt<T>::append_dense(Run& run, const Block<U>& block, Index count, RowAt row_at) {
+  const Index width = features();
+  const double* const scales = scales_.data();
+  const std::int32_t* const places = places_.data();
+  T* const added = stored_.values.reserve((rows_ + count) * width, rows_ * width) + rows_ * width;
+  run.for_pieces(count, rows_per_task(block), [&](Range rows) {
+    for (Index i = rows.begin; i < rows.end; ++i) {
+      T* const out = added + i * width;
+      visit_block(
+          block,
+          [&](const auto& x) {
+            const U* const in = x.row(row_at(i));
+            const U* const ahead = x.row(row_at(std::min(i + 2, rows.end - 1)));
+            for (Index k = 0; k < width; ++k) {
+              __builtin_prefetch(ahead + columns_[k], 0, /*to L2*/ 2);
+              out[k] = static_cast<T>(in[columns_[k]] * scales[k]);
+            }
+          },
+          [&](const auto& x) {
+            std::fill_n(out, width, T{0});
+            for_entries(x, row_at(i), [&](Index j, U value) {
+              if (const Index k = places[j]; k >= 0) out[k] = static_cast<T>(value * scales[k]);
+            });
+          });
+    }
+  });
+}
+
+template <class T>
+Indices Excerpt<T>::make_room(std::span<const Index> sizes) {
+  Indices starts = {stored_.offsets[rows_]};
+  for (const Index size : sizes) starts.push_back(starts.back() + size);
+  require(starts.back() <= INT_MAX, "a block of ", starts.back(), " entries is too large");
+  stored_.indices.reserve(starts.back(), starts.front());
+  stored_.values.reserve(starts.back(), starts.front());
+  return starts;
+}
+
+template <class T>
+template <class View, class RowAt>
+void Excerpt<T>::append_listed(Run& run, const View& x, Index count, Index tasks, RowAt row_at) {
+  std::int32_t* const ends = &stored_.offsets[rows_ + 1];
+  Indices sizes(tasks);
+  lists_.resize(std::max<std::size_t>(lists_.size(), tasks));
+  run.for_each(tasks, [&](Index task) {
+    const auto list = list_entries(x, Range{0, count}.piece(task, tasks), row_at, ends);
+    lists_[task].assign(list.begin(), list.end());
+    sizes[task] = std::ssize(list);
+    trim_scratch<Index, ChosenEntries>();
+    trim_scratch<Entry, Excerpt>();
+  });
+  const Indices starts = make_room(sizes);
+  std::int32_t* const indices = stored_.indices.data();
+  T* const values = stored_.values.data();
+  run.for_each(tasks, [&](Index task) {
+    for (auto [i, end] = Range{0, count}.piece(task, tasks); i < end; ++i)
+      ends[i] += static_cast<std::int32_t>(starts[task]);
+    for (Index e = starts[task]; const auto& [k, value] : lists_[task]) {
+      indices[e] = k;
+      values[e++] = value;
+    }
+  });
+}
+
+template <class T>
 template <class U, class I, class RowAt>
-auto Excerpt<T>::list_all_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
-                                  std::int32_t* ends) const -> std::span<const Entry> {
-  Index room = 1;
-  for (Index i = rows.begin; i < rows.end; ++i) room += x.entries(row_at(i)).size();
-  Entry* const list = scratch<Entry, Excerpt>(room);
-  std::int32_t listed = 0;
-  for (Index i = rows.begin; i < rows.end; ++i) {
-    const Range ahead = x.entries(row_at(std::min(i + 4, rows.end - 1)));
-    prefetch(x.indices + ahead.begin, ahead.size());
-    prefetch(x.values + ahead.begin, ahead.size());
-    for_entries(x, row_at(i), [&](Index j, U value) {
-      const std::int32_t k = places_[j];
-      list[listed] = {k, static_cast<T>(value * scales_[k])};
-      listed += value != 0;
-    });
-    ends[i] = listed;
+void Excerpt<T>::append_whole(Run& run, const SparseView<U, I>& x, Index count, Index tasks,
+                              RowAt row_at) {
+  std::int32_t* const ends = &stored_.offsets[rows_ + 1];
+  const auto rows_of = [&](Index task) { return Range{0, count}.piece(task, tasks); };
+  Indices sizes(tasks);
+  run.for_each(tasks, [&](Index task) {
+    Index size = 0;
+    for (auto [i, end] = rows_of(task); i < end; ++i) size += x.entries(row_at(i)).size();
+    sizes[task] = size;
+  });
+  const Indices starts = make_room(sizes);
+  std::int32_t* const indices = stored_.indices.data();
+  T* const values = stored_.values.data();
+  run.for_each(tasks, [&](Index task) {
+    Index e = starts[task];
+    for (auto [i, end] = rows_of(task); i < end; ++i) {
+      const Range ahead = x.entries(row_at(std::min(i + 4, end - 1)));
+      prefetch(x.indices + ahead.begin, ahead.size());
+      prefetch(x.values + ahead.begin, ahead.size());
+      for_entries(x, row_at(i), [&](Index j, U value) {
+        const std::int32_t k = indices[e] = places_[j];
+        values[e] = static_cast<T>(value * scales_[k]);
+        e += value != 0;
+      });
+      ends[i] = static_cast<std::int32_t>(e);
+    }
+    sizes[task] = e - starts[task];
+  });
+  // Stored zeros, which are rare, have left gaps between the tasks' parts.
+  for (Index task = 0, filled = starts[0]; task < tasks; filled += sizes[task++]) {
+    if (filled == starts[task]) continue;
+    std::copy(indices + starts[task], indices + starts[task] + sizes[task], indices + filled);
+    std::copy(values + starts[task], values + starts[task] + sizes[task], values + filled);
+    for (auto [i, end] = rows_of(task); i < end; ++i)
+      ends[i] -= static_cast<std::int32_t>(starts[task] - filled);
   }
-  return {list, list + listed};
 }
 
 template <class T>
 template <class U, class RowAt>
 void Excerpt<T>::append_rows(Run& run, const Block<U>& block, Index count, RowAt row_at) {
-  const Index width = features(), grain = rows_per_task(block);
-  const double* const scales = scales_.data();
-  const std::int32_t* const places = places_.data();
-
   if (form_ == Form::dense) {
-    T* const added = stored_.values.reserve((rows_ + count) * width, rows_ * width) + rows_ * width;
-    run.for_pieces(count, grain, [&](Range rows) {
-      for (Index i = rows.begin; i < rows.end; ++i) {
-        T* const out = added + i * width;
-        visit_block(
-            block,
-            [&](const auto& x) {
-              const U* const in = x.row(row_at(i));
-              const U* const ahead = x.row(row_at(std::min(i + 2, rows.end - 1)));
-              for (Index k = 0; k < width; ++k) {
-                __builtin_prefetch(ahead + columns_[k], 0, /*to L2*/ 2);
-                out[k] = static_cast<T>(in[columns_[k]] * scales[k]);
-              }
-            },
-            [&](const auto& x) {
-              std::fill_n(out, width, T{0});
-              for_entries(x, row_at(i), [&](Index j, U value) {
-                if (const Index k = places[j]; k >= 0) out[k] = static_cast<T>(value * scales[k]);
-              });
-            });
-      }
-    });
+    append_dense(run, block, count, row_at);
   } else {
-    // Each task lists its rows' entries apart, and then moves them to where they belong.
-    std::int32_t* const offsets = stored_.offsets.reserve(rows_ + count + 1, rows_ + 1) + rows_;
+    const Index grain = rows_per_task(block);
     const Index tasks = run.task_count(ceil_div(count, grain), count / ceil_div(grain, 16));
-    lists_.resize(std::max<std::size_t>(lists_.size(), tasks));
-    run.for_each(tasks, [&](Index task) {
-      const Range rows = Range{0, count}.piece(task, tasks);
-      const std::span<const Entry> list = std::visit(
-          [&](const auto& x) { return list_entries(x, rows, row_at, offsets + 1); }, block);
-      lists_[task].assign(list.begin(), list.end());
-      trim_scratch<Index, ChosenEntries>();
-      trim_scratch<Entry, Excerpt>();
-    });
-    Indices starts = {offsets[0]};
-    for (Index task = 0; task < tasks; ++task)
-      starts.push_back(starts.back() + std::ssize(lists_[task]));
-    require(starts.back() <= INT_MAX, "a block of ", starts.back(), " entries is too large");
-
-    std::int32_t* const indices = stored_.indices.reserve(starts.back(), offsets[0]);
-    T* const values = stored_.values.reserve(starts.back(), offsets[0]);
-    run.for_each(tasks, [&](Index task) {
-      for (auto [i, end] = Range{0, count}.piece(task, tasks); i < end; ++i)
-        offsets[i + 1] += static_cast<std::int32_t>(starts[task]);
-      for (Index e = starts[task]; const auto& [k, value] : lists_[task]) {
-        indices[e] = k;
-        values[e++] = value;
-      }
+    stored_.offsets.reserve(rows_ + count + 1, rows_ + 1);
+    const auto listed = [&](const auto& x) { append_listed(run, x, count, tasks, row_at); };
+    visit_block(block, listed, [&](const auto& x) {
+      takes_all_ ? append_whole(run, x, count, tasks, row_at) : listed(x);
     });
   }
   rows_ += count;

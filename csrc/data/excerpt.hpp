@@ -4,6 +4,7 @@
 #include <span>
 #include <vector>
 
+#include "data/ranking.hpp"
 #include "runtime/run.hpp"
 
 namespace hottopixx {
@@ -78,13 +79,23 @@ class Excerpt final : public BlockSource<T> {
   template <class U, class I, class RowAt>
   std::span<const Entry> list_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
                                       std::int32_t* ends) const;
-  template <class U, class I, class RowAt>
-  std::span<const Entry> list_all_entries(const SparseView<U, I>& x, Range rows, RowAt row_at,
-                                          std::int32_t* ends) const;
 
   /// Adds rows `row_at(0)` to `row_at(count - 1)` of a block.
   template <class U, class RowAt>
   void append_rows(Run& run, const Block<U>& block, Index count, RowAt row_at);
+  template <class U, class RowAt>
+  void append_dense(Run& run, const Block<U>& block, Index count, RowAt row_at);
+
+  /// Each task lists its rows' entries apart, and then moves them to where they belong.
+  template <class View, class RowAt>
+  void append_listed(Run& run, const View& x, Index count, Index tasks, RowAt row_at);
+
+  /// With all the columns, it is known beforehand where they belong.
+  template <class U, class I, class RowAt>
+  void append_whole(Run& run, const SparseView<U, I>& x, Index count, Index tasks, RowAt row_at);
+
+  /// For further parts of so many entries. Returns where each starts, and where the last ends.
+  Indices make_room(std::span<const Index> sizes);
 
   std::vector<Index> columns_;
   std::vector<std::int32_t> places_;     // The inverse of columns_, with -1 for those left out.

@@ -1,6 +1,7 @@
 // Choosing indices by score.
 #pragma once
 
+#include <algorithm>
 #include <cmath>
 #include <numeric>
 #include <span>
@@ -11,6 +12,8 @@
 namespace hottopixx {
 
 using Indices = std::vector<Index>;
+using Flags =
+    std::vector<std::uint8_t>;  ///< Unlike packed bits, they can be set by several threads.
 
 inline Indices indices_below(Index count) {
   Indices all(count);
@@ -18,18 +21,36 @@ inline Indices indices_below(Index count) {
   return all;
 }
 
+/// Those of them for which `holds(i)`.
+template <class Holds>
+Indices indices_where(Index count, Holds holds) {
+  Indices found(count);
+  Index size = 0;
+  for (Index i = 0; i < count; ++i) {
+    found[size] = i;
+    size += holds(i) != 0;
+  }
+  found.resize(size);
+  return found;
+}
+
 /// values[i] for each i of `at`.
 template <class Values>
 auto take(const Values& values, std::span<const Index> at) {
-  std::vector<std::remove_cvref_t<decltype(values[0])>> taken;
-  taken.reserve(at.size());
-  for (const Index i : at) taken.push_back(values[i]);
+  std::vector<std::remove_cvref_t<decltype(values[0])>> taken(at.size());
+  std::ranges::transform(at, taken.begin(), [&](Index i) { return values[i]; });
   return taken;
 }
 
 template <class Values>
 double sum_of(const Values& values) {
-  return std::accumulate(values.begin(), values.end(), 0.0);
+  return std::reduce(values.begin(), values.end(), 0.0);
+}
+
+/// The greatest of some values that are not negative, or zero if there are none.
+inline double greatest(std::span<const double> values) {
+  return std::reduce(values.begin(), values.end(), 0.0,
+                     [](double a, double b) { return std::max(a, b); });
 }
 
 /// It reorders the values, of which there must be one at least.

@@ -156,7 +156,7 @@ void add_gram_rows_in_place(Run& run, const BlockSource<T>& data, const Block<T>
   constexpr Index enough_entries = 1 << 19;  // Their copies and their sort take about 20 MB.
   constexpr Index often = 4;
   Excerpt<double> left(data.features(), columns);
-  left.reset(Form::sparse);
+  left.reset(Form::sparse, data.block_count() > 1 ? enough_entries + enough_entries / 2 : 0);
   run.for_blocks(data, [&](const Block<T>& block, Index first) {
     left.append(run, block);
     const Index end = first + row_count(block);

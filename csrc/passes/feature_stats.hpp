@@ -21,8 +21,8 @@ struct MeasureFeatures {
   auto request() { return std::tie(); }
   void run(Part<T>& part, FeatureStats& stats) const;
   FeatureStats blank(Index features) const {
-    const std::vector<double> zeros(features);
-    return {zeros, zeros, zeros};
+    using Zeros = std::vector<double>;
+    return {Zeros(features), Zeros(features), Zeros(features)};
   }
   auto sums(FeatureStats& stats) const {
     return std::tie(stats.mass, stats.energy, stats.nonzeros);

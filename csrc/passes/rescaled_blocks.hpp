@@ -43,7 +43,7 @@ class RescaledBlocks final : public BlockSource<T> {
                         static_cast<double>(data.samples() + data.features()));
     constexpr int safe_exponent = 50;    // Squares of masses within it are still floats.
     constexpr int most_exponent = 1020;  // The factor itself must be a double.
-    const double heaviest = std::ranges::max(stats_.mass);
+    const double heaviest = greatest(stats_.mass);
     if (heaviest == 0 || std::abs(std::logb(heaviest)) <= safe_exponent) return;
     factor_ = std::ldexp(1.0, -std::clamp(std::ilogb(heaviest), -most_exponent, most_exponent));
     scaled_ = scaled_blocks(data, {.feature_factors = std::vector(data.features(), factor_)});

@@ -42,9 +42,10 @@ void CopyRows<T>::run(Part<T>& part, Excerpt<float>& copy) const {
       std::ranges::lower_bound(rows, part.first_sample + part.data.samples()) - next);
   copy.reset(form, static_cast<Index>((form == Form::sparse ? headroom : 1) * entries_each * own));
   part.run.for_blocks(part.data, [&](const Block<T>& block, Index first) {
-    Indices in_block;
-    for (first += part.first_sample; next != rows.end() && *next < first + row_count(block); ++next)
-      in_block.push_back(*next - first);
+    first += part.first_sample;
+    const auto end = std::lower_bound(next, rows.end(), first + row_count(block));
+    Indices in_block(std::exchange(next, end), end);
+    for (Index& row : in_block) row -= first;
     copy.append(part.run, block, in_block);
   });
 }

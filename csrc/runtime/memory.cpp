@@ -11,6 +11,27 @@
 #include "runtime/threads.hpp"
 
 namespace hottopixx {
+namespace {
+
+using Clock = std::chrono::steady_clock;
+
+/// What this thread last heard from the system, which is slow to answer.
+thread_local Index last_room = 0;
+thread_local Clock::time_point last_asked;
+
+Index read_room() {
+  last_asked = Clock::now();
+  return last_room = available_memory();
+}
+
+bool surely_fits(double bytes) {
+  constexpr double trifle = 1 << 24, small_share = 1.0 / 16;
+  constexpr std::chrono::milliseconds moment(200);  // Too short to fill the other shares.
+  return bytes < trifle || (bytes < small_share * static_cast<double>(last_room) &&
+                            Clock::now() - last_asked < moment);
+}
+
+}  // namespace
 
 void* detail::allocate_zeros(std::size_t bytes) {
   // Larger arrays come from the system as zeros, and smaller ones are not worth sharing out.
@@ -37,9 +58,8 @@ std::string format_bytes(double bytes) {
 }
 
 void require_memory(double bytes, Index budget, std::string_view job, std::string_view advice) {
-  constexpr double not_worth_asking = 1 << 24;
-  if (budget == 0 && bytes < not_worth_asking) return;
-  const auto room = static_cast<double>(budget > 0 ? budget : available_memory());
+  if (budget == 0 && surely_fits(bytes)) return;
+  const auto room = static_cast<double>(budget > 0 ? budget : read_room());
   if (bytes <= room) return;
   throw OutOfMemory(concat(job, " needs about ", format_bytes(bytes), " of memory, but only ",
                            format_bytes(room), " is available; ", advice));

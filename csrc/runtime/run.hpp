@@ -65,6 +65,24 @@ class Run {
     for_each(count, [&](Index k) { task(Range{0, size}.piece(k, count)); }, site);
   }
 
+  /// Calls `step(i)` on 0 to `count`, for steps of a few operations each, in any order.
+  template <class Step>
+  void for_indices(Index count, Step step, Site site = Site()) {
+    constexpr Index grain = 1 << 15;
+    const auto steps = [&](Range some) {
+      for (Index i = some.begin; i < some.end; ++i) step(i);
+    };
+    for_pieces(count, grain, steps, site);
+  }
+
+  /// The results of such steps.
+  template <class Step>
+  std::vector<double> tabulate(Index count, Step step, Site site = Site()) {
+    std::vector<double> table(count);
+    for_indices(count, [&](Index i) { table[i] = step(i); }, site);
+    return table;
+  }
+
   /// Calls `task(k, random)` on 0 to `count`. Each call takes one draw, and gets the one that it
   /// would from `random()` in a plain loop.
   template <class Task>

@@ -29,6 +29,7 @@ std::optional<Index> number_in(const fs::path& path, std::string_view key = {}) 
 
 /// The least room under the limits of this process's control group and the groups above it.
 Index room_in_control_groups() {
+  constexpr Index no_limit = Index{1} << 62;  // Version 1 writes a little under 2^63 for none.
   Index room = std::numeric_limits<Index>::max();
   std::ifstream groups("/proc/self/cgroup");
   for (std::string line; std::getline(groups, line);) {
@@ -39,7 +40,7 @@ Index room_in_control_groups() {
     for (bool more = true; more; more = !group.empty(), group = group.parent_path()) {
       const fs::path folder = root / group;
       const auto limit = number_in(folder / (unified ? "memory.max" : "memory.limit_in_bytes"));
-      if (!limit) continue;
+      if (!limit || *limit >= no_limit) continue;
       // Cached file pages count as used too, but give way on demand.
       const auto used = number_in(folder / "memory.stat", unified ? "anon" : "total_rss");
       room = std::min(room, *limit - used.value_or(0));

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
+from numpy.lib.stride_tricks import sliding_window_view
 
 from .._runtime.errors import warn
 from .._runtime.streamed import StreamedMatrix
@@ -76,9 +77,12 @@ def _sample_of(X: Any) -> Any:
         values = X.data if sp.issparse(X) else X
         # An irrational stride, since a whole one could meet only some of the columns.
         stride = _RUN * max(1, np.e * values.size / _JUDGED_ENTRIES / 3)
-        places = np.add.outer(np.arange(0, values.size, stride).astype(np.intp), np.arange(_RUN))
-        flat = values.reshape(-1) if values.flags.c_contiguous else values.flat
-        return flat[places[places < values.size]][:, None]
+        starts = np.arange(0, values.size, stride).astype(np.intp)
+        if stride > _RUN and values.flags.c_contiguous:  # Whole runs are copied far faster.
+            runs = sliding_window_view(values.reshape(-1), _RUN)
+            return runs[starts[starts < len(runs)]].reshape(-1, 1)
+        places = np.add.outer(starts, np.arange(_RUN))
+        return values.flat[places[places < values.size]][:, None]
     return X[:: 1 + len(X) // max(_JUDGED_ENTRIES // X.shape[1], _FEWEST_JUDGED_ROWS)]
 
 

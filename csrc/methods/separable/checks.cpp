@@ -18,13 +18,12 @@ void AnchorRules::check(Index samples, Index features) const {
           anchor_mask.size(), " entries, but the data has ", features, " features");
 }
 
-std::vector<bool> AnchorRules::allowed(const FeatureStats& stats) const {
-  std::vector<bool> may = anchor_mask;
+Flags AnchorRules::allowed(const FeatureStats& stats) const {
+  Flags may(anchor_mask.begin(), anchor_mask.end());
   may.resize(stats.nonzeros.size(), true);
-  for (std::size_t i = 0; i < may.size(); ++i) {
-    if (stats.nonzeros[i] < static_cast<double>(min_nonzeros)) may[i] = false;
-  }
-  const Index count = std::count(may.begin(), may.end(), true);
+  for (std::size_t i = 0; min_nonzeros > 0 && i < may.size(); ++i)
+    may[i] &= stats.nonzeros[i] >= static_cast<double>(min_nonzeros);
+  const Index count = std::ranges::count(may, true);
   require(count >= n_components, "n_components is ", n_components, ", but only ", count,
           " features may be anchors under ", anchor_mask.empty() ? "" : "anchor_mask and ",
           "min_nonzeros=", min_nonzeros);

@@ -1,6 +1,7 @@
 // What is refused before the work begins.
 #pragma once
 
+#include "data/ranking.hpp"
 #include "hottopixx/separable.hpp"
 #include "passes/feature_stats.hpp"
 
@@ -11,7 +12,7 @@ struct AnchorRules {
   /// These two throw `std::invalid_argument`: if no data of this shape could do, and if too few
   /// features may be anchors.
   void check(Index samples, Index features) const;
-  std::vector<bool> allowed(const FeatureStats& stats) const;
+  Flags allowed(const FeatureStats& stats) const;
 
   Index n_components;
   const std::vector<bool>& anchor_mask;

@@ -45,12 +45,11 @@ SeparableFit<T> final_fit(Run& run, const RescaledBlocks<T>& data, std::span<con
       result.relative_error = std::sqrt(sum_of(fitter.squared_residuals(run, fit.h)) / total);
   }
 
-  for (Index i = 0; i < data.features(); ++i) {
+  const std::vector<double> errors = run.tabulate(data.features(), [&](Index i) {
     const double scale = weights == Weights::mass ? data.factor() : stats.mass[i];
-    const double error = scale > 0 ? fit.losses[i] / scale / (loss == Loss::l2 ? scale : 1) : 0;
-    result.objective =
-        minimize == Minimize::worst ? std::max(result.objective, error) : result.objective + error;
-  }
+    return scale > 0 ? fit.losses[i] / scale / (loss == Loss::l2 ? scale : 1) : 0;
+  });
+  result.objective = minimize == Minimize::worst ? greatest(errors) : sum_of(errors);
   result.heavier_features.resize(rank);
   result.anchor_nonzeros.resize(rank);
   run.for_each(rank, [&](Index k) {

@@ -13,10 +13,12 @@ namespace {
 /// M at the start. Features without weight are left out.
 Matrix<double> weighted_products(Run& run, MatrixView<const double> gram,
                                  std::span<const double> weights, std::span<const Index> allowed) {
-  Indices counted = indices_below(gram.cols);
-  std::erase_if(counted, [&](Index i) { return !(weights[i] > 0); });
-  std::vector<double> roots = take(weights, counted);
-  for (double& root : roots) root = std::sqrt(root);
+  if (std::ranges::equal(allowed, indices_below(gram.rows)) &&
+      std::ranges::all_of(weights, [](double weight) { return weight == 1; }))
+    return times_own_transpose(run, gram);
+  const Indices counted = indices_where(gram.cols, [&](Index i) { return weights[i] > 0; });
+  const std::vector<double> roots =
+      run.tabulate(std::ssize(counted), [&](Index i) { return std::sqrt(weights[counted[i]]); });
   Matrix<double> b(std::ssize(allowed), std::ssize(counted));
   run.for_each(b.rows, [&](Index j) {
     for (Index i = 0; i < b.cols; ++i) b(j, i) = gram(allowed[j], counted[i]) * roots[i];

@@ -77,7 +77,7 @@ HottopixxResult<T> fit_hottopixx(const BlockSource<T>& input, const HottopixxOpt
   const RescaledBlocks<T> data(run, input);
   const double density = density_of(data.stats(), data.samples());
   options.loss = resolve_loss(options.loss, density);
-  const std::vector<bool> allowed = rules.allowed(data.stats());
+  const Flags allowed = rules.allowed(data.stats());
   check_memory(options, data.samples(), data.features(), density, sizeof(T));
 
   HottopixxSummary summary;

@@ -54,10 +54,10 @@ std::vector<double> errors_by_rank(Run& run, const AnchorRows& rows,
                                    std::span<const double> novelties, const Nnls& nnls,
                                    const FeatureStats& stats, std::span<const double> residuals) {
   const Index rank = rows.size();
-  std::vector<double> explained(rows.features);
-  for (Index i = 0; i < rows.features; ++i) explained[i] = stats.energy[i] - residuals[i];
-  for (Index k = 0; k < rank; ++k) explained[rows.anchors[k]] -= novelties[k];
-  for (double& energy : explained) energy = std::max(energy, 0.0);
+  std::vector<double> explained = run.tabulate(
+      rows.features, [&](Index i) { return std::max(stats.energy[i] - residuals[i], 0.0); });
+  for (Index k = 0; k < rank; ++k)
+    explained[rows.anchors[k]] = std::max(explained[rows.anchors[k]] - novelties[k], 0.0);
   const double path_cost = static_cast<double>(rank) * nnls_cost(1, rank) / 2;
   constexpr Index fewest = 256;  // With fewer features, the curve would show the luck of the draw.
   constexpr double most_cost =

@@ -45,7 +45,7 @@ SeparableResult<T> fit_spa(const BlockSource<T>& input, const SpaOptions& option
   run.begin("scan");
   const RescaledBlocks<T> data(run, input);
   const FeatureStats& stats = data.stats();
-  const std::vector<bool> allowed = rules.allowed(stats);
+  const Flags allowed = rules.allowed(stats);
 
   const bool by_mass = options.weights == Weights::mass;
   std::vector<double> weights(data.features()), pick_weights(data.features());

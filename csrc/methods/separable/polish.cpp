@@ -43,8 +43,10 @@ std::vector<Neighbour> topic_neighbours(Run& run, const Problem& problem, const 
   if (std::ranges::all_of(indices_below(problem.features()), is_exact)) return {};
   const Matrix<float> products = problem.correlate(run, consensus(run, problem, anchors, fit.h));
 
-  std::vector<double> scales = problem.where_eligible(problem.sample_stats.energy);
-  for (double& scale : scales) scale = scale > 0 ? 1 / std::sqrt(scale) : 0;
+  const std::vector<double> scales = problem.where_eligible(run, [&](Index i) {
+    const double energy = problem.sample_stats.energy[i];
+    return energy > 0 ? 1 / std::sqrt(energy) : 0;
+  });
   std::vector<std::vector<Neighbour>> found(problem.rank);
   run.for_each(problem.rank, [&](Index k) {
     std::vector<double> cosines(problem.features());
@@ -70,8 +72,9 @@ OrderedSet shortlist(Run& run, const Problem& problem, const Indices& anchors, c
   listed.add(anchors);
   listed.add(rival);
   for (const Neighbour& neighbour : neighbours) listed.add({&neighbour.feature, 1}, size);
-  std::vector<double> losses = problem.where_eligible(problem.fit(run, anchors).losses);
-  std::ranges::transform(losses, problem.weights, losses.begin(), std::multiplies());
+  const std::vector<double>& fitted = problem.fit(run, anchors).losses;
+  const std::vector<double> losses =
+      problem.where_eligible(run, [&](Index i) { return fitted[i] * problem.weights[i]; });
   listed.add(largest(losses, size), (size + listed.size()) / 2);
   Indices others = run.random().permutation(problem.features());
   std::erase_if(others, [&](Index i) { return !problem.eligible[i]; });

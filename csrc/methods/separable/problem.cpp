@@ -7,15 +7,17 @@
 namespace hottopixx {
 namespace {
 
-std::vector<double> reciprocals(std::vector<double> values) {
-  for (double& value : values) value = value >= std::numeric_limits<double>::min() ? 1 / value : 0;
-  return values;
+std::vector<double> reciprocals(Run& run, std::span<const double> values) {
+  return run.tabulate(std::ssize(values), [&](Index i) {
+    return values[i] >= std::numeric_limits<double>::min() ? 1 / values[i] : 0;
+  });
 }
 
 /// Gram rows of the data with each feature multiplied by its scale.
 template <class T>
 GramRows scaled_gram(Run& run, const BlockSource<T>& data, std::vector<double> scales) {
-  return [&run, &data, scales](std::span<const Index> columns, std::span<const Index> features) {
+  return [&run, &data, scales = std::move(scales)](std::span<const Index> columns,
+                                                   std::span<const Index> features) {
     Matrix<double> gram = gram_rows(run, data, columns, features);
     const std::vector<double> right = features.empty() ? scales : take(scales, features);
     run.for_each(gram.rows, [&](Index k) {
@@ -28,9 +30,8 @@ GramRows scaled_gram(Run& run, const BlockSource<T>& data, std::vector<double> s
 /// Its features are scaled by their masses in all the data.
 template <class T>
 Excerpt<float> draw_sample(Run& run, const BlockSource<T>& data, const FeatureStats& stats,
-                           Index rank, Loss loss) {
+                           double density, Index rank, Loss loss) {
   const Index features = data.features();
-  const double density = density_of(stats, data.samples());
   const bool is_sparse = density < sparse_below;
   Index count = sample_size(data.samples(), features, density, rank, run.memory_bytes());
   // Where all the data can judge and find what the sample misses, very many short samples are more
@@ -40,7 +41,7 @@ Excerpt<float> draw_sample(Run& run, const BlockSource<T>& data, const FeatureSt
     count = std::min(count, std::max({count / 2, ample, ample_per_anchor * rank}));
   const Indices rows = draw_rows(run, data.samples(), count);
   return Executor(run,
-                  data)(CopyRows<T>{rows, indices_below(features), reciprocals(stats.mass),
+                  data)(CopyRows<T>{rows, indices_below(features), reciprocals(run, stats.mass),
                                     is_sparse ? Form::sparse : Form::dense,
                                     (is_sparse ? density : 1) * static_cast<double>(features)});
 }
@@ -63,38 +64,37 @@ Index sample_size(Index samples, Index features, double density, Index rank, Ind
 
 template <class T>
 Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_stats,
-                 const HottopixxOptions& options, const std::vector<bool>& allowed)
+                 const HottopixxOptions& options, const Flags& allowed)
     : loss(options.loss),
       minimize(options.minimize),
       budget(options.effort),
       density(density_of(data_stats, data.samples())),
       rank(options.n_components),
-      weights(data.features()),
       eligible(allowed),
-      sample(draw_sample(run, data, data_stats, options.n_components, loss)),
+      sample(draw_sample(run, data, data_stats, density, options.n_components, loss)),
       measured_samples(data.samples()) {
   const Index count = sample.samples();
   sample_stats = measure_features(run, sample);
   if (count < data.samples()) {
     // Scaled by its own masses, a sample of separable data is exactly separable.
-    sample.scale_columns(run, reciprocals(sample_stats.mass));
+    sample.scale_columns(run, reciprocals(run, sample_stats.mass));
     sample_stats = measure_features(run, sample);
   }
 
   constexpr double lightest = 1e-12;  // Lighter features would vanish in single precision.
   const int power = options.weights == Weights::mass ? power_of(loss) : 0;
-  const double heaviest = std::ranges::max(data_stats.mass);
+  const double heaviest = greatest(data_stats.mass);
   unit = std::pow(heaviest, power);
-  for (Index i = 0; i < features(); ++i) {
+  weights = run.tabulate(features(), [&](Index i) {
     const double share = data_stats.mass[i] / heaviest;
-    weights[i] = std::max(lightest, power == 2 ? share * share : power == 1 ? share : 1);
-  }
+    return std::max(lightest, power == 2 ? share * share : power == 1 ? share : 1);
+  });
 
   if (loss == Loss::l2 && count < data.samples()) {
-    const std::vector<double> scales = reciprocals(data_stats.mass);
-    std::vector<double> energies = data_stats.energy;
-    for (Index i = 0; i < features(); ++i) energies[i] = energies[i] * scales[i] * scales[i];
-    rest_on(scaled_gram(run, data, scales), std::move(energies), data.samples());
+    std::vector<double> scales = reciprocals(run, data_stats.mass);
+    energy = run.tabulate(features(),
+                          [&](Index i) { return data_stats.energy[i] * scales[i] * scales[i]; });
+    rest_on(run, scaled_gram(run, data, std::move(scales)), data.samples());
   } else {
     rest_on_sample(run);
   }
@@ -105,18 +105,20 @@ Problem::Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_
 
 void Problem::rest_on_sample(Run& run) {
   if (loss == Loss::l2) unit *= sampled_share();
-  rest_on([&run, this](auto rows, auto cols) { return gram_rows(run, sample, rows, cols); },
-          sample_stats.energy, sample.samples());
+  energy = sample_stats.energy;
+  rest_on(
+      run, [&run, this](auto rows, auto cols) { return gram_rows(run, sample, rows, cols); },
+      sample.samples());
 }
 
-void Problem::rest_on(GramRows rows, std::vector<double> diagonal, Index samples) {
+void Problem::rest_on(Run& run, GramRows rows, Index samples) {
   gram = std::move(rows);
-  energy = std::move(diagonal);
   measured_samples = samples;
-  for (Index i = 0; i < features(); ++i) {
+  run.for_indices(features(), [&](Index i) {
     if (!(energy[i] > 0)) weights[i] = 0, eligible[i] = false;
-  }
-  rank = std::min<Index>(rank, std::ranges::count(eligible, true));
+  });
+  eligible_count = std::ranges::count(eligible, true);
+  rank = std::min(rank, eligible_count);
 }
 
 Matrix<double> Problem::sample_gram(Run& run, const Excerpt<float>& rows,
@@ -197,16 +199,9 @@ double Problem::product_cost() const {
   return pass_cost(measured_samples, features(), density, rank);
 }
 
-std::vector<double> Problem::where_eligible(std::vector<double> scores) const {
-  for (Index i = 0; i < features(); ++i) {
-    if (!eligible[i]) scores[i] = 0;
-  }
-  return scores;
-}
-
 template Problem::Problem(Run&, const BlockSource<float>&, const FeatureStats&,
-                          const HottopixxOptions&, const std::vector<bool>&);
+                          const HottopixxOptions&, const Flags&);
 template Problem::Problem(Run&, const BlockSource<double>&, const FeatureStats&,
-                          const HottopixxOptions&, const std::vector<bool>&);
+                          const HottopixxOptions&, const Flags&);
 
 }  // namespace hottopixx

@@ -30,7 +30,7 @@ struct Problem {
   /// `allowed` says which features may be anchors. `options.loss` is not `automatic`.
   template <class T>
   Problem(Run& run, const BlockSource<T>& data, const FeatureStats& data_stats,
-          const HottopixxOptions& options, const std::vector<bool>& allowed);
+          const HottopixxOptions& options, const Flags& allowed);
 
   Index features() const { return sample.features(); }
 
@@ -99,8 +99,11 @@ struct Problem {
   /// runs in full. Otherwise a further round needs evidence that it will gain.
   bool is_cheap() const { return budget.covers(round_cost()); }
 
-  /// The scores, with zeros for the features that cannot be anchors.
-  std::vector<double> where_eligible(std::vector<double> scores) const;
+  /// `score_of(i)` for the features that can be anchors, and zeros for the others.
+  template <class ScoreOf>
+  std::vector<double> where_eligible(Run& run, ScoreOf score_of) const {
+    return run.tabulate(features(), [&](Index i) { return eligible[i] ? score_of(i) : 0.0; });
+  }
 
   Loss loss;
   Minimize minimize;
@@ -110,7 +113,8 @@ struct Problem {
 
   std::vector<double> weights;  ///< Of each feature's loss, at most 1; 0 for an empty feature.
   double unit = 1;              ///< A weighted loss times this is in the data's units.
-  std::vector<bool> eligible;   ///< Allowed and not empty.
+  Flags eligible;               ///< Allowed and not empty.
+  Index eligible_count = 0;
 
   Excerpt<float> sample;  ///< Samples drawn evenly from the data, or all of them.
   FeatureStats sample_stats;
@@ -121,8 +125,8 @@ struct Problem {
   Index measured_samples;
 
  private:
-  /// Also leaves out the features that are empty in those samples.
-  void rest_on(GramRows rows, std::vector<double> diagonal, Index samples);
+  /// Also leaves out the features that have no `energy` in those samples.
+  void rest_on(Run& run, GramRows rows, Index samples);
 
   Index trial_passes_ = 10;  // A trial must rank sets, not fit them.
   bool exact_grams_are_costly_;

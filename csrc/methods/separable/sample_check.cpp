@@ -26,11 +26,11 @@ double effective_samples(Run& run, const Problem& problem) {
 }
 
 /// True if the sample has the weighted energies of the heaviest features about right.
-bool knows_heavy_features(const Problem& problem) {
+bool knows_heavy_features(Run& run, const Problem& problem) {
   constexpr Index per_anchor = 4;  // As many as a working set has.
   constexpr double most_missed = 0.05, most_missed_of_one = 0.5;
-  std::vector<double> energies = problem.where_eligible(problem.energy);
-  std::ranges::transform(energies, problem.weights, energies.begin(), std::multiplies());
+  const std::vector<double> energies =
+      problem.where_eligible(run, [&](Index i) { return problem.energy[i] * problem.weights[i]; });
   double missed = 0, total = 0;
   for (const Index j : largest(energies, per_anchor * problem.rank)) {
     const double sampled = problem.sampled_share() * problem.sample_stats.energy[j];
@@ -50,8 +50,8 @@ void rest_on_sample_if_safe(Run& run, Problem& problem, Seed& seed) {
   const double fewest = samples_per_anchor * static_cast<double>(problem.rank);
   if (problem.sampled_share() == 1 || problem.is_cheap() || problem.density >= sparse_below ||
       problem.minimize == Minimize::worst || !seed.is_far_from_separable ||
-      static_cast<double>(problem.sample.samples()) < fewest || !knows_heavy_features(problem) ||
-      effective_samples(run, problem) < fewest)
+      static_cast<double>(problem.sample.samples()) < fewest ||
+      !knows_heavy_features(run, problem) || effective_samples(run, problem) < fewest)
     return;
   problem.rest_on_sample(run);
   for (Indices* features : {&seed.candidates, &seed.runners_up})

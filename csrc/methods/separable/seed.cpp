@@ -19,7 +19,8 @@ Excerpt<float> columns_of(Run& run, const Problem& problem, std::span<const Inde
 struct Start {
   Indices picks;
   Matrix<double> lower;  // The Cholesky factor of their Gram matrix, as `solve_lower` takes it.
-  std::vector<double> residuals;  // Per feature, its energy outside their span, or NaN if unknown.
+  Indices listed;        // The features that it followed, in order,
+  std::vector<double> residuals;  // and the energy of each outside the picks' span.
 };
 
 /// A feature's score only falls, so one that starts below the last pick's can never be picked. On
@@ -30,8 +31,8 @@ Start project_successively(Run& run, const Problem& problem, std::span<const dou
   constexpr double rounding = 1e-6;               // Scores that agree so well are ties.
   const Index features = problem.features();
   const std::vector<double>& energy = problem.sample_stats.energy;
-  std::vector<double> scores(features);
-  std::ranges::transform(energy, weights, scores.begin(), std::multiplies());
+  const std::vector<double> scores =
+      run.tabulate(features, [&](Index i) { return energy[i] * weights[i]; });
 
   Index length =
       problem.density < sparse_below ? std::max(shortest, per_pick * problem.rank) : features;
@@ -41,7 +42,7 @@ Start project_successively(Run& run, const Problem& problem, std::span<const dou
     std::ranges::sort(listed);
     const std::optional<Excerpt<float>> excerpt =
         takes_all ? std::nullopt : std::optional(columns_of(run, problem, listed));
-    const Projections spa = successive_projection(
+    Projections spa = successive_projection(
         run, take(energy, listed), take(weights, listed), problem.rank,
         [&](auto columns) { return gram_rows(run, excerpt ? *excerpt : problem.sample, columns); });
 
@@ -57,13 +58,12 @@ Start project_successively(Run& run, const Problem& problem, std::span<const dou
       continue;
     }
 
-    Start start = {take(listed, spa.picks), Matrix<double>(count, count),
-                   std::vector<double>(features, NAN)};
+    Start start = {take(listed, spa.picks), Matrix<double>(count, count), listed,
+                   std::move(spa.residuals)};
     for (Index k = 0; k < count; ++k) {
       for (Index l = 0; l < k; ++l) start.lower(k, l) = spa.coordinates(l, spa.picks[k]);
       start.lower(k, k) = 1 / spa.coordinates(k, spa.picks[k]);
     }
-    for (std::size_t j = 0; j < listed.size(); ++j) start.residuals[listed[j]] = spa.residuals[j];
     return start;
   }
 }
@@ -89,14 +89,16 @@ void project_out(Run& run, const Problem& problem, const Start& spa, MatrixView<
 std::vector<double> squared_gains(Run& run, const Problem& problem, const Start& spa) {
   constexpr Index sketch = 48;  // A wider sketch ranks the gains more surely, in a wider product.
   const Index features = problem.features();
-  std::vector<double> roots = problem.weights, gains(features);
-  for (double& root : roots) root = std::sqrt(root);
+  const std::vector<double> roots =
+      run.tabulate(features, [&](Index i) { return std::sqrt(problem.weights[i]); });
   const Matrix<float> mix = problem.random_mix(run, roots, sketch);
   Matrix<float> mixtures(problem.sample.samples(), sketch), products(features, sketch);
   add_product<float>(run, problem.sample.block(), mix, mixtures);
   project_out(run, problem, spa, mixtures);
   add_transposed_product<float>(run, problem.sample.block(), mixtures, products);
 
+  std::vector<double> gains(features), residuals(features, NAN);
+  for (std::size_t k = 0; k < spa.listed.size(); ++k) residuals[spa.listed[k]] = spa.residuals[k];
   const auto& kernel = kernels<float>();
   const auto measure = [&](Index j) {
     const double energy = problem.sample_stats.energy[j];
@@ -108,10 +110,10 @@ std::vector<double> squared_gains(Run& run, const Problem& problem, const Start&
     if (!(energy > 0 && problem.weights[j] > 0)) return;
     // The feature's own term lies along its row of the mix, which shows its size if SPA did not.
     const double own =
-        std::isnan(spa.residuals[j])
+        std::isnan(residuals[j])
             ? std::clamp(kernel.dot(sketch, products.row(j), mix.row(j)) / problem.weights[j], 0.0,
                          energy)
-            : spa.residuals[j];
+            : residuals[j];
     kernel.axpy(sketch, static_cast<float>(-own), mix.row(j), products.row(j));
     const double others = kernel.dot(sketch, products.row(j), products.row(j));
     gains[j] += merit(others, problem.weights[j] * own * own) / energy;
@@ -131,11 +133,9 @@ Index working_set_size(Index candidates, Index rank) {
 }
 
 Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_starts) {
-  const std::vector<double> ones =
-      problem.where_eligible(std::vector<double>(problem.features(), 1));
-  Indices eligible = indices_below(problem.features());
-  std::erase_if(eligible, [&](Index i) { return !problem.eligible[i]; });
-  const bool takes_all = size >= std::ssize(eligible);
+  const Indices eligible =
+      indices_where(problem.features(), [&](Index i) { return problem.eligible[i]; });
+  const bool takes_all = size >= problem.eligible_count;
   Seed seed = {takes_all ? eligible : Indices(), {}};
   if (takes_all && !needs_starts) return seed;
 
@@ -146,19 +146,22 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   };
   // SPA on normalised features finds the corners of truly separable data. On real counts it
   // finds rare features, and SPA on the features as the objective weighs them does better.
-  add_start(ones);
-  std::vector<double> weighted = problem.where_eligible(problem.weights);
-  for (double& weight : weighted) weight *= problem.loss == Loss::l1 ? weight : 1;
-  const auto [lightest, heaviest] = std::ranges::minmax(take(weighted, eligible));
+  add_start(problem.where_eligible(run, [](Index) { return 1.0; }));
+  const std::vector<double> weighted = problem.where_eligible(run, [&](Index i) {
+    return problem.weights[i] * (problem.loss == Loss::l1 ? problem.weights[i] : 1);
+  });
   constexpr double uneven = 1.5;  // With weights more alike, a second run would repeat the first.
-  if (heaviest > uneven * lightest && !run.stopped()) add_start(weighted);
+  const double heaviest = greatest(weighted);
+  const auto is_light = [&](Index i) { return heaviest > uneven * weighted[i]; };
+  if (std::ranges::any_of(eligible, is_light) && !run.stopped()) add_start(weighted);
   std::vector<double> shares;
   double left = 0, total = 0;
-  for (const Index i : eligible) {
-    const double energy = problem.sample_stats.energy[i], share = spa.residuals[i] / energy;
-    if (std::isnan(share)) continue;
+  for (std::size_t k = 0; k < spa.listed.size(); ++k) {
+    const Index i = spa.listed[k];
+    const double energy = problem.sample_stats.energy[i], share = spa.residuals[k] / energy;
+    if (!problem.eligible[i] || std::isnan(share)) continue;
     shares.push_back(share);
-    left += problem.weights[i] * spa.residuals[i], total += problem.weights[i] * energy;
+    left += problem.weights[i] * spa.residuals[k], total += problem.weights[i] * energy;
   }
   if (!shares.empty()) seed.unexplained = quantile(shares, 0.5);
   constexpr double far = 0.25;  // Texts leave more, and planted anchors under moderate noise less.
@@ -175,7 +178,8 @@ Seed seed_working_set(Run& run, const Problem& problem, Index size, bool needs_s
   const Index left_to_chance = (size - set.size()) / (is_squared ? 8 : 2);
   constexpr Index most_runners_up = 256;
   const Index with_runners_up = size + std::min(problem.rank, most_runners_up);
-  const Indices promising = largest(problem.where_eligible(promise), with_runners_up);
+  const Indices promising =
+      largest(problem.where_eligible(run, [&](Index i) { return promise[i]; }), with_runners_up);
   set.add(promising, size - left_to_chance);
   while (set.size() < size) set.add({&eligible[run.random().below(std::ssize(eligible))], 1});
   seed.candidates = set.items();

@@ -10,9 +10,9 @@ namespace {
 /// How much each feature can sway the choice among the candidates, for its chance in the draw.
 std::vector<double> influences(Run& run, const Problem& problem, std::span<const Index> candidates,
                                Index others) {
-  std::vector<double> sizes = problem.weights;
-  if (problem.loss == Loss::l1) return sizes;
-  for (Index i = 0; i < problem.features(); ++i) sizes[i] *= problem.energy[i];
+  if (problem.loss == Loss::l1) return problem.weights;
+  std::vector<double> sizes = run.tabulate(
+      problem.features(), [&](Index i) { return problem.weights[i] * problem.energy[i]; });
   if (problem.density >= sparse_below || std::ssize(candidates) + others >= problem.features())
     return sizes;
 
@@ -21,16 +21,16 @@ std::vector<double> influences(Run& run, const Problem& problem, std::span<const
   // chance follows the feature's squared cosines with the candidates, as a sketch estimates them.
   constexpr Index sketch = 16;      // The chances need only be right to within a small factor.
   constexpr double by_cosines = 4;  // So many times the chance follows them as follows the energy.
-  std::vector<double> scales(problem.features()), reached(problem.features());
+  std::vector<double> scales(problem.features());
   for (const Index j : candidates) scales[j] = 1 / std::sqrt(problem.energy[j]);
   const Matrix<float> products = problem.correlate(run, problem.random_mix(run, scales, sketch));
-  for (Index i = 0; i < problem.features(); ++i) {
-    if (scales[i] == 0)
-      reached[i] =
-          problem.weights[i] * kernels<float>().dot(sketch, products.row(i), products.row(i));
-  }
-  const double balance = sum_of(reached) > 0 ? by_cosines * sum_of(sizes) / sum_of(reached) : 0;
-  for (Index i = 0; i < problem.features(); ++i) sizes[i] += balance * reached[i];
+  const auto dot = kernels<float>().dot;
+  const std::vector<double> reached = run.tabulate(problem.features(), [&](Index i) {
+    return scales[i] > 0 ? 0 : problem.weights[i] * dot(sketch, products.row(i), products.row(i));
+  });
+  const double all_reached = sum_of(reached);
+  const double balance = all_reached > 0 ? by_cosines * sum_of(sizes) / all_reached : 0;
+  run.for_indices(problem.features(), [&](Index i) { sizes[i] += balance * reached[i]; });
   return sizes;
 }
 

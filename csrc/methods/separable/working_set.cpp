@@ -23,13 +23,16 @@ void consider_starts(Run& run, const Subproblem& sub, const Seed& seed,
 }
 
 /// True if a feature outside the working set may be fitted clearly worse than all within it.
-bool may_miss_a_candidate(const Subproblem& sub, std::span<const double> losses) {
-  std::vector<double> bounds = sub.problem.energy;
-  for (Index j = 0; j < sub.size(); ++j) bounds[sub.features[j]] = losses[j];
-  std::ranges::transform(bounds, sub.problem.weights, bounds.begin(), std::multiplies());
-  const double worst_within =
-      std::ranges::max(take(bounds, std::span(sub.features).first(sub.candidates)));
-  return std::ranges::max(sub.problem.where_eligible(bounds)) > clearly * worst_within;
+bool may_miss_a_candidate(Run& run, const Subproblem& sub, std::span<const double> losses) {
+  const Problem& problem = sub.problem;
+  std::vector<double> bounds =
+      problem.where_eligible(run, [&](Index i) { return problem.energy[i] * problem.weights[i]; });
+  for (Index j = 0; j < sub.size(); ++j) {
+    const Index i = sub.features[j];
+    if (problem.eligible[i]) bounds[i] = losses[j] * problem.weights[i];
+  }
+  const double worst_within = greatest(take(bounds, std::span(sub.features).first(sub.candidates)));
+  return greatest(bounds) > clearly * worst_within;
 }
 
 /// Forward selection lets coefficients take either sign, and so it can settle for mixtures where
@@ -77,7 +80,7 @@ std::optional<Localised> settle_early(Run& run, const Subproblem& sub, const See
   Rounding best;
   best.consider(run, sub, "greedy", greedy.picks, std::vector<double>(sub.candidates, 1));
   if (!signs_cost_little(sub, greedy.explained, best.objective) ||
-      may_miss_a_candidate(sub, best.fit.losses))
+      may_miss_a_candidate(run, sub, best.fit.losses))
     return {};
   consider_starts(run, sub, seed, seed.starts, best);
 
@@ -104,10 +107,10 @@ Indices exchange_columns(Run& run, const Problem& problem, const Localised& last
   const bool is_cheap = problem.is_cheap();
   // The polish will want the leader's fit too.
   const Indices& anchors = last.rival_lead > 0 && !is_cheap ? last.rival : last.anchors;
-  std::vector<double> losses = problem.where_eligible(problem.fit(run, anchors).losses);
-  for (Index i = 0; i < problem.features(); ++i) {
-    losses[i] *= problem.is_exact(i, losses[i]) ? 0 : problem.weights[i];
-  }
+  const std::vector<double>& fitted = problem.fit(run, anchors).losses;
+  std::vector<double> losses = problem.where_eligible(run, [&](Index i) {
+    return problem.is_exact(i, fitted[i]) ? 0 : fitted[i] * problem.weights[i];
+  });
   const double bar = is_cheap ? 0 : clearly * std::ranges::max(take(losses, last.candidates));
   for (const Index i : last.candidates) losses[i] = 0;
   if (std::ranges::max(losses) <= bar) return {};
@@ -128,8 +131,7 @@ Indices exchange_columns(Run& run, const Problem& problem, const Localised& last
 Localised localise(Run& run, const Problem& problem, const Seed& seed,
                    const HottopixxOptions& options, double unit, std::vector<double>& history) {
   Indices candidates = seed.candidates;
-  const Index eligible = std::count(problem.eligible.begin(), problem.eligible.end(), true);
-  const bool takes_all = std::ssize(candidates) == eligible;
+  const bool takes_all = std::ssize(candidates) == problem.eligible_count;
   const Index others = options.candidates == all_candidates
                            ? problem.features()
                            : features_to_judge(problem, std::ssize(candidates));
