@@ -1,6 +1,7 @@
 #include "io/chunks.hpp"
 
 #include <algorithm>
+#include <bit>
 #include <cstring>
 #include <span>
 
@@ -54,11 +55,23 @@ std::string_view Chunk::lines() {
   return {bytes_.data(), end};
 }
 
+// Small chunks stay in the cache and share out evenly, but a long text would have too many to merge.
+Index ChunkReader::bytes_after(Index cut) const {
+  constexpr Index smallest = 1 << 20, ample_chunks = 512;
+  const auto suited = std::bit_floor(static_cast<std::uint64_t>(cut / ample_chunks));
+  return std::min(chunk_bytes_, std::max(smallest, static_cast<Index>(suited)));
+}
+
+void ChunkReader::make_room(Chunk& chunk) const {
+  const Index size = bytes_after(0) + 1;
+  if (chunk.bytes_.size() < size) std::fill_n(chunk.bytes_.reserve(size), size, '\n');
+}
+
 bool ChunkReader::next(Chunk& chunk) {
   if (has_ended_) return false;
   Index size = std::ssize(carried_);
   carried_.copy(chunk.bytes_.reserve(size + 1), size);
-  for (Index wanted = size + chunk_bytes_;; wanted = std::min(2 * wanted, longest_line_bytes + 2)) {
+  for (Index wanted = std::max(bytes_after(bytes_cut_), size + bytes_after(0) / 2 + 1);; wanted = std::min(2 * wanted, longest_line_bytes + 2)) {
     char* const text = chunk.bytes_.reserve(wanted + 1, size);
     try {
       while (size < wanted && !has_ended_) {
@@ -83,7 +96,7 @@ bool ChunkReader::next(Chunk& chunk) {
     }
     if (cut == 0 && !has_ended_) continue;
     carried_.assign(text + cut, text + size);
-    chunk.size_ = cut;
+    bytes_cut_ += chunk.size_ = cut;
     return cut > 0;
   }
 }

@@ -38,13 +38,22 @@ class ChunkReader {
   /// False at the end. The cuts depend on the text alone, and not on how the stream delivers it.
   bool next(Chunk& chunk);
 
+  bool has_ended() const { return has_ended_; }
+
+  /// Gives an unused chunk its memory. Other threads may call it during `next`.
+  void make_room(Chunk& chunk) const;
+
   /// Why the text ended early, or empty. All the whole lines before that place come out first, so
   /// that the caller can tell its line.
   const std::string& damage() const { return damage_; }
 
  private:
+  /// The size of a chunk that so much text comes before.
+  Index bytes_after(Index cut) const;
+
   Utf8Stream bytes_;
   Index chunk_bytes_;
+  Index bytes_cut_ = 0;
   char delimiter_;
   std::string carried_;  // The start of a line that the last chunk could not finish.
   bool has_ended_ = false;

@@ -36,36 +36,40 @@ class Parser {
     const Budget budget(run);
     grammar.limit_sides(budget.working_bytes());
     tasks_.resize(2 * budget.workers());
+    chunks_.resize(tasks_.size());
     next_.resize(tasks_.size());
   }
 
   Outline parse(const PieceSink& sink) {
     run_.begin("read");
-    Index count = read_header(), pieces = 0;
-    while (count > 0) {
+    Index count = read_header(), parsed = 0, pieces = 0;
+    while (count > 0 || parsed > 0) {
       Index next_count = 0;
       const auto read_ahead = [&] {
         // Very long lines make very large chunks, and fewer of those may be in the works.
         // The first waves are short, so that the threads do not wait for a whole one to be read.
-        const Index most = std::min(std::ssize(next_), 4 * count);
+        const Index most = std::min(std::ssize(next_), 2 * count);
         for (Index room = 2 * std::ssize(next_) * chunk_bytes_;
              room > 0 && next_count < most && reader_.next(next_[next_count]);) {
           room -= next_[next_count++].size();
         }
       };
-      parallel_for_beside(
-          run_.threads(), count, [&](Index t) { parse_task(tasks_[t]); }, read_ahead);
+      // Fresh pages would slow the reading down, so idle threads get those of the wave after next.
+      const Index readied = reader_.has_ended() ? 0 : std::min(std::ssize(chunks_), 4 * count);
+      const auto work = [&](Index t) {
+        if (t < parsed) {
+          grammar_.renumber(tasks_[t].piece);
+          sink(pieces + t, tasks_[t].piece);
+        }
+        if (t < count) parse_task(tasks_[t], chunks_[t]);
+        if (t >= count && t < readied) reader_.make_room(chunks_[t]);
+      };
+      parallel_for_beside(run_.threads(), std::max({parsed, count, readied}), work, read_ahead);
       for (Index t = 0; t < count; ++t) join(tasks_[t]);
-      run_.for_each(count, [&](Index t) {
-        grammar_.renumber(tasks_[t].piece);
-        sink(pieces + t, tasks_[t].piece);
-      });
       run_.advance();
-      pieces += std::exchange(count, next_count);
-      for (Index t = 0; t < count; ++t) {
-        std::swap(tasks_[t].chunk, next_[t]);
-        tasks_[t].text = std::nullopt;
-      }
+      pieces += std::exchange(parsed, std::exchange(count, next_count));
+      std::swap(chunks_, next_);
+      for (Task& task : tasks_) task.text = std::nullopt;
     }
     if (!reader_.damage().empty()) throw ParseError(lines_ + 1, reader_.damage());
     try {
@@ -77,7 +81,6 @@ class Parser {
 
  private:
   struct Task {
-    Chunk chunk;
     std::optional<std::string_view> text;  // The chunk's lines, less any of the header.
     Piece piece;
     Index lines = 0;
@@ -98,8 +101,8 @@ class Parser {
 
   /// Leaves the start of the body in the first task, and returns how many tasks that is: 0 or 1.
   Index read_header() {
-    while (reader_.next(tasks_[0].chunk)) {
-      const Cursor stop = at_file_line(tasks_[0].chunk.lines(), [&](Cursor& cursor) {
+    while (reader_.next(chunks_[0])) {
+      const Cursor stop = at_file_line(chunks_[0].lines(), [&](Cursor& cursor) {
         while (!cursor.at_text_end() && (lines_ + cursor.lines_passed() < text_.skip_lines ||
                                          grammar_.read_header_line(cursor))) {
           cursor.skip_line();
@@ -113,8 +116,8 @@ class Parser {
     return 0;
   }
 
-  void parse_task(Task& task) const {
-    if (!task.text) task.text = task.chunk.lines();
+  void parse_task(Task& task, Chunk& chunk) const {
+    if (!task.text) task.text = chunk.lines();
     Cursor cursor(*task.text, text_);
     task.piece.clear();
     try {
@@ -145,7 +148,7 @@ class Parser {
   const TextOptions& text_;
   Index chunk_bytes_;
   std::vector<Task> tasks_;
-  std::vector<Chunk> next_;
+  std::vector<Chunk> chunks_, next_;  // The wave's, and those that are being read.
   Index lines_ = 0;
   Index records_ = 0;
 };
