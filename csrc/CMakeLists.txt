@@ -17,8 +17,8 @@ hottopixx_sources(kernels dispatch)
 hottopixx_sources(data
   column_scales composite_blocks excerpt gap_pattern memory_blocks observations ranking scaling signed_blocks two_way_blocks)
 hottopixx_sources(io
-  block_builder block_file chunks cursor entry_sorter grammar from_chars matrix_market numbers parser phrases read
-  row_formats spool stored_blocks tns triplets utf8_stream word_counts)
+  block_builder block_file chunks cursor entry_sorter grammar from_chars matrix_market normaliser numbers parser
+  phrases read row_formats spool stored_blocks tns triplets utf8_stream word_counts)
 hottopixx_sources(linalg cross_products dense factor_algebra inverse products residual tracked_svd)
 hottopixx_sources(passes feature_stats remote_blocks sampling singular_vectors standardized)
 hottopixx_sources(optim active_set coordinate_descent held_out lasso lbfgs line_solver nnls normal_equations poisson_rows robust_lines row_update

@@ -45,8 +45,9 @@ def build_blocks(
     /,
 ) -> Source: ...
 def count_words(
-    read: Callable[[], tuple[bytes, NDArray[Any]]],
+    read: Callable[[], list[bytes]],
     alphabet: NDArray[Any],
+    normal_form: Callable[[bytes], bytes] | None,
     vocabulary: _Fields,
     load: _Fields,
     /,

@@ -29,6 +29,20 @@ class PythonStream final : public ByteStream {
   py::handle readinto_;
 };
 
+/// Of a list of bytes. pybind11's own conversion is slow without optimisation.
+std::vector<std::string_view> views_of(const py::list& texts) {
+  std::vector<std::string_view> views(texts.size());
+  std::string_view* const view = views.data();
+  for (Py_ssize_t k = 0, count = std::ssize(views); k < count; ++k) {
+    char* bytes = nullptr;
+    Py_ssize_t size = 0;
+    if (PyBytes_AsStringAndSize(PyList_GET_ITEM(texts.ptr(), k), &bytes, &size) != 0)
+      throw py::error_already_set();
+    view[k] = {bytes, static_cast<std::size_t>(size)};
+  }
+  return views;
+}
+
 TextOptions text_options_from(const py::dict& text) {
   return {.format = choice<TextFormat>(text["format"]),
           .index_base = text["index_base"].cast<std::optional<int>>(),
@@ -138,15 +152,19 @@ Source build_blocks(const py::iterable& parts, std::pair<Index, Index> shape, bo
   });
 }
 
-/// `next` gives documents as (their bytes, the end of each), and no ends once all are read.
+/// `next` gives a list of documents in UTF-8, and an empty one once all are read. `normal_form`
+/// takes and gives bytes too. If it is None, the documents stay as they are.
 py::tuple words_of(py::handle next, const py::array_t<std::uint32_t>& letters,
-                   const py::dict& vocabulary, const py::dict& load) {
-  const DocumentReader read = [next] {
-    const py::gil_scoped_acquire gil;
-    const auto [text, ends] = next().cast<std::pair<py::bytes, py::array_t<Index>>>();
-    return Documents{text, {ends.data(), ends.data() + ends.size()}};
-  };
+                   py::handle normal_form, const py::dict& vocabulary, const py::dict& load) {
   const Alphabet alphabet({letters.data(), letters.data() + letters.size()});
+  Normaliser normaliser(alphabet, [normal_form](std::string_view run) {
+    return normal_form(py::bytes(run)).cast<std::string>();
+  });
+  const DocumentReader read = [&] {
+    const py::gil_scoped_acquire gil;
+    const py::list texts = next();
+    return joined(views_of(texts), normal_form.is_none() ? nullptr : &normaliser);
+  };
   const VocabularyOptions options = {
       .min_documents = vocabulary["min_documents"].cast<Index>(),
       .max_words = vocabulary["max_words"].cast<Index>(),

@@ -18,12 +18,17 @@ class Alphabet {
   enum Kind { separator, letter, digit, unspaced, ignored };
 
   /// An entry holds the kind in its top byte, and below it the code point that stands for this one,
-  /// such as its lower case. Those beyond the table are separators.
+  /// such as its lower case. The bit between them is set if normalisation may change the character
+  /// or join it to the one before. Those beyond the table are separators.
   explicit Alphabet(std::span<const std::uint32_t> entries) : entries_(entries) {}
 
   std::pair<Kind, char32_t> operator[](char32_t code) const {
     const std::uint32_t entry = code < entries_.size() ? entries_[code] : 0;
-    return {static_cast<Kind>(entry >> 24), entry & 0xffffff};
+    return {static_cast<Kind>(entry >> 24), entry & (unsettled - 1)};
+  }
+
+  bool is_settled(char32_t code) const {
+    return code >= entries_.size() || (entries_[code] & unsettled) == 0;
   }
 
   /// The same of the text's first code point, which it removes.
@@ -38,6 +43,8 @@ class Alphabet {
   }
 
  private:
+  static constexpr std::uint32_t unsettled = 1 << 23;
+
   std::span<const std::uint32_t> entries_;
 };
 

@@ -212,32 +212,55 @@ WordTable with_phrases(Run& run, const WordTable& words, const std::deque<Stored
   return vocabulary;
 }
 
-/// Adds some batches to the blocks, as one. Returns how many of their documents are empty.
-Index append_block(Run& run, std::span<const Tallies> batches, StoredBlocks<float>& blocks) {
-  std::vector<Index> offsets = {0}, starts;
+/// Adds each group of batches to the blocks, as one. Returns how many documents are empty.
+Index append_blocks(Run& run, std::span<Tallies> batches, std::span<const Range> groups,
+                    StoredBlocks<float>& blocks) {
+  std::vector<BlockBuffer<float>> buffers(groups.size());
+  std::vector<Block<float>> views;
+  std::vector<std::pair<std::int32_t*, float*>> places;  // Of each batch's entries.
   Index empty = 0;
-  for (const Tallies& batch : batches) {
-    const Index start = starts.emplace_back(offsets.back());
-    for (const Index end : batch.ends) {
-      empty += start + end == offsets.back();
-      offsets.push_back(start + end);
+  for (BlockBuffer<float>* buffer = buffers.data(); const Range group : groups) {
+    const std::span<const Tallies> own = batches.subspan(group.begin, group.size());
+    Index rows = 0, entries = 0;
+    for (const Tallies& batch : own)
+      rows += std::ssize(batch.ends), entries += std::ssize(batch.tallies);
+    require(entries <= INT_MAX, "a block of ", entries, " entries is too large");
+    std::int32_t *offset = buffer->offsets.reserve(rows + 1), *const indices =
+                                                                  buffer->indices.reserve(entries);
+    float* const values = buffer++->values.reserve(entries);
+    views.push_back(
+        SparseView<float, std::int32_t>{offset, indices, values, rows, blocks.features()});
+    for (const Tallies& batch : own) {
+      const Index start = *offset;
+      places.emplace_back(indices + start, values + start);
+      for (const Index end : batch.ends) {
+        empty += start + end == *offset;
+        *++offset = static_cast<std::int32_t>(start + end);
+      }
     }
   }
-  require(offsets.back() <= INT_MAX, "a block of ", offsets.back(), " entries is too large");
-  const std::vector<std::int32_t> narrow(offsets.begin(), offsets.end());
-  Buffer<std::int32_t> indices(offsets.back());
-  Buffer<float> values(offsets.back());
   run.for_each(std::ssize(batches), [&](Index k) {
-    for (Index e = starts[k]; const auto& [word, count] : batches[k].tallies)
-      indices[e] = word, values[e++] = static_cast<float>(count);
+    auto [index, value] = places[k];
+    for (const auto& [word, count] : std::exchange(batches[k].tallies, {}))
+      *index++ = word, *value++ = static_cast<float>(count);
   });
-  const Block<float> block = SparseView<float, std::int32_t>{
-      narrow.data(), indices.data(), values.data(), std::ssize(offsets) - 1, blocks.features()};
-  blocks.append<float>(run, {&block, 1}, /*may_be_dense=*/false);
+  blocks.append<float>(run, views, /*may_be_dense=*/false);
   return empty;
 }
 
 }  // namespace
+
+Documents joined(std::span<const std::string_view> texts, Normaliser* normaliser) {
+  std::size_t size = 0;
+  for (const std::string_view text : texts) size += text.size();
+  Documents documents;
+  documents.text.reserve(size + size / 16);  // Normal forms are seldom longer.
+  for (const std::string_view text : texts) {
+    normaliser ? normaliser->append(text, documents.text) : void(documents.text += text);
+    documents.ends.push_back(std::ssize(documents.text));
+  }
+  return documents;
+}
 
 WordCounts count_words(const DocumentReader& read, const Alphabet& alphabet,
                        const VocabularyOptions& options, const LoadOptions& load) {
@@ -267,14 +290,20 @@ WordCounts count_words(const DocumentReader& read, const Alphabet& alphabet,
   Index words = 0, unknown = 0;
   run.begin("sort");
   for (std::size_t first = 0, end = 0; first < stored.size(); first = end) {
-    for (Index size = 0; end < stored.size() && size < block_entries;) size += stored[end++].size();
+    std::vector<Range> groups;
+    while (end < stored.size() && std::ssize(groups) < ceil_div(budget.workers(), 2)) {
+      const auto begin = static_cast<Index>(end - first);
+      for (Index size = 0; end < stored.size() && size < block_entries;)
+        size += stored[end++].size();
+      groups.push_back({begin, static_cast<Index>(end - first)});
+    }
     std::vector<Tallies> batches(end - first);
     run.for_each(std::ssize(batches), [&](Index k) {
       const StoredBatch batch = std::move(stored[first + k]);
       batches[k] = tally(batch.translated(vocabulary, spool), phrases, vocabulary.size());
     });
     for (const Tallies& batch : batches) words += batch.words, unknown += batch.unknown;
-    counts.empty_documents += append_block(run, batches, *blocks);
+    counts.empty_documents += append_blocks(run, batches, groups, *blocks);
   }
   if (words > 0) counts.known_share = 1 - static_cast<double>(unknown) / static_cast<double>(words);
   counts.blocks = std::move(blocks);

@@ -5,6 +5,7 @@
 #include <optional>
 
 #include "hottopixx/io.hpp"
+#include "io/normaliser.hpp"
 #include "io/tokenizer.hpp"
 #include "runtime/names.hpp"
 
@@ -15,6 +16,9 @@ struct Documents {
   std::string text;
   std::vector<Index> ends;
 };
+
+/// In their normal form, if there is a normaliser.
+Documents joined(std::span<const std::string_view> texts, Normaliser* normaliser);
 
 /// Gives the next documents, or none at the end. Only the calling thread uses it.
 using DocumentReader = std::function<Documents()>;

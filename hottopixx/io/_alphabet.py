@@ -6,7 +6,10 @@ from functools import cache
 import numpy as np
 from numpy.typing import NDArray
 
+from ._input import as_bytes
+
 _SEPARATOR, _LETTER, _DIGIT, _UNSPACED, _IGNORED = (kind << 24 for kind in range(5))
+_UNSETTLED = 1 << 23
 _FIRST_PLANES = 0x20000
 _UNSPACED_SCRIPTS = (
     (0x0E00, 0x0F00),  # Thai and Lao
@@ -17,16 +20,31 @@ _UNSPACED_SCRIPTS = (
 )
 _RARE_HAN_END = 0x32400
 _INSIDE_WORDS = "\u00ad\u200c\u200d\u2060"  # A soft hyphen, and the joiners.
+_UNSETTLED_LETTERS = (
+    (0x1100, 0x1200),  # The parts of Hangul syllables
+    (0x16D63, 0x16D6B),  # The vowels of Kirat Rai, which join each other too
+    (0x2F800, 0x2FA20),  # Han that repeat others
+)
+_MARKS = dict.fromkeys(map(ord, "\u2116\u2120\u2121\u2122"), " ")
+"""Such as the trade mark, which would become letters and join the word before."""
+
+
+def normal_form(data: bytes) -> bytes:
+    """NFKC. Bytes that are not UTF-8 are kept."""
+    text = data.decode(errors="surrogateescape").translate(_MARKS)
+    return as_bytes(unicodedata.normalize("NFKC", text))
 
 
 @cache
 def alphabet() -> NDArray[np.uint32]:
     entries = np.arange(_RARE_HAN_END, dtype=np.uint32) | np.uint32(_UNSPACED)
     entries[:_FIRST_PLANES] = [_entry(chr(code)) for code in range(_FIRST_PLANES)]
-    kinds, codes = entries & 0xFF000000, entries & 0xFFFFFF
+    kinds, codes = entries & 0xFF000000, entries & (_UNSETTLED - 1)
     for start, end in _UNSPACED_SCRIPTS:
         script = (kinds == _LETTER) & (codes >= start) & (codes < end)
-        entries[script] = codes[script] | _UNSPACED
+        entries[script] ^= _LETTER ^ _UNSPACED
+    for start, end in _UNSETTLED_LETTERS:
+        entries[start:end] |= _UNSETTLED
     entries[[ord(character) for character in _INSIDE_WORDS]] = _IGNORED
     entries[0xFE00:0xFE10] = _IGNORED  # Variation selectors, as after an emoji.
     return entries
@@ -35,10 +53,11 @@ def alphabet() -> NDArray[np.uint32]:
 def _entry(character: str) -> int:
     """Case is folded, and so are the wide and styled forms of a character."""
     category = unicodedata.category(character)
-    if category[0] not in "LM" and category != "Nd":
-        return _SEPARATOR
     plain = unicodedata.normalize("NFKC", character)
+    unsettled = _UNSETTLED * (plain != character or category[0] == "M")
+    if category[0] not in "LM" and category != "Nd":
+        return _SEPARATOR | unsettled
     plain = plain if len(plain) == 1 else character
     folded = plain.casefold()
     folded = folded if len(folded) == 1 else plain.lower()[0]
-    return (_DIGIT if category == "Nd" else _LETTER) | ord(folded)
+    return (_DIGIT if category == "Nd" else _LETTER) | unsettled | ord(folded)

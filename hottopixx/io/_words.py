@@ -3,7 +3,6 @@
 import os
 import re
 import tempfile
-import unicodedata
 import weakref
 from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
@@ -13,13 +12,12 @@ from itertools import accumulate, chain
 from typing import IO, Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .. import _core
 from .._runtime.engine import engine_run
 from .._runtime.options import check_choice, check_integer
 from .._runtime.streamed import StreamedMatrix
-from ._alphabet import alphabet
+from ._alphabet import alphabet, normal_form
 from ._documents import encoded, strings_of
 from ._options import StrPath
 from ._read import budget_of, solver_bytes
@@ -31,8 +29,6 @@ _BATCH_BYTES = 1 << 20
 _SHOWN_BYTES = 256
 _KEPT_BYTES = 1 << 12
 """Of each document. Models that embed sentences seldom read further."""
-_MARKS = dict.fromkeys(map(ord, "\u2116\u2120\u2121\u2122"), " ")
-"""Such as the trade mark, which would become letters and join the word before."""
 
 
 @dataclass(eq=False)
@@ -120,10 +116,12 @@ def count_words(
     first = next(rest, _NONE)
     rule = "tokens" if _is_list(first) else rule
     stops = list(() if stop_words is None else stop_words)
+    stopped = _prepared(stops if rule == "tokens" else "\n".join(stops), rule)
+    normal = normal_form if rule == "words" else None
     words = {
         "min_documents": check_integer("min_documents", min_documents, least=1),
         "max_words": check_integer("max_words", max_words, least=1),
-        "stop_words": _prepared(stops if rule == "tokens" else "\n".join(stops), rule),
+        "stop_words": normal(stopped) if normal else stopped,
         "given": None if vocabulary is None else [encoded(str(word)) for word in vocabulary],
         "rule": rule,
         "phrases": bool(phrases) and rule != "tokens",
@@ -136,7 +134,9 @@ def count_words(
         kept, starts = stack.enter_context(tempfile.TemporaryFile(dir=scratch)), array("q", [0])
         batches = _batches(chain([first], rest), rule, kept, starts)
         load = {"transpose": False, "scratch_folder": os.fspath(scratch or ""), "run": run}
-        source, names, empty, known = _core.count_words(batches.__next__, alphabet(), words, load)
+        source, names, empty, known = _core.count_words(
+            batches.__next__, alphabet(), normal, words, load
+        )
         if not names:
             raise ValueError(
                 f"no word is in {min_documents} or more of the {source.shape[0]:,} document(s)"
@@ -159,17 +159,13 @@ def _prepared(document: Any, rule: str) -> bytes:
         text = document.decode(errors="replace") if isinstance(document, bytes) else document
         tokens = text.split() if isinstance(text, str) else list(text)
         return encoded("\0".join([*tokens, ""]))
-    if rule == "words" and not document.isascii():
-        text = document if isinstance(document, str) else document.decode(errors="surrogateescape")
-        if not unicodedata.is_normalized("NFKC", text):
-            document = unicodedata.normalize("NFKC", text.translate(_MARKS))
     return document if isinstance(document, bytes) else encoded(document)
 
 
 def _batches(
     documents: Iterable[Any], rule: str, kept: IO[bytes], starts: Any
-) -> Iterator[tuple[bytes, NDArray[np.int64]]]:
-    """Documents end to end, with their ends, and after the last of them empty batches for ever."""
+) -> Iterator[list[bytes]]:
+    """After the last document, the batches are empty for ever."""
     numbered = enumerate(documents)
     while True:
         texts, size = [], 0
@@ -185,4 +181,4 @@ def _batches(
         beginnings = [text[:_KEPT_BYTES] for text in texts]
         kept.write(b"".join(beginnings))
         starts.extend(accumulate(map(len, beginnings), initial=starts.pop()))
-        yield b"".join(texts), np.cumsum(list(map(len, texts)), dtype=np.int64)
+        yield texts

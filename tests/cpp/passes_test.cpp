@@ -160,6 +160,45 @@ TEST(a_sparse_excerpt_stores_no_zeros) {
   }
 }
 
+TEST(whole_rows_close_up_over_stored_zeros_in_every_task) {
+  constexpr Index rows = 30'000, cols = 7;
+  const Matrix<double> x = random_matrix(rows, cols, 0.9);
+  Indices offsets = indices_below(rows + 1), indices = indices_below(rows * cols);
+  for (Index& offset : offsets) offset *= cols;
+  for (Index& index : indices) index %= cols;
+  const Block<double> all =
+      SparseView<double, Index>{offsets.data(), indices.data(), x.data, rows, cols};
+  Run run({.threads = 3});
+  Excerpt<double> twice(cols, indices_below(cols));
+  twice.assign(run, all);
+  twice.append(run, all);
+  Matrix<double> found(2 * rows, cols);
+  for (Index i = 0; i < 2 * rows; ++i)
+    for_entries(twice.sparse(), i,
+                [&](Index j, double value) { found(i, j) += value == 0 ? 1 : value; });
+  check::that(std::equal(x.row(0), x.row(rows), found.row(0)) &&
+              std::equal(x.row(0), x.row(rows), found.row(rows)));
+}
+
+TEST(the_largest_scores_are_those_of_a_sort_even_where_a_sample_misleads) {
+  Random random(0);
+  const std::function<double(Index)> kinds[] = {
+      [&](Index) { return random.uniform() - 0.5; },
+      [&](Index) { return static_cast<double>(random.below(3)); },
+      [&](Index i) { return random.uniform() + (i % 31 == 0); },
+      [&](Index i) { return i % 31 == 0 ? NAN : random.uniform(); }};
+  for (const auto& score_of : kinds) {
+    std::vector<double> scores(20'000);
+    std::ranges::transform(indices_below(20'000), scores.begin(), score_of);
+    Indices sorted = indices_where(20'000, [&](Index i) { return scores[i] > 0; });
+    std::ranges::stable_sort(sorted, std::greater(), [&](Index i) { return scores[i]; });
+    for (const Index count : {0, 1, 500, 15'000, 30'000}) {
+      const auto expected = std::span(sorted).first(std::min(count, std::ssize(sorted)));
+      check::that(std::ranges::equal(largest(scores, count), expected));
+    }
+  }
+}
+
 TEST(block_products_equal_plain_ones) {
   for_shapes([](Run& run, const auto& x, const auto& blocks) {
     const Matrix<double> right = random_matrix(x.cols, 7, 1), left = random_matrix(x.rows, 7, 1);

@@ -4,6 +4,8 @@ import gzip
 import json
 import lzma
 import re
+import sys
+import unicodedata
 from collections import Counter
 
 import numpy as np
@@ -87,6 +89,42 @@ def test_what_a_run_of_letters_is(text, words):
 )
 def test_what_a_word_is(text, words):
     assert count_words([text], min_documents=1).column_names == words.split()
+
+
+def check_counted_as_if_normal(documents):
+    marks = dict.fromkeys(map(ord, "\u2116\u2120\u2121\u2122"), " ")
+    normal = [unicodedata.normalize("NFKC", text.translate(marks)) for text in documents]
+    found, expected = (count_words(d, min_documents=1, phrases=False) for d in (documents, normal))
+    assert found.column_names == expected.column_names
+    assert (found.in_memory() != expected.in_memory()).nnz == 0
+
+
+def test_every_character_is_normalised_whole_and_in_parts():
+    characters = [chr(code) for code in range(sys.maxunicode + 1) if not 0xD800 <= code < 0xE000]
+    split = [c for c in characters if not unicodedata.is_normalized("NFKD", c)]
+    check_counted_as_if_normal([f"x{c}y z{unicodedata.normalize('NFD', c)}w" for c in split])
+
+
+def test_marks_join_their_letters_wherever_they_stand():
+    pieces = [*"ae \0êж\u0301\u0323\u0306\u1100\u1161\u11a8\uac00\ufb01\xa0\u2122\uff76\uff9e"]
+    pieces += ["abcdefg", "abcdefgh", "\u0b47\u0b3e", "\udcff"]
+    rng = np.random.default_rng(0)
+    drawn = (rng.integers(len(pieces), size=rng.integers(12)) for _ in range(20_000))
+    check_counted_as_if_normal(["".join(pieces[k] for k in some) for some in drawn])
+
+
+def test_more_runs_of_marks_than_are_remembered():
+    marks = [chr(code) for code in range(0x300, 0x340)]
+    check_counted_as_if_normal([f"xa{a}{b}{c}" for a in marks for b in marks for c in marks[:24]])
+
+
+def test_several_blocks_of_counts_keep_their_rows_in_order():
+    documents = [f"w{k % 1000}x " * (k % 7 * 300) for k in range(10_000)]  # Nine million words.
+    counts = count_words(documents, phrases=False, n_threads=4)
+    X, k = counts.in_memory(), np.arange(10_000)
+    assert len(counts.source) > 2 and counts.empty_documents == (k % 7 == 0).sum()
+    assert np.array_equal(X.sum(axis=1), k % 7 * 300)
+    assert [counts.column_names[j] for j in X.indices] == [f"w{i % 1000}x" for i in k[k % 7 > 0]]
 
 
 def test_tokens_stay_as_they_are():

@@ -1,0 +1,53 @@
+#include "io/normaliser.hpp"
+
+#include <cstring>
+
+namespace hottopixx {
+namespace {
+
+/// Removes ASCII from the front, eight bytes at a time, but leaves the last character of it.
+void skip_ascii(std::string_view& text) {
+  std::size_t skipped = 0;
+  for (std::uint64_t bytes; skipped + sizeof bytes <= text.size(); skipped += sizeof bytes) {
+    std::memcpy(&bytes, &text[skipped], sizeof bytes);
+    if (bytes & 0x8080808080808080) break;
+  }
+  text.remove_prefix(skipped - (skipped > 0));
+}
+
+}  // namespace
+
+void Normaliser::append(std::string_view text, std::string& to) {
+  while (!text.empty()) {
+    const char* const begin = text.data();
+    const std::string_view run = take_run(text);
+    to.append(begin, run.data());
+    if (!run.empty()) to += form_of(run);
+  }
+}
+
+std::string_view Normaliser::take_run(std::string_view& text) const {
+  for (const char* before = text.data(); !text.empty();) {
+    skip_ascii(text);
+    const char* const here = text.data();
+    if (alphabet_.is_settled(take_code_point(text))) {
+      before = here;
+      continue;
+    }
+    for (auto rest = text; !rest.empty() && !alphabet_.is_settled(take_code_point(rest));)
+      text = rest;
+    return {before, text.data()};
+  }
+  return text;
+}
+
+const std::string& Normaliser::form_of(std::string_view run) {
+  constexpr Index most_bytes = 1 << 20;
+  if (const Index known = runs_.find(run); known != WordTable::absent) return forms_[known];
+  if (runs_.bytes() > most_bytes) runs_ = {}, forms_.clear();
+  forms_.push_back(normal_form_(run));
+  runs_.add(run);
+  return forms_.back();
+}
+
+}  // namespace hottopixx
