@@ -36,8 +36,9 @@ constexpr int swept_vectors = vector_bytes == 64 ? 4 : 2;
 
 /// A sweep of nonnegative coordinate descent with a problem per lane. `b` and `x` have a line of
 /// lanes per coordinate, `stride` apart, and go on to a multiple of four. The couplings' diagonal
-/// is of ones if `HasDiagonal`, and otherwise of zeros. `record` gets each vector of moves.
-template <bool HasDiagonal, class T, class Record>
+/// is of ones if `HasDiagonal`, and otherwise of zeros. `record(v, moves)` gets each vector's
+/// moves.
+template <bool HasDiagonal, int Vectors = swept_vectors, class T, class Record>
 [[gnu::always_inline]] inline void sweep_lanes(Index n, const T* all_couplings, Index row_stride,
                                                Index stride, const T* b, T* x, Record record) {
   constexpr int N = width<T>;
@@ -47,12 +48,12 @@ template <bool HasDiagonal, class T, class Record>
 #pragma GCC unroll 4
     for (int k = 0; k < 4; ++k) {
 #pragma GCC unroll 4
-      for (int v = 0; v < swept_vectors; ++v) body(k, v);
+      for (int v = 0; v < Vectors; ++v) body(k, v);
     }
   };
   for (Index first = 0; first < n; first += 4) {
     const T* const couplings = all_couplings + first * row_stride;
-    V best[4][swept_vectors];
+    V best[4][Vectors];
     unrolled([&](int k, int v) { best[k][v] = at(first + k, v)(b); });
     for (Index l = 0; l < n; ++l)
       unrolled([&](int k, int v) { best[k][v] -= couplings[k * row_stride + l] * at(l, v)(x); });
@@ -60,7 +61,7 @@ template <bool HasDiagonal, class T, class Record>
       const V before = at(first + k, v)(x), free = HasDiagonal ? best[k][v] + before : best[k][v];
       const V reached = free > 0 ? free : V{}, move = reached - before;
       at(first + k, v).store(x, reached);
-      record(move);
+      record(v, move);
 #pragma GCC unroll 4
       for (int later = k + 1; later < 4; ++later)
         best[later][v] -= couplings[later * row_stride + first + k] * move;
@@ -69,18 +70,23 @@ template <bool HasDiagonal, class T, class Record>
 }
 
 template <class T>
-[[gnu::flatten]] T descend_each(Index n, const T* gram, Index gram_stride, Index count, const T* b,
-                                T* x) {
-  Vector<T> largest = {};
-  for (Index left = 0; left < count; left += swept_vectors * width<T>) {
-    sweep_lanes<true>(n, gram, gram_stride, side_by_side, b + left, x + left, [&](Vector<T> move) {
-      const Vector<T> size = move < 0 ? -move : move;
-      largest = size > largest ? size : largest;
-    });
+[[gnu::flatten]] void descend_each(Index n, const T* gram, Index gram_stride, Index count,
+                                   const T* b, T* x, T* moves) {
+  constexpr int N = width<T>;
+  const auto sweep = [&]<int Vectors>(Index left) {
+    Vector<T> largest[Vectors] = {};
+    sweep_lanes<true, Vectors>(n, gram, gram_stride, side_by_side, b + left, x + left,
+                               [&](int v, Vector<T> move) {
+                                 const Vector<T> size = move < 0 ? -move : move;
+                                 largest[v] = size > largest[v] ? size : largest[v];
+                               });
+    __builtin_memcpy(moves + left, largest, sizeof largest);
+  };
+  for (Index left = 0; left < count; left += swept_vectors * N) {
+    // With fewer than two vectors, each sum would wait for its last term.
+    count - left > 2 * N ? sweep.template operator()<swept_vectors>(left)
+                         : sweep.template operator()<2>(left);
   }
-  T most = 0;
-  for (int lane = 0; lane < width<T>; ++lane) most = largest[lane] > most ? largest[lane] : most;
-  return most;
 }
 
 /// A tile holds some rows of a factor transposed, a row per lane.
@@ -128,7 +134,7 @@ class HalsTile {
     Sum<T> moved;
     sweep_lanes<false>(system_.rank, system_.couplings, system_.width, rows,
                        reinterpret_cast<const T*>(b_), reinterpret_cast<T*>(x_),
-                       [&](V move) { moved += move * move; });
+                       [&](int, V move) { moved += move * move; });
     return moved.total();
   }
 

@@ -97,8 +97,10 @@ struct KernelsOf {
   T (*descend)(Index n, const T* gram, T* x, T* slope);
 
   /// The same sweep for `count` right-hand sides, one per vector lane. b and x are n x
-  /// `side_by_side`, with zeros beyond `count`. They and G go on to a multiple of four rows.
-  T (*descend_each)(Index n, const T* gram, Index gram_stride, Index count, const T* b, T* x);
+  /// `side_by_side`, and it may sweep their lanes beyond `count` too. They and G go on to a
+  /// multiple of four rows. `moves`, of `side_by_side` entries, gets each lane's largest move.
+  void (*descend_each)(Index n, const T* gram, Index gram_stride, Index count, const T* b, T* x,
+                       T* moves);
 
   /// The same problem, solved exactly for `count` right-hand sides side by side, one per vector
   /// lane, by block principal pivoting from the support of x. b and x are n x count, with rows

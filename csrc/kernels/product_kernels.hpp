@@ -154,11 +154,11 @@ void sparse_strip(SparseView<T, I> x, MatrixView<const T> b, MatrixView<T> c, In
     Vector<T, N> sums[Vectors] = {};
     for (Index e = begin; e < end; ++e) {
       const T* const row = b.data + x.indices[e] * b.row_stride + left;
-#pragma GCC unroll 8
+#pragma GCC unroll 14
       for (int v = 0; v < Vectors; ++v) sums[v] += x.values[e] * Lanes<N>{v * N}(row);
     }
     T* const out = c.data + i * c.row_stride + left;
-#pragma GCC unroll 8
+#pragma GCC unroll 14
     for (int v = 0; v < Vectors; ++v) Lanes<N>{v * N}.store(out, Lanes<N>{v * N}(out) + sums[v]);
   }
 }
@@ -180,7 +180,8 @@ void sparse_strips(const SparseView<T, I>& x, const MatrixView<const T>& b, cons
 template <class T, class I>
 void multiply_sparse(const SparseView<T, I>& x, const MatrixView<const T>& b,
                      const MatrixView<T>& c) {
-  sparse_strips<8>(x, b, c, 0);
+  constexpr int held_vectors = 14;  // Of sixteen registers, two are for the factors.
+  sparse_strips<held_vectors>(x, b, c, 0);
 }
 
 template <class T>

@@ -23,23 +23,32 @@ void subtract_product(MatrixView<const T> gram, const T* x, T* y) {
   kernels<T>().combine(gram.rows, count, terms, rows, y);
 }
 
+namespace {
+constexpr double slow_rate = 0.7;  // A slow sweep moves by more than this share of the last one.
+}
+
+// A first small move may be the start of a long crawl, so it takes two to end. The slower they
+// shrink, the more is still to come.
+template <class T>
+bool CoordinateDescent<T>::has_settled(double move, double last_move) const {
+  constexpr double rounding = 1e-14;
+  const double trust =
+      last_move == HUGE_VAL ? 0 : std::min(1.0, (1 - move / last_move) / (1 - slow_rate));
+  return move <= rounding * scale_ || move <= trust * tolerance_ * scale_;
+}
+
 /// `sweep()` returns its largest move. It is `thrift` times cheaper for a target than a plain one.
 template <class T>
 template <class Sweep>
 bool CoordinateDescent<T>::repeat(Sweep sweep, Index thrift) const {
-  constexpr double slow = 0.7;  // A slow sweep moves by more than this share of the last one.
-  constexpr double rounding = 1e-14;
   // After so many slow sweeps, the active-set method is quicker. Its cost is a power higher.
   constexpr Index large = 256;
   const Index patience = thrift * (gram_.rows > large ? gram_.rows / 8 : 3);
   double last_move = HUGE_VAL;
   for (Index slow_sweeps = 0; slow_sweeps < patience;) {
-    const double move = sweep(), rate = move / last_move;
-    // A first small move may be the start of a long crawl, so it takes two to end. The slower they
-    // shrink, the more is still to come.
-    const double trust = last_move == HUGE_VAL ? 0 : std::min(1.0, (1 - rate) / (1 - slow));
-    if (move <= std::max(trust * tolerance_, rounding) * scale_) return true;
-    slow_sweeps += !(rate < slow);
+    const double move = sweep();
+    if (has_settled(move, last_move)) return true;
+    slow_sweeps += !(move < slow_rate * last_move);
     last_move = move;
   }
   return false;
@@ -99,16 +108,44 @@ bool CoordinateDescent<T>::solve_side_by_side(MatrixView<const double> b, Matrix
     }
   }
 
+  // A target that has settled changes lanes with the last one that has not, so sweeps get shorter.
+  struct Lane {
+    Index target;
+    double last_move = HUGE_VAL;
+  };
+  std::array<Lane, side_by_side> lanes;
+  for (Index t = 0; t < x.cols; ++t) lanes[t].target = t;
+  Index busy = x.cols;
+  const auto retire = [&](Index lane) {
+    std::swap(lanes[lane], lanes[--busy]);
+    for (Index e = 0; e < x.rows * side_by_side && lane < busy; e += side_by_side) {
+      std::swap(unit_b[e + lane], unit_b[e + busy]);
+      std::swap(unit_x[e + lane], unit_x[e + busy]);
+    }
+  };
   scale_ = 1;
   const auto sweep = [&] {
-    const T move =
-        kernels<T>().descend_each(x.rows, gram_.data, gram_.row_stride, x.cols, unit_b, unit_x);
-    // Each sweep computes its slopes afresh, so its moves never fall below their rounding error.
-    return move > 8 * std::numeric_limits<T>::epsilon() ? move : 0;
+    std::array<T, side_by_side> moves;
+    kernels<T>().descend_each(x.rows, gram_.data, gram_.row_stride, busy, unit_b, unit_x,
+                              moves.data());
+    T largest = 0;
+    for (Index lane = busy - 1; lane >= 0; --lane) {
+      // Each sweep computes its slopes afresh, so its moves never fall below their rounding error.
+      const T move = moves[lane] > 8 * std::numeric_limits<T>::epsilon() ? moves[lane] : 0;
+      if (has_settled(move, std::exchange(lanes[lane].last_move, move))) {
+        retire(lane);
+      } else {
+        largest = std::max(largest, move);
+      }
+    }
+    return largest;
   };
   const bool has_descended = repeat(sweep, /*thrift*/ 3);
   for (Index k = 0; k < x.rows; ++k) {
-    for (Index t = 0; t < x.cols; ++t) x.row(k)[t] = sizes[t] * unit_x[k * side_by_side + t];
+    for (Index lane = 0; lane < x.cols; ++lane) {
+      const Index t = lanes[lane].target;
+      x.row(k)[t] = sizes[t] * unit_x[k * side_by_side + lane];
+    }
   }
   return has_descended;
 }

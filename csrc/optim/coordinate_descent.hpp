@@ -31,6 +31,7 @@ class CoordinateDescent {
   bool solve_side_by_side(MatrixView<const double> b, MatrixView<double> x);
 
  private:
+  bool has_settled(double move, double last_move) const;
   template <class Sweep>
   bool repeat(Sweep sweep, Index thrift = 1) const;
   void update_slope(const T* b, const T* x);

@@ -183,16 +183,15 @@ TEST(descend_each_equals_plain_sweeps) {
         }
         std::vector expected(count, std::vector<double>(c.n));
         for (int sweep = 0; sweep < 2; ++sweep) {
-          const auto move = c.kernel.descend_each(c.n, gram.data(), n, count, b.data(), x.data());
-          double largest = 0;
+          auto moves = decltype(b)(side_by_side);
+          c.kernel.descend_each(c.n, gram.data(), n, count, b.data(), x.data(), moves.data());
           for (Index t = 0; t < count; ++t) {
             auto column = c.draw(c.n);
             for (Index j = 0; j < c.n; ++j) column[j] = b[j * side_by_side + t];
-            largest = std::max(largest, plain_sweep(own, column, expected[t]));
+            check::near(moves[t], plain_sweep(own, column, expected[t]), c.tolerance);
             for (Index j = 0; j < c.n; ++j)
               check::near(x[j * side_by_side + t], expected[t][j], c.tolerance);
           }
-          check::near(move, largest, c.tolerance);
         }
       },
       40);
