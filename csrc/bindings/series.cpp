@@ -44,8 +44,10 @@ SeriesModel model_from(const py::dict& fields) {
   return model;
 }
 
-py::dict series(const py::array& x, Index period, const py::dict& run) {
-  const SeriesOptions options = {period, run_options_from(run)};
+py::dict series(const py::array& x, Index period,
+                const std::vector<std::pair<Index, Index>>& pauses, const py::dict& run) {
+  SeriesOptions options = {period, run_options_from(run)};
+  for (const auto& [begin, end] : pauses) options.pauses.push_back({begin, end});
   return with_type_of<float, double>(x, [&]<class T>(T) {
     const MatrixView<const T> view = view_of<T>(x);
     auto result = released([&] { return fit_series(view, options); });

@@ -55,7 +55,7 @@ std::string_view Chunk::lines() {
   return {bytes_.data(), end};
 }
 
-// Small chunks stay in the cache and share out evenly, but a long text would have too many to merge.
+// Small chunks share out evenly, but a long text would have too many of them to merge.
 Index ChunkReader::bytes_after(Index cut) const {
   constexpr Index smallest = 1 << 20, ample_chunks = 512;
   const auto suited = std::bit_floor(static_cast<std::uint64_t>(cut / ample_chunks));
@@ -71,7 +71,9 @@ bool ChunkReader::next(Chunk& chunk) {
   if (has_ended_) return false;
   Index size = std::ssize(carried_);
   carried_.copy(chunk.bytes_.reserve(size + 1), size);
-  for (Index wanted = std::max(bytes_after(bytes_cut_), size + bytes_after(0) / 2 + 1);; wanted = std::min(2 * wanted, longest_line_bytes + 2)) {
+  // What is carried counts as a part of the chunk, so that its room seldom has to grow.
+  const Index usual = bytes_after(bytes_cut_), first_try = size < usual / 2 ? usual : size + usual;
+  for (Index wanted = first_try;; wanted = std::min(2 * wanted, longest_line_bytes + 2)) {
     char* const text = chunk.bytes_.reserve(wanted + 1, size);
     try {
       while (size < wanted && !has_ended_) {
@@ -96,7 +98,8 @@ bool ChunkReader::next(Chunk& chunk) {
     }
     if (cut == 0 && !has_ended_) continue;
     carried_.assign(text + cut, text + size);
-    bytes_cut_ += chunk.size_ = cut;
+    chunk.size_ = cut;
+    bytes_cut_ += cut;
     return cut > 0;
   }
 }

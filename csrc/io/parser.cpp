@@ -57,7 +57,7 @@ class Parser {
       // Fresh pages would slow the reading down, so idle threads get those of the wave after next.
       const Index readied = reader_.has_ended() ? 0 : std::min(std::ssize(chunks_), 4 * count);
       const auto work = [&](Index t) {
-        if (t < parsed) {
+        if (t < parsed) {  // The last wave's piece goes first, since the next takes its room.
           grammar_.renumber(tasks_[t].piece);
           sink(pieces + t, tasks_[t].piece);
         }

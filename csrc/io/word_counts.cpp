@@ -215,19 +215,21 @@ WordTable with_phrases(Run& run, const WordTable& words, const std::deque<Stored
 /// Adds each group of batches to the blocks, as one. Returns how many documents are empty.
 Index append_blocks(Run& run, std::span<Tallies> batches, std::span<const Range> groups,
                     StoredBlocks<float>& blocks) {
-  std::vector<BlockBuffer<float>> buffers(groups.size());
+  std::deque<BlockBuffer<float>> buffers;
   std::vector<Block<float>> views;
   std::vector<std::pair<std::int32_t*, float*>> places;  // Of each batch's entries.
   Index empty = 0;
-  for (BlockBuffer<float>* buffer = buffers.data(); const Range group : groups) {
+  for (const Range group : groups) {
     const std::span<const Tallies> own = batches.subspan(group.begin, group.size());
     Index rows = 0, entries = 0;
     for (const Tallies& batch : own)
       rows += std::ssize(batch.ends), entries += std::ssize(batch.tallies);
     require(entries <= INT_MAX, "a block of ", entries, " entries is too large");
-    std::int32_t *offset = buffer->offsets.reserve(rows + 1), *const indices =
-                                                                  buffer->indices.reserve(entries);
-    float* const values = buffer++->values.reserve(entries);
+    BlockBuffer<float>& buffer = buffers.emplace_back();
+    std::int32_t* const indices = buffer.indices.reserve(entries);
+    float* const values = buffer.values.reserve(entries);
+    std::int32_t* offset = buffer.offsets.reserve(rows + 1);
+    *offset = 0;
     views.push_back(
         SparseView<float, std::int32_t>{offset, indices, values, rows, blocks.features()});
     for (const Tallies& batch : own) {
@@ -288,10 +290,12 @@ WordCounts count_words(const DocumentReader& read, const Alphabet& alphabet,
   auto blocks = std::make_unique<StoredBlocks<float>>(vocabulary.size(), budget.resident_bytes(),
                                                       load.scratch_folder);
   Index words = 0, unknown = 0;
+  // A block in the making takes about as much memory as four workers may.
+  const Index most_groups = std::max<Index>(1, budget.workers() / 4);
   run.begin("sort");
   for (std::size_t first = 0, end = 0; first < stored.size(); first = end) {
     std::vector<Range> groups;
-    while (end < stored.size() && std::ssize(groups) < ceil_div(budget.workers(), 2)) {
+    while (end < stored.size() && std::ssize(groups) < most_groups) {
       const auto begin = static_cast<Index>(end - first);
       for (Index size = 0; end < stored.size() && size < block_entries;)
         size += stored[end++].size();

@@ -35,6 +35,9 @@ _ORDERS, _RARE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "Ym", "mY", "my"), (
 _FAR_THINNER, _NEARLY_EVEN = 4, 2.5
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?")
 """In seconds or milliseconds, from 2001 on."""
+_SERIAL_DATE, _SERIAL_OF_1970 = re.compile(r"[2-5]\d{4}(\.\d+)?"), 25569
+"""Days as spreadsheets count them, from 1954 on."""
+_DAY = 86_400_000
 
 
 def times_in(rows: Axis) -> Ticks | None:
@@ -50,6 +53,9 @@ def times_in(rows: Axis) -> Ticks | None:
     if not found and means_time(rows.name) and (labels := rows.labels):
         if all(map(_UNIX_TIME.fullmatch, labels)):
             return np.array([label.ljust(13, "0") for label in labels], np.int64)
+        if "date" in rows.name.lower() and all(map(_SERIAL_DATE.fullmatch, labels)):
+            seconds = (np.array(labels, float) - _SERIAL_OF_1970) * (_DAY // 1000)
+            return 1000 * seconds.round().astype(np.int64)
         if len(re.findall(r"\w+", re.sub(r"[:.]\d+", "", labels[0]))) > 1:
             warn(f"{labels[0]!r} is no known form of date, so the rows' times were not used")
     return max(found, key=lambda ticks: len(np.unique(ticks)), default=None)
@@ -76,8 +82,9 @@ def ticks_of(cells: Any) -> Ticks | None:
     )
     if usual is None or rare is None:
         return rare if usual is None else usual
-    # A year of days, read backwards, is some decades of months. Only the rows' order can tell.
+    # A year of days, read backwards, is some decades of months. Order or exact steps can tell.
     is_told = _is_in_order(rare) and not _is_in_order(usual)
+    is_told |= _unevenness(rare) == 0 and _unevenness(usual) > 1  # Leap years differ by one.
     is_likelier = is_told or _thinness(usual) > _FAR_THINNER * _thinness(rare)
     return rare if is_likelier and _thinness(rare) < _NEARLY_EVEN else usual
 
@@ -105,6 +112,12 @@ def days_of(cells: NDArray[np.str_]) -> NDArray[np.datetime64] | None:
 def _is_in_order(ticks: Ticks) -> bool:
     steps = np.diff(ticks)
     return bool((steps >= 0).all() or (steps <= 0).all())
+
+
+def _unevenness(ticks: Ticks) -> int:
+    """The difference, in days, between the longest and the shortest step from day to day."""
+    steps: list[int] = np.diff(np.unique(ticks // _DAY)).tolist() or [0]
+    return max(steps) - min(steps)
 
 
 def _thinness(ticks: Ticks) -> float:

@@ -264,6 +264,9 @@ class LowRankImputer(Transformer, RandomizedSolver, FillsGaps):
         """The rows of `W_` that these rows of data would have."""
         raise NotImplementedError
 
+    def _fitted_ranges(self) -> Any:
+        return getattr(self, "observed_range_", None)
+
     def _validate(self, X: Any, reset: bool) -> Any:
         repeats, given = options_of(self)["repeats"], labelled(X)
         if reset and repeats == "warn" and (count := summed_repeats(given.reading)):

@@ -60,6 +60,10 @@ class _RobustImputer(RidgeImputer):
     penalty_: float = fitted()
     summary_: RobustSummary = fitted()
 
+    def _fitted_ranges(self) -> Any:
+        """Whole columns may be outliers, as where a car has parked in a video."""
+        return None
+
     def fit_transform(self, X: Any, y: object = None, weights: Any = None) -> Dense:
         """Fits X, and returns it as a dense array with its missing entries filled.
 

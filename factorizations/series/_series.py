@@ -17,7 +17,7 @@ from hottopixx.base.validation import validate
 
 from .._shared.arrays import checked_indices
 from .._shared.dates import ticks_of, times_in
-from ._times import Clock, Grid
+from ._times import Clock, Grid, stray_rows
 
 _PARTS = (
     "sensors period profiles profile_noise lags own_weights directions shared_weights modes gains"
@@ -134,8 +134,8 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
             clock = Clock.of(ticks)
             grid = Grid.of(clock.places(ticks), period := period or clock.period)
             self.clock_ = np.r_[grid.first, clock.origin, clock.step, clock.phases]
-        _warn_of_repeats(grid)
-        fit = core.series(grid.spread(X), period or 0, running(self, X))
+        _warn_of_times(grid, ticks)
+        fit = core.series(grid.spread(X), period or 0, grid.pauses(period or 0), running(self, X))
         self.gaps_, self.places_ = np.isnan(X), grid.places
         counts = {"absent_rows": grid.absent, "repeated_rows": grid.repeated}
         fit["summary"] |= counts | {"observed": int(X.size - np.count_nonzero(self.gaps_))}
@@ -170,7 +170,7 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
             phase = grid.first - first
         elif ticks is not None:
             grid = Grid.of(Clock.of(ticks).places(ticks), self.period_)
-        _warn_of_repeats(grid)
+        _warn_of_times(grid, ticks)
         spread = grid.spread(X)
         if phase is None:
             phase = self._likeliest_phase(spread)
@@ -217,6 +217,9 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
         if times is not None and (ticks is None or ticks.shape != X.shape[:1]):
             raise ValueError(f"times must be {len(X)} dates, one for each row")
         return np.require(X, X.dtype.newbyteorder("="), "A"), ticks
+
+    def _fitted_ranges(self) -> Any:
+        return self.filled_.min(axis=0), self.filled_.max(axis=0)
 
     def _infer(self, X: Any, phase: int, deviations: bool = False) -> Dense:
         model = {name: getattr(self, f"{name}_") for name in _PARTS.split()}
@@ -270,9 +273,24 @@ def _best_shift(changes: Dense, usual: Dense) -> int:
     return int(np.argmax([np.sum(s * (sums - counts * s / 2)) for s in shifted]))
 
 
-def _warn_of_repeats(grid: Grid) -> None:
-    if grid.repeated:
+def _warn_of_times(grid: Grid, ticks: Any) -> None:
+    if ticks is None:
+        return
+    repeated = len(ticks) - len(np.unique(ticks))
+    treatment = "the model sees their mean, and each keeps its own observed values"
+    if grid.repeated > 2 * repeated:
+        warn(
+            f"{grid.repeated:,} row(s) share a step with another, since their times are closer than"
+            f" the model's steps; {treatment}"
+        )
+    elif repeated:
         warn(
             f"{grid.repeated:,} row(s) repeat the time of another, as at a change of the clocks;"
-            " the model sees their mean, and each keeps its own observed values"
+            f" {treatment}"
+        )
+    if len(strays := stray_rows(ticks)):
+        day = ticks[strays[0]].astype("M8[ms]").astype("M8[D]")
+        warn(
+            f"{len(strays):,} row(s) are dated far from all the others, as after the reset of a"
+            f" clock; the first is row {strays[0]}, on {day}"
         )

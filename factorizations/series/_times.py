@@ -11,6 +11,15 @@ _HOUR = 3_600_000
 _DAY = 24 * _HOUR
 _LONGEST_ABSENCE = 500
 """In steps, beyond whole weeks. A longer one tells no more, and a mistyped year would be huge."""
+_SHORTEST_PAUSE = 24
+"""In steps. A longer absence, of over a cycle too, is a pause of the log and no gap in it."""
+_MOST_STRAYS = 0.02
+
+
+def stray_rows(ticks: Ticks) -> Ticks:
+    """The few that are farther from nearly all the others than those are from each other."""
+    low, high = np.quantile(ticks, [_MOST_STRAYS, 1 - _MOST_STRAYS], method="nearest")
+    return np.flatnonzero((high > low) & (np.maximum(low - ticks, ticks - high) > high - low))
 
 
 def _step_of(intervals: Ticks) -> int:
@@ -88,6 +97,12 @@ class Grid:
     @property
     def absent(self) -> int:
         return int(self.places.max()) + 1 - len(np.unique(self.places))
+
+    def pauses(self, period: int) -> list[tuple[int, int]]:
+        """The start and the end of each long stretch of places without rows."""
+        taken = np.unique(self.places)
+        before = np.flatnonzero(np.diff(taken) > 1 + max(period, _SHORTEST_PAUSE))
+        return [(int(taken[k]) + 1, int(taken[k + 1])) for k in before]
 
     @property
     def repeated(self) -> int:

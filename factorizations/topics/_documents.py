@@ -17,19 +17,22 @@ from ._seeds import Seeds
 _LEAST_KNOWN = 0.6
 
 
-def documents_in(X: Any) -> Any:
-    """Strings or lists of tokens, or None if X is a matrix. A frame's columns are joined."""
+def documents_in(X: Any, columns: Sequence[str] = ()) -> Any:
+    """Strings or lists of tokens, or None if X is a matrix.
+
+    A frame's columns are joined: only these `columns`, if it has them and they hold text.
+    """
     if isinstance(X, str):
         raise ValueError("X is one string, but must be several; hottopixx.io.open_text reads files")
     if isinstance(X, Iterator):
         return X
     if is_frame(X):
-        if not len(X) or any(
-            getattr(kind, "kind", "O") in "biuf" for kind in getattr(X, "dtypes", ())
-        ):
-            return None
-        names = labelled(X).axis(1).index
-        if not all(any(isinstance(cell, str) for cell in strings_of(X[name])) for name in names):
+        names = list(labelled(X).axis(1).index)
+        if len(X) and set() < set(columns) < set(names) and _hold_text(X, columns):
+            if others := [name for name in names if name not in columns and _hold_text(X, [name])]:
+                warn(f"the model reads only {list(columns)}, so {others} were left out")
+            names = list(columns)
+        elif not len(X) or _has_numbers(X) or not _hold_text(X, names):
             return None
         rows = zip(*(strings_of(X[name]) for name in names), strict=True)
         return ["\n".join(cell for cell in row if isinstance(cell, str)) for row in rows]
@@ -37,6 +40,14 @@ def documents_in(X: Any) -> Any:
     if not (isinstance(X, list | tuple) or len(shape) == 1 or hasattr(X, "to_pylist")):
         return None
     return X if any(map(_is_document, strings_of(X))) else None
+
+
+def _has_numbers(frame: Any) -> bool:
+    return any(getattr(kind, "kind", "O") in "biuf" for kind in getattr(frame, "dtypes", ()))
+
+
+def _hold_text(frame: Any, names: Sequence[Any]) -> bool:
+    return all(any(isinstance(cell, str) for cell in strings_of(frame[name])) for name in names)
 
 
 def _is_document(item: Any) -> bool:

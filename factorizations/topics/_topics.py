@@ -14,6 +14,7 @@ from hottopixx.base import Count, Limits, Nonnegative, check_integer, warn
 from hottopixx.base.abilities import Dense
 from hottopixx.base.declaration import declared, fitted, options_of, replaces_state
 from hottopixx.base.estimator import ComponentModel, Names, RandomizedSolver
+from hottopixx.base.labelled import labelled
 from hottopixx.base.running import Watch, running, warn_unless_converged
 from hottopixx.base.validation import known_names, validate
 from hottopixx.io import TextMatrix, count_words
@@ -108,6 +109,8 @@ class TopicModel(ComponentModel, RandomizedSolver):
         The value of a single count, which is 1 unless the data has been scaled.
     reads_text_ : bool
         True if this package counted the words, so that it can count new text in the same way.
+    text_columns_ : ndarray of str
+        The columns of the file or the data frame that held the text, if there were any.
     relative_error_ : float
         The relative Frobenius error of each sample's total count times its mixture of topics. On
         large data, it is estimated from a random subset. Sampling noise keeps it high.
@@ -151,6 +154,7 @@ class TopicModel(ComponentModel, RandomizedSolver):
     reads_text_: bool = fitted()
     word_rule_: str = fitted("letters")
     known_share_: float = fitted(0.8)
+    text_columns_: Names = fitted(np.zeros(0, object))
     ranks_tried_: NDArray[np.int64] = fitted()
     stability_: Dense = fitted()
     coherence_: Dense = fitted()
@@ -179,6 +183,8 @@ class TopicModel(ComponentModel, RandomizedSolver):
         self.reads_text_ = isinstance(X, TextMatrix)
         if self.reads_text_:
             self.word_rule_, self.known_share_ = X.reading["word_rule"], X.known_share
+            if column := X.reading.get("column"):
+                self.text_columns_ = np.atleast_1d(np.array(column, object))
         options |= {"passive": self._phrases()[:, 0].tolist(), "unit": 0}
         fitter = Fitter(options, running(self, X), watch)
         fitting = Fitting(fitter, X, self._seeds(options), has_names=bool(known_names(self)))
@@ -262,12 +268,14 @@ class TopicModel(ComponentModel, RandomizedSolver):
         if (documents := _documents.documents_in(X)) is None:
             return X
         stops = _documents.stop_list(options_of(self)["stop_words"])
-        return count_words(
+        counts = count_words(
             documents, stop_words=stops, phrases=self.phrases, n_threads=self.n_threads
         )
+        counts.reading["column"] = labelled(X).axis(1).names
+        return counts
 
     def _counted_as_fitted(self, X: Any) -> Any:
-        if (documents := _documents.documents_in(X)) is None:
+        if (documents := _documents.documents_in(X, list(self.text_columns_))) is None:
             return X
         if (words := known_names(self)) is None:
             raise ValueError("X holds strings, but the model's features have no names")

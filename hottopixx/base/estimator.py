@@ -38,6 +38,10 @@ class Estimator(BaseEstimator):
     _takes_equal_values: ClassVar[bool] = False
     """It learns from where the entries are, so it needs no warnings about their values."""
 
+    def _fitted_ranges(self) -> Any:
+        """The least and the greatest value of each column, if new ones should be near those."""
+        return None
+
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
         tags.input_tags = replace(tags.input_tags, **dict.fromkeys(self._takes, True))

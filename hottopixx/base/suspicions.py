@@ -29,6 +29,10 @@ _SHORTEST_AXIS = 12
 _UNEVEN = 0.1
 """One step of an axis differs from the next by less than this, even on a spectrometer's scale."""
 _MOST_AXES = 3
+_FEWEST_PARTS, _LONGEST_SUMMED, _SUMMED_LINES = 3, 1024, 16
+"""A total is sought on a few lines along each axis that is short enough to read whole."""
+_ROUNDED_SUM = 2e-3
+_FEWEST_SHIFTED, _MOST_NAMED = 3, 3
 
 
 def warn_of_suspects(X: Any, names: list[str] | None = None, takes_gaps: bool = False) -> None:
@@ -43,6 +47,8 @@ def warn_of_suspects(X: Any, names: list[str] | None = None, takes_gaps: bool = 
         _warn_of_code(_gap_code(sample), takes_gaps)
         if X.ndim == 2 and not sp.issparse(X):
             _warn_of_axes(X, names)
+        if X.ndim > 1 and not sp.issparse(X):
+            _warn_of_totals(X, names)
     stored = X.data if sp.issparse(X) else X
     has_zeros = sp.issparse(X) and not takes_gaps and X.nnz < np.prod(X.shape, dtype=float)
     if is_whole and not has_zeros and stored.size > 1 and _are_equal(sample) and _are_equal(stored):
@@ -51,15 +57,39 @@ def warn_of_suspects(X: Any, names: list[str] | None = None, takes_gaps: bool = 
         warn(f"all the values are {value:g}, and a fit can learn nothing from equal values{way}")
 
 
-def warn_of_new_suspects(X: Any, takes_gaps: bool) -> None:
-    """For the rows that a fitted model gets, of which a few may well share a large value."""
+def warn_of_new_suspects(
+    X: Any, takes_gaps: bool, ranges: Any = None, names: list[str] | None = None
+) -> None:
+    """For the rows that a fitted model gets, of which a few may well share a large value.
+
+    `ranges` has the least and the greatest value of each fitted column.
+    """
     X = X.first_block() if isinstance(X, StreamedMatrix) else X
     if not min(X.shape):
         return
     with np.errstate(all="ignore"):
         code = _gap_code(_sample_of(X))
-    if code is not None and (code < 0 or X.shape[0] >= _FEWEST_NEW_ROWS):
-        _warn_of_code(code, takes_gaps)
+        if code is not None and (code < 0 or X.shape[0] >= _FEWEST_NEW_ROWS):
+            _warn_of_code(code, takes_gaps)
+        elif ranges is not None and not sp.issparse(X):
+            _warn_of_shifts(_rows_of(X), ranges, names)
+
+
+def _warn_of_shifts(rows: Any, ranges: Any, names: list[str] | None) -> None:
+    """Of columns in which most values miss the fitted range by more than its width."""
+    low, high = np.asarray(ranges, float)
+    far = (np.maximum(low - rows, rows - high) > high - low).sum(axis=0)
+    is_shifted = (far >= _FEWEST_SHIFTED) & (2 * far > np.isfinite(rows).sum(axis=0))
+    if len(shifted := np.flatnonzero(is_shifted & (high > low))):
+        told = [
+            f"{repr(names[j]) if names else f'column {j}'} is about {np.nanmedian(rows[:, j]):.4g},"
+            f" and was from {low[j]:.4g} to {high[j]:.4g}"
+            for j in shifted[:_MOST_NAMED]
+        ]
+        warn(
+            f"{len(shifted):,} column(s) lie far outside the fitted range, as in another unit,"
+            f" which spoils the estimates for the others too: {'; '.join(told)}"
+        )
 
 
 def _warn_of_code(code: float | None, takes_gaps: bool) -> None:
@@ -83,6 +113,10 @@ def _sample_of(X: Any) -> Any:
             return runs[starts[starts < len(runs)]].reshape(-1, 1)
         places = np.add.outer(starts, np.arange(_RUN))
         return values.flat[places[places < values.size]][:, None]
+    return _rows_of(X)
+
+
+def _rows_of(X: Any) -> Any:
     return X[:: 1 + len(X) // max(_JUDGED_ENTRIES // X.shape[1], _FEWEST_JUDGED_ROWS)]
 
 
@@ -122,6 +156,36 @@ def _begins_with_codes(values: Any, recurs: Any, ceiling: float) -> bool:
         if count == 1 and code <= ceiling and others.min() >= 0 and is_apart and not are_logs:
             return True
     return False
+
+
+def _warn_of_totals(X: Any, names: list[str] | None) -> None:
+    for axis, length in enumerate(X.shape):
+        if _FEWEST_PARTS < length <= _LONGEST_SUMMED and (k := _total_along(X, axis)) is not None:
+            if X.ndim > 2:
+                which = f"slice {k} of mode {axis}"
+            else:
+                which = (
+                    f"the column {names[k]!r}"
+                    if names and axis
+                    else f"{('row', 'column')[axis]} {k}"
+                )
+            warn(f"{which} is the sum of all the others; if it is a total, leave it out")
+
+
+def _total_along(X: Any, axis: int) -> int | None:
+    """The place that has half of each line's sum. Lines with few parts tell nothing."""
+    moved = np.moveaxis(X, axis, -1)
+    count = X.size // X.shape[axis]
+    spread = np.arange(0, count, max(1, count / _SUMMED_LINES)).astype(np.intp)
+    lines = moved[np.unravel_index(spread, moved.shape[:-1])].astype(float)
+    lines[np.isnan(lines)] = 0
+    lines = lines[np.count_nonzero(lines, axis=1) > _FEWEST_PARTS]
+    if len(lines) < _SUMMED_LINES // 4:
+        return None
+    sums = lines.sum(axis=1)
+    k = int(np.abs(lines).sum(axis=0).argmax())
+    is_met = np.abs(2 * lines[:, k] - sums) < _ROUNDED_SUM * np.abs(sums)
+    return k if 4 * is_met.sum() > 3 * len(lines) else None
 
 
 def _warn_of_axes(X: Any, names: list[str] | None) -> None:

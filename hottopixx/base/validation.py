@@ -40,7 +40,9 @@ def validate(estimator: Any, X: Any, *, reset: bool) -> Any:
     if not reset:
         X = _as_fitted(estimator, X, columns)
         if not estimator._takes_equal_values:
-            warn_of_new_suspects(X, takes_gaps)
+            ranges = estimator._fitted_ranges()
+            names = None if ranges is None else known_names(estimator)
+            warn_of_new_suspects(X, takes_gaps, ranges, names)
         return X
     if isinstance(X, StreamedMatrix):
         estimator.n_features_in_ = X.shape[1]

@@ -20,7 +20,7 @@ from ._images import natural_order
 from ._input import ARCHIVES, SAMPLE_BYTES, Input, as_bytes, decode_text
 from ._legacy import Legacy
 from ._options import FormatWarning, ReadOptions, naming_errors
-from ._prose import JUDGED_RECORDS, name_field, text_fields
+from ._prose import JUDGED_RECORDS, flattened, name_field, text_fields
 from ._records import LONGEST_DOCUMENT, Records
 
 STORED_FORMATS = ("parquet", "arrow", "excel")
@@ -166,10 +166,11 @@ class Corpus:
         if not first:
             return
         judged, asked = [record for _, record in first], self.options.side_columns
-        is_likely = all(any(name in record for record in judged) for name in self.likely_columns)
-        self.columns = text_fields(
-            judged, self.columns or (self.likely_columns if is_likely else ())
-        )
+        self.columns = text_fields(judged, self.columns, self.likely_columns)
+        rest: Records = chain(first, records)
+        if not all(_is_plain(name, judged) for name in (*self.columns, *asked)):
+            judged = list(map(flattened, judged))
+            rest = ((place, flattened(record)) for place, record in rest)
         naming = name_field(judged, self.columns)
         if self._finished == 0:
             keys = dict.fromkeys(key for record in judged for key in record)
@@ -182,7 +183,7 @@ class Corpus:
                     and all(_is_short(r.get(key)) for r in judged)
                 )
             }
-        for place, record in chain(first, records):
+        for place, record in rest:
             texts = [record.get(name) for name in self.columns]
             for name, text in zip(self.columns, texts, strict=True):
                 if not isinstance(text, str | None):
@@ -194,6 +195,11 @@ class Corpus:
             if self.side and len(self.side) * len(cells) > _MOST_SIDE_CELLS:
                 self.side = {key: cells for key, cells in self.side.items() if key in asked}
             yield "\n".join(filter(None, texts))
+
+
+def _is_plain(name: str, records: Sequence[dict[str, Any]]) -> bool:
+    values = [record[name] for record in records if name in record]
+    return bool(values) and not any(isinstance(value, list) for value in values)
 
 
 def _is_short(value: Any) -> bool:

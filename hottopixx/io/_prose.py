@@ -2,6 +2,7 @@
 
 import csv
 import re
+from collections import deque
 from collections.abc import Sequence
 from itertools import zip_longest
 from pathlib import Path
@@ -17,6 +18,7 @@ _SUFFIXES = {".csv": "csv", ".tsv": "csv", ".jsonl": "jsonl", ".ndjson": "jsonl"
 _ID_HEADINGS = ("id", "_id", "doc_id", "name", "title", "")
 _LONGEST_HEADING, _WORDIEST_HEADING = 40, 5
 _MOST_TITLE_ROWS = 10
+_CLEARLY_MORE = 4
 _PROSE_WORDS = 3
 """A field with fewer words on average holds names or categories."""
 _WORD = re.compile(r"[\u0e00-\u0eff\u3040-\u9fff]{2}|[^\W\d_][^\W_]+")
@@ -107,26 +109,74 @@ def _mean_words(cells: Sequence[Any]) -> float:
     return fmean(len(_WORD.findall(c[:10_000])) if isinstance(c, str) else 0 for c in cells)
 
 
-def text_fields(records: Sequence[dict[str, Any]], wanted: Sequence[str]) -> list[str]:
-    """Those that are wanted, by name or by number from 1, or else that with the most words."""
-    names = list(dict.fromkeys(name for record in records for name in record))
+def text_fields(
+    records: Sequence[dict[str, Any]], wanted: Sequence[str], likely: Sequence[str] = ()
+) -> list[str]:
+    """Those that are wanted, by name or by number from 1, or else the likely ones in any case of
+    letters, or else that with the most words. Nested fields have names such as "data.text"."""
+    outer = list(dict.fromkeys(name for record in records for name in record))
+    plain = [name for name in outer if any(isinstance(r.get(name), str) for r in records)]
+    records = list(map(flattened, records))
+    names = list(dict.fromkeys([*outer, *(name for record in records for name in record)]))
     known = f"the columns are {', '.join(map(repr, names[:20]))}"
     references = {str(k): name for k, name in enumerate(names, 1)} | {n: n for n in names}
     if wanted:
         parts = [p for w in wanted for p in ([w] if w in names else map(str.strip, w.split(",")))]
         for part in (part for part in parts if part not in references):
             raise ValueError(f"there is no column {part!r}; {known}")
-        return list(dict.fromkeys(references[part] for part in parts))
-    words = {name: _mean_words([record.get(name) for record in records]) for name in names}
+        chosen = list(dict.fromkeys(references[part] for part in parts))
+        for name in (name for name in chosen if not any(name in record for record in records)):
+            raise ValueError(f"the field {name!r} holds no text of its own; {known}")
+        return chosen
+    folded = {name.casefold(): name for name in names}
+    if likely and all(name.casefold() in folded for name in likely):
+        return [name if name in names else folded[name.casefold()] for name in likely]
+    cells = {name: [record.get(name) for record in records] for name in names}
+    words = {name: _mean_words(cells[name]) for name in names}
     if not any(words.values()):
         raise ValueError(f"no column holds text; {known}")
     best, *others = sorted(names, key=lambda name: -words[name])
+    # What is nested is often a quotation, the replies, or the text's own tokens.
+    rival = max(plain, key=words.__getitem__, default=best)
+    if _fresh_words(cells[best]) < _CLEARLY_MORE * _fresh_words(cells[rival]):
+        best, others = rival, [name for name in (best, *others) if name != rival]
     if others and 2 * words[others[0]] > words[best]:
         warn_of_guess(
             f"the text was taken from the column {best!r}, but {others[0]!r} has nearly as much;"
             " name one or both with --text-column"
         )
+    elif likely and others and words[others[0]] >= _PROSE_WORDS:
+        warn_of_guess(
+            f"there is no column {likely[0]!r}, so the text was taken from {best!r}; name another"
+            " with --text-column"
+        )
     return [best]
+
+
+def _fresh_words(cells: Sequence[Any]) -> float:
+    """A cell that recurs, as a label does, counts once."""
+    distinct = list({cell for cell in cells if isinstance(cell, str)})
+    return len(distinct) * _mean_words(distinct or [""])
+
+
+def flattened(record: dict[str, Any]) -> dict[str, Any]:
+    """With a field for each path into its objects. The texts in a list are joined, as is a list
+    of objects field by field, under a name such as "messages.content"."""
+    found: dict[str, list[Any]] = {}
+    waiting = deque(item for item in record.items() if isinstance(item[1], list | dict))
+    while waiting:
+        name, value = waiting.popleft()
+        if isinstance(value, dict):
+            waiting.extend((f"{name}.{key}", inner) for key, inner in value.items())
+        elif isinstance(value, list):
+            waiting.extend((name, item) for item in value)
+        elif value is not None:
+            found.setdefault(name, []).append(value)
+    joined = {
+        name: "\n".join(values) if all(isinstance(v, str) for v in values) else values[0]
+        for name, values in found.items()
+    }
+    return {k: v for k, v in record.items() if not isinstance(v, list | dict)} | joined
 
 
 def name_field(records: Sequence[dict[str, Any]], texts: Sequence[str]) -> str | None:

@@ -172,4 +172,4 @@ def _is_text_file(path: str) -> bool:
         with suppress(ValueError):  # What was read before a fault may still tell.
             records = corpus.records(Input(path, stack), stack)
             judged.extend(record for _, record in islice(records, JUDGED_RECORDS))
-    return have_prose(judged)
+    return have_prose(judged) if judged else is_prose(lines[:JUDGED_RECORDS])

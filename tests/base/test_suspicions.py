@@ -35,6 +35,37 @@ def test_a_code_for_gaps_is_named_with_its_flag(code, form):
     assert f"--missing {code:.9g}" in said(form(X))
 
 
+@pytest.mark.parametrize("place", [0, 3, 6])
+def test_a_total_is_found_by_its_values_under_any_name(place):
+    X, rng = readings(2)
+    X[rng.random(X.shape) < 0.05] = np.nan
+    summed = np.insert(X, place, np.nansum(X, axis=1), axis=1)
+    assert f"the column {'abcdefg'[place]!r} is the sum" in said(summed, names=list("abcdefg"))
+    assert f"row {place} is the sum" in said(summed.T)
+    assert f"slice {place} of mode 1 is the sum" in said(summed.reshape(30, 10, 7).swapaxes(1, 2))
+
+
+def test_a_column_that_is_only_about_half_of_each_row_is_no_total():
+    X, rng = readings(3)
+    assert said(np.c_[X, X.sum(axis=1) * rng.normal(1, 0.02, len(X))]) == ""
+    assert said(np.c_[X[:, :2], X[:, :2].sum(axis=1)]) == ""  # Any mixture of two may be that.
+
+
+@pytest.mark.parametrize("kind", [fz.BayesianCompletion, fz.LMaFit, fz.SeriesCompletion])
+@pytest.mark.filterwarnings("ignore::sklearn.exceptions.ConvergenceWarning")
+def test_a_new_column_in_another_unit_is_named(kind):
+    X, rng = readings(4)
+    X[:, 2] = 1000 + X[:, 2] / 10
+    X[rng.random(X.shape) < 0.1] = np.nan
+    frame = pd.DataFrame(X, columns=list("abcdef"))
+    model, new = kind(random_state=0).fit(frame[:200]), frame[200:]
+    with warnings.catch_warnings(action="error"):
+        model.transform(new)
+        model.transform(new.assign(c=new.c.mask(np.arange(100) % 5 == 0, np.arange(100.0))))
+    with pytest.warns(UserWarning, match="1 column.* another unit.*'c' is about 100"):
+        model.transform(new.assign(c=new.c / 10))
+
+
 def test_a_code_in_one_column_of_small_values():
     X, rng = readings(1)
     X[:, 2] = np.where(rng.random(300) < 0.05, 99, rng.integers(1, 6, 300))

@@ -163,3 +163,10 @@ def test_an_encoding_is_carried_only_to_names_that_are_not_utf8(write):
 def test_a_tensors_recipe_holds_its_first_index(write):
     recipe = read_named_tensor(write("0 0 0 1\n1 1 1 2\n", "a.tns")).reading["recipe"]
     assert read_named_tensor(write("1 1 1 2\n", "b.txt"), like=recipe).tensor.shape == (2, 2, 2)
+
+
+def test_the_recipe_of_a_wide_table_gives_way_to_a_long_one(write):
+    counts = TABLE.round().astype(int).rename_axis(index="sample", columns="gene")
+    wide, recipe = first_read(write(counts.to_csv()))
+    long = counts.stack().rename("count").to_csv()
+    assert_same(read_matrix(write(long, "b.csv"), like=recipe), wide)

@@ -257,3 +257,75 @@ def test_bad_text_is_refused_with_its_file_and_place(tmp_path, name, content, co
     (tmp_path / name).write_bytes(content)
     with pytest.raises(ReadError, match=f"^{re.escape(str(tmp_path / name))}: [^/]*{complaint}"):
         open_text(tmp_path / name)
+
+
+def write_records(path, records):
+    path.write_text("".join(f"{json.dumps(record)}\n" for record in records))
+    return path
+
+
+POSTS = [
+    f"post number p{k}x says w{k % 7}x and w{k % 5}x about the same old things" for k in range(60)
+]
+
+
+@pytest.mark.parametrize(
+    ("nest", "column"),
+    [
+        (lambda text: {"data": {"text": text, "likes": 3}}, "data.text"),
+        (
+            lambda text: {"messages": [{"content": part} for part in text.split(" and ")]},
+            "messages.content",
+        ),
+        (lambda text: {"paragraphs": text.split(" and ")}, "paragraphs"),
+    ],
+)
+def test_nested_text_is_preferred_to_a_label(tmp_path, nest, column):
+    records = [{"id": k, "source": "Sent from a phone"} | nest(t) for k, t in enumerate(POSTS)]
+    path = write_records(tmp_path / "posts.jsonl", records)
+    for counts in (
+        open_text(path, min_documents=1),
+        open_text(path, min_documents=1, column=column),
+    ):
+        assert counts.reading["column"] == column and counts.row_names[:2] == ["0", "1"]
+        assert bags(counts)[8].keys() >= {"p8x", "w1x", "w3x"}
+
+
+def test_plain_text_is_preferred_to_what_it_quotes(tmp_path):
+    records = [{"text": t, "quoted": {"text": f"{t} more", "lang": "en"}} for t in POSTS]
+    path = write_records(tmp_path / "posts.jsonl", records)
+    with pytest.warns(FormatWarning, match="'quoted.text' has nearly as much"):
+        counts = open_text(path, side_columns=["quoted.lang"])
+    assert counts.reading["column"] == "text"
+    assert {c.heading: c.cells for c in counts.text_columns}["quoted.lang"] == ["en"] * 60
+    with pytest.raises(ReadError, match=r"'quoted' holds no text of its own.*'quoted\.text'"):
+        open_text(path, column="quoted")
+
+
+def test_the_column_of_an_earlier_text_is_found_in_any_case_or_is_missed_aloud(tmp_path):
+    path = write_records(tmp_path / "new.jsonl", [{"Body": t, "reply": 3 * f"{t} "} for t in POSTS])
+    assert open_text(path, like={"column": "body"}).reading["column"] == "Body"
+    with pytest.warns(FormatWarning, match="no column 'post', so the text was taken from 'reply'"):
+        open_text(path, like={"column": "post"})
+
+
+def test_text_with_unquoted_commas_is_still_known_for_text(tmp_path):
+    rows = (f"{k},{t.replace(' and', ',') if k % 3 == 0 else t}\n" for k, t in enumerate(POSTS))
+    (path := tmp_path / "posts.csv").write_text("id,text\n" + "".join(rows))
+    assert holds_text([str(path)])
+
+
+def test_entities_for_letters_are_decoded_unless_a_vocabulary_was_counted_without_that():
+    text = "M&eacute;daille m&#233;daille m&#xE9;daille &OElig;uvre p=&delta; R&amp;D it&#8217;s"
+    assert bags(count_words([text], min_documents=1)) == [
+        {"médaille": 3, "œuvre": 1, "delta": 1, "amp": 1, "it": 1}
+    ]
+    assert bags(count_words([text], vocabulary=["médaille", "daille"])) == [{"médaille": 3}]
+    assert bags(count_words([text], vocabulary=["eacute", "daille"])) == [
+        {"eacute": 1, "daille": 3}
+    ]
+
+
+def test_the_beginning_of_a_document_is_in_its_normal_form():
+    counts = count_words(["\ufb01ne cafe\u0301"], min_documents=1)
+    assert counts.beginning(0) == next(counts.texts()) == "fine café"

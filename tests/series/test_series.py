@@ -1,5 +1,6 @@
 """Series with gaps: against a dense Gaussian, plain baselines and real logs, and their dates."""
 
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -131,6 +132,31 @@ def test_dates_put_the_rows_in_order_and_show_those_that_are_absent():
         assert model.summary_.absent_rows == 10
 
 
+@pytest.mark.parametrize("is_stray", [False, True])
+def test_a_pause_of_the_log_is_not_imitated_by_the_held_out_gaps(is_stray):
+    X = np.where(np.random.default_rng(0).random(TRUTH.shape) < 0.1, np.nan, TRUTH)[:720]
+    usual = SeriesCompletion(random_state=0).fit(X, times=HOURS[:720])
+    times = HOURS[:720] - pd.to_timedelta(np.where(np.arange(720) < 360, 21, 0), "D")
+    if is_stray:
+        times = HOURS[:720].where(np.arange(720) != 100, pd.Timestamp("1970-01-01"))
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        model = SeriesCompletion(random_state=0).fit(X, times=times)
+    assert model.summary_.held_out_rmse < 1.25 * usual.summary_.held_out_rmse
+    assert ["row 100, on 1970-01-01" in str(w.message) for w in caught] == [True] * is_stray
+
+
+def test_times_closer_than_the_models_steps_are_not_called_repeats():
+    model = SeriesCompletion(random_state=0).fit(GAPPY, times=HOURS)
+    with pytest.warns(UnreliableFitWarning, match="closer than the model's steps"):
+        model.transform(GAPPY[:40], times=pd.date_range(HOURS[0], periods=40, freq="15min"))
+
+
+def test_a_spreadsheets_serial_dates_are_dates():
+    serial = (HOURS - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")
+    assert np.array_equal(times_in(Axis(serial, "Date")), ticks_of(HOURS))
+    assert times_in(Axis(serial, "time")) is None  # It may count seconds.
+
+
 def test_repeated_times_are_averaged_and_keep_their_values():
     rows = np.r_[:500, 499 : len(TRUTH)]
     X = TRUTH[rows]
@@ -251,7 +277,7 @@ def test_everyday_dates_are_read_in_any_order_of_rows(form, step, count):
 @pytest.mark.parametrize("count", [100, 365, 480])
 def test_a_short_year_comes_first_if_the_rows_say_so(count):
     dates = pd.date_range("2023-01-01", periods=count)
-    for given in (dates, dates[::-1]) + (dates.sort_values(key=lambda d: d.day),) * (count > 400):
+    for given in (dates, dates[::-1], dates[np.random.default_rng(0).permutation(count)]):
         assert np.array_equal(ticks_of(list(given.strftime("%y/%m/%d"))), ticks_of(given))
 
 

@@ -10,7 +10,7 @@ import workloads
 from references import planted_topics
 from sklearn.metrics import normalized_mutual_info_score as nmi
 
-from factorizations import TopicModel, UnreliableFitWarning, load
+from factorizations import TopicModel, UnreliableFitWarning, load, save
 from hottopixx.io import count_words
 
 SUBJECTS = ["sea", "farm", "law"]
@@ -128,6 +128,16 @@ def test_a_phrase_describes_its_topic_and_has_no_vote():
     assert nmi(*leaders) > 0.99 and "high court" in top_words(model)
     assert not {"high", "court"} & set(top_words(model).ravel())
     assert model.feature_weights_[list(model.column_names_).index("high court")] == 0
+
+
+def test_only_the_fitted_columns_of_a_new_frame_are_read(tmp_path):
+    frame = pd.DataFrame({"body": TEXTS})
+    save(TopicModel(3, random_state=0).fit(frame), tmp_path / "model")
+    model = load(tmp_path / "model")
+    expected = model.transform(frame)
+    assert np.array_equal(model.transform(frame.assign(year=2020)), expected)
+    with pytest.warns(UserWarning, match="'reply'.* left out"):
+        assert np.array_equal(model.transform(frame.assign(reply=TEXTS[0])), expected)
 
 
 def test_text_may_be_tokens_or_several_columns_and_have_stop_words():

@@ -76,7 +76,7 @@ struct LoadOptions {
   bool transpose = false;
   /// For data that outgrows its part of `run.memory_bytes`. By default, the system's.
   std::filesystem::path scratch_folder = {};
-  Index chunk_bytes = Index{1} << 22;  ///< The most text that one task parses.
+  Index chunk_bytes = Index{1} << 22;  ///< A task parses up to this, or one longer line.
   RunOptions run = {};                 ///< The callback cannot stop a load, except by throwing.
   Repeats repeats = Repeats::sum;
 };

@@ -12,6 +12,9 @@ namespace hottopixx {
 struct SeriesOptions {
   Index period = 0;  ///< The rows in a day, or in another cycle. 0 finds it, and 1 is none.
   RunOptions run = {};
+  /// Rows of gaps that only keep the time, and whose fills nobody wants. Held-out gaps do not
+  /// imitate them.
+  std::vector<Range> pauses = {};
 };
 
 /// A sensor's standard values are ((x / unit) ^ power - centre) / spread.

@@ -62,17 +62,24 @@ Index period_of(Run& run, MatrixView<const T> x) {
 template <class T>
 class Trial {
  public:
-  Trial(Run& run, MatrixView<const T> x, Index period)
+  /// `first` is the number of x's first row in the whole series.
+  Trial(Run& run, MatrixView<const T> x, Index first, Index period, std::span<const Range> pauses)
       : run_(run), whole_(x), seen_(x.rows, x.cols), sensors_(sensors_of(x, false)) {
     constexpr double hidden_share = 0.1;
     copy_strided(x, seen_);
     std::vector<bool> is_gap;
     for (const T value : std::span(seen_.data, x.rows * x.cols))
       is_gap.push_back(std::isnan(value));
+    for (const Range pause : pauses) {
+      const auto at = [&](Index row) {
+        return is_gap.begin() + (std::clamp(row, first, first + x.rows) - first) * x.cols;
+      };
+      std::fill(at(pause.begin), at(std::max(pause.begin, pause.end)), false);
+    }
     const std::vector<bool> is_hidden =
         like_the_gaps(is_gap, x.cols, period, hidden_share, run.random());
     for (Index e = 0; e < std::ssize(is_hidden); ++e) {
-      if (is_hidden[e] && sensors_[e % x.cols].spread > 0)
+      if (is_hidden[e] && !std::isnan(seen_.data[e]) && sensors_[e % x.cols].spread > 0)
         hidden_.push_back({e / x.cols, e % x.cols}), seen_.data[e] = NAN;
     }
   }
@@ -173,7 +180,7 @@ SeriesResult<T> fit_series(MatrixView<const T> x, const SeriesOptions& options) 
   const MatrixView<const T> some = latest(x, trial_entries, trial_days * period);
   // A mean day and roots suit most logs, so chance alone must not displace them.
   constexpr double clearly_better = 0.98;
-  Trial<T> trial(run, some, period);
+  Trial<T> trial(run, some, x.rows - some.rows, period, options.pauses);
   if (trial.is_telling()) {
     const bool has_roots = std::ranges::count(sensors_of(some, true), 0.5, &Sensor::power) > 0;
     const Index kinds =

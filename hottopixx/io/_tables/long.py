@@ -30,11 +30,14 @@ def choose_long(columns: list[Column], options: ReadOptions, setting: Setting) -
     was_wide = (
         earlier.is_wide and earlier.is_complete and is_binding(options) and not setting.format
     )
+    has_new_ids = all(column.repeats for column in earlier.ids) and any(
+        column.is_text for column in without(kept, earlier.ids + earlier.dropped)
+    )
     if options.id_columns is not None or options.value_column is not None:
         long = _as_given(columns, kept, options, setting)
     elif earlier.is_complete and not earlier.is_wide:
         long = Long(earlier.ids, earlier.value)
-    elif 2 <= len(kept) <= _MOST_COLUMNS and not was_wide:
+    elif 2 <= len(kept) <= _MOST_COLUMNS and (has_new_ids or not was_wide):
         long = _winner(Table(kept, setting))
         warn_of_amounts(without(kept, long.ids) if long else [])
     if long is None and (setting.format == "triplets" or setting.delimiter == "::"):
