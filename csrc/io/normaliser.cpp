@@ -1,5 +1,6 @@
 #include "io/normaliser.hpp"
 
+#include <algorithm>
 #include <cstring>
 
 namespace hottopixx {
@@ -15,9 +16,32 @@ void skip_ascii(std::string_view& text) {
   text.remove_prefix(skipped - (skipped > 0));
 }
 
+/// The first part that looks like an entity of HTML, such as "&eacute;", or else the empty end.
+std::string_view find_entity(std::string_view text) {
+  constexpr std::size_t longest = 10;
+  const auto is_inner = [](char c) {
+    return c == '#' || ('0' <= c && c <= '9') || ('a' <= (c | 32) && (c | 32) <= 'z');
+  };
+  for (std::size_t at = 0; (at = text.find('&', at)) != text.npos; ++at) {
+    const std::string_view rest = text.substr(at, longest);
+    const auto end = std::find_if_not(rest.begin() + 1, rest.end(), is_inner);
+    if (end != rest.end() && *end == ';') return {rest.begin(), end + 1};
+  }
+  return text.substr(text.size());
+}
+
 }  // namespace
 
 void Normaliser::append(std::string_view text, std::string& to) {
+  while (!text.empty()) {
+    const std::string_view entity = find_entity(text), before(text.data(), entity.data());
+    append_plain(before, to);
+    if (!entity.empty()) to += form_of(entity);
+    text.remove_prefix(before.size() + entity.size());
+  }
+}
+
+void Normaliser::append_plain(std::string_view text, std::string& to) {
   while (!text.empty()) {
     const char* const begin = text.data();
     const std::string_view run = take_run(text);

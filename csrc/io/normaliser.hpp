@@ -1,4 +1,4 @@
-// Unicode normalisation of text, of which all but a few characters are normal already.
+// The normalisation of text, of which all but a few characters are normal already.
 #pragma once
 
 #include <functional>
@@ -11,8 +11,8 @@ namespace hottopixx {
 /// The normal form of a short text. It is the caller's, who has the Unicode tables.
 using NormalForm = std::function<std::string(std::string_view)>;
 
-/// Only a run of unsettled characters can change, with the one character before it. Such runs are
-/// short and recur, so their normal forms are asked for once and remembered.
+/// Only an entity of HTML can change, or a run of unsettled characters with the one before it. Such
+/// runs are short and recur, so their normal forms are asked for once and remembered.
 class Normaliser {
  public:
   Normaliser(const Alphabet& alphabet, NormalForm normal_form)
@@ -22,6 +22,8 @@ class Normaliser {
   void append(std::string_view text, std::string& to);
 
  private:
+  void append_plain(std::string_view text, std::string& to);
+
   /// Removes the text up to the end of its first such run, and returns that run, or an empty one.
   std::string_view take_run(std::string_view& text) const;
 

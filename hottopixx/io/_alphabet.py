@@ -1,7 +1,10 @@
-"""What each character is to a word, in the form of the extension's `Alphabet`."""
+"""Unicode's tables for the extension: what each character is to a word, and its normal form."""
 
+import html
+import re
 import unicodedata
-from functools import cache
+from collections.abc import Callable, Sequence
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,12 +30,30 @@ _UNSETTLED_LETTERS = (
 )
 _MARKS = dict.fromkeys(map(ord, "\u2116\u2120\u2121\u2122"), " ")
 """Such as the trade mark, which would become letters and join the word before."""
+_ACCENTED = (
+    "[A-Za-z](?:acute|grave|circ|uml|tilde|cedil|caron)|[Aa]ring|[Oo]slash|(?:sz|[AaOo][Ee])lig"
+)
+_ENTITY = re.compile(rf"&(?:{_ACCENTED}|#\d{{3,6}}|#[xX][0-9A-Fa-f]{{2,5}});")
+"""Those of HTML that may stand for a letter within a word."""
 
 
-def normal_form(data: bytes) -> bytes:
-    """NFKC. Bytes that are not UTF-8 are kept."""
+def normal_form(data: bytes, decodes: bool = True) -> bytes:
+    """NFKC, with the entities for letters decoded. Bytes that are not UTF-8 are kept."""
     text = data.decode(errors="surrogateescape").translate(_MARKS)
-    return as_bytes(unicodedata.normalize("NFKC", text))
+    return as_bytes(
+        unicodedata.normalize("NFKC", _ENTITY.sub(_letter_of, text) if decodes else text)
+    )
+
+
+def normal_form_for(vocabulary: Sequence[str] | None) -> Callable[[bytes], bytes]:
+    """A vocabulary with a word such as "eacute" was counted with the entities left as they were."""
+    known = "\n".join(map(str, () if vocabulary is None else vocabulary))
+    return partial(normal_form, decodes=not re.search(f"(?m)^(?:{_ACCENTED})$", known))
+
+
+def _letter_of(entity: re.Match[str]) -> str:
+    character = html.unescape(entity[0])
+    return character if character.isalpha() else entity[0]
 
 
 @cache

@@ -1,6 +1,5 @@
 """Strings, or lists of tokens, as a streamed matrix of word counts."""
 
-import html
 import os
 import re
 import tempfile
@@ -18,7 +17,7 @@ from .. import _core
 from .._runtime.engine import engine_run
 from .._runtime.options import check_choice, check_integer
 from .._runtime.streamed import StreamedMatrix
-from ._alphabet import alphabet, normal_form
+from ._alphabet import alphabet, normal_form, normal_form_for
 from ._documents import encoded, strings_of
 from ._options import StrPath
 from ._read import budget_of, solver_bytes
@@ -30,12 +29,6 @@ _BATCH_BYTES = 1 << 20
 _SHOWN_BYTES = 256
 _KEPT_BYTES = 1 << 12
 """Of each document. Models that embed sentences seldom read further."""
-_ACCENTED = (
-    "[A-Za-z](?:acute|grave|circ|uml|tilde|cedil|caron)|[Aa]ring|[Oo]slash|(?:sz|[AaOo][Ee])lig"
-)
-_AMPERSAND = ord("&")
-_ENTITY = re.compile(rf"&(?:{_ACCENTED}|#\d{{3,6}}|#[xX][0-9A-Fa-f]{{2,5}});".encode())
-"""Those of HTML that may stand for a letter within a word."""
 
 
 @dataclass(eq=False)
@@ -125,7 +118,7 @@ def count_words(
     rule = "tokens" if _is_list(first) else rule
     stops = list(() if stop_words is None else stop_words)
     stopped = _prepared(stops if rule == "tokens" else "\n".join(stops), rule)
-    normal = normal_form if rule == "words" else None
+    normal = normal_form_for(vocabulary) if rule == "words" else None
     words = {
         "min_documents": check_integer("min_documents", min_documents, least=1),
         "max_words": check_integer("max_words", max_words, least=1),
@@ -140,7 +133,7 @@ def count_words(
     run = engine_run(n_threads, callback, budget)
     with ExitStack() as stack:
         kept, starts = stack.enter_context(tempfile.TemporaryFile(dir=scratch)), array("q", [0])
-        batches = _batches(chain([first], rest), rule, _decodes(rule, vocabulary), kept, starts)
+        batches = _batches(chain([first], rest), rule, kept, starts)
         load = {"transpose": False, "scratch_folder": os.fspath(scratch or ""), "run": run}
         source, names, empty, known = _core.count_words(
             batches.__next__, alphabet(), normal, words, load
@@ -161,17 +154,6 @@ def _is_list(document: Any) -> bool:
     return isinstance(document, list | tuple | np.ndarray)
 
 
-def _decodes(rule: str, vocabulary: Sequence[str] | None) -> bool:
-    """A vocabulary with a word such as "eacute" was counted with the entities left as they were."""
-    known = "\n".join(map(str, () if vocabulary is None else vocabulary))
-    return rule == "words" and not re.search(f"(?m)^(?:{_ACCENTED})$", known)
-
-
-def _letter_of(entity: re.Match[bytes]) -> bytes:
-    character = html.unescape(entity[0].decode())
-    return character.encode() if character.isalpha() else entity[0]
-
-
 def _prepared(document: Any, rule: str) -> bytes:
     """As the extension takes a document."""
     if rule == "tokens":
@@ -182,7 +164,7 @@ def _prepared(document: Any, rule: str) -> bytes:
 
 
 def _batches(
-    documents: Iterable[Any], rule: str, decodes: bool, kept: IO[bytes], starts: Any
+    documents: Iterable[Any], rule: str, kept: IO[bytes], starts: Any
 ) -> Iterator[list[bytes]]:
     """After the last document, the batches are empty for ever."""
     numbered = enumerate(documents)
@@ -197,10 +179,6 @@ def _batches(
             texts.append(_prepared(text, rule))
             if (size := size + len(texts[-1]) + 8) >= _BATCH_BYTES:
                 break
-        if decodes:
-            texts = [
-                _ENTITY.sub(_letter_of, text) if _AMPERSAND in text else text for text in texts
-            ]
         beginnings = [text[:_KEPT_BYTES] for text in texts]
         kept.write(b"".join(beginnings))
         starts.extend(accumulate(map(len, beginnings), initial=starts.pop()))
