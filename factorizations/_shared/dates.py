@@ -35,8 +35,9 @@ _ORDERS, _RARE_ORDERS = ("Ymd", "dmY", "mdY", "dmy", "mdy", "Ym", "mY", "my"), (
 _FAR_THINNER, _NEARLY_EVEN = 4, 2.5
 _UNIX_TIME = re.compile(r"[12]\d{9}(\d{3})?")
 """In seconds or milliseconds, from 2001 on."""
-_SERIAL_DATE, _SERIAL_OF_1970 = re.compile(r"[2-5]\d{4}(\.\d+)?"), 25569
-"""Days as spreadsheets count them, from 1954 on."""
+_SERIAL_DATE, _SERIAL_OF_1970 = re.compile(r"[3-5]\d{4}(\.\d+)?"), 25569
+"""Days as spreadsheets count them, from 1982 on. Smaller numbers may be a year and its day."""
+_NEARLY_ALL = 0.99
 _DAY = 86_400_000
 
 
@@ -53,7 +54,8 @@ def times_in(rows: Axis) -> Ticks | None:
     if not found and means_time(rows.name) and (labels := rows.labels):
         if all(map(_UNIX_TIME.fullmatch, labels)):
             return np.array([label.ljust(13, "0") for label in labels], np.int64)
-        if "date" in rows.name.lower() and all(map(_SERIAL_DATE.fullmatch, labels)):
+        are_fine = len(set(labels)) > _NEARLY_ALL * len(labels)  # Else they were rounded.
+        if "date" in rows.name.lower() and are_fine and all(map(_SERIAL_DATE.fullmatch, labels)):
             seconds = (np.array(labels, float) - _SERIAL_OF_1970) * (_DAY // 1000)
             return 1000 * seconds.round().astype(np.int64)
         if len(re.findall(r"\w+", re.sub(r"[:.]\d+", "", labels[0]))) > 1:

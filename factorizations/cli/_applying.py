@@ -111,6 +111,11 @@ class Applying:
             return self.model.word_rule_
         return self.fitted_to.get("word_rule")
 
+    def _decodes_entities(self) -> bool:
+        if isinstance(self.model, TopicModel) and self.model.reads_text_:
+            return self.model.decodes_entities_
+        return self.fitted_to.get("entities", "word_rule" not in self.fitted_to)
+
     def _is_text(self, text: Text) -> bool:
         if self._word_rule():
             is_alike = self.fitted_to.get("file") == Path(self.file).name and text.text is None
@@ -136,11 +141,15 @@ class Applying:
             write_rows(draft, rows)
 
     def _weigh(self, text: Text | None, context: Context) -> None:
-        files, words = [self.file], known_names(self.model)
-        side, rule = headings_among(context.batch), self._word_rule() or "words"
+        files, side = [self.file], headings_among(context.batch)
+        words = {
+            "vocabulary": known_names(self.model),
+            "rule": self._word_rule() or "words",
+            "entities": self._decodes_entities(),
+        }
         with (
             progress_bar() as show,
-            text.open(files, self.reading, show, vocabulary=words, rule=rule, side_columns=side)
+            text.open(files, self.reading, show, side_columns=side, **words)
             if text
             else self.reading.open(files, show, self.is_to_folder or bool(side), side) as X,
             in_terms_of(self.file, X),

@@ -25,6 +25,8 @@ _PARTS = (
 _CLEAR_LEAD = 4
 """In standard errors. The best of a day's shifts seldom leads by so much by chance."""
 _CLEARLY_WORSE = 1.1
+_TREND_ROWS, _ONE_WAY = 40, 0.9
+"""Between so many rows from first to last, nearly all of a trend's way goes in one direction."""
 _LEAD_ROWS = 3
 """The profiles begin so many steps before the first fitted row."""
 
@@ -219,7 +221,12 @@ class SeriesCompletion(Transformer, RandomizedSolver, Reconstructs):
         return np.require(X, X.dtype.newbyteorder("="), "A"), ticks
 
     def _fitted_ranges(self) -> Any:
-        return self.filled_.min(axis=0), self.filled_.max(axis=0)
+        """A sensor that has risen or fallen throughout, as a meter does, has none."""
+        low, high = self.filled_.min(axis=0), self.filled_.max(axis=0)
+        in_order = self.filled_[np.argsort(self.places_)[:: 1 + len(self.places_) // _TREND_ROWS]]
+        steps = np.diff(in_order.astype(float), axis=0)
+        is_trend = abs(steps.sum(axis=0)) > _ONE_WAY * abs(steps).sum(axis=0)
+        return np.where(is_trend, -np.inf, low), np.where(is_trend, np.inf, high)
 
     def _infer(self, X: Any, phase: int, deviations: bool = False) -> Dense:
         model = {name: getattr(self, f"{name}_") for name in _PARTS.split()}

@@ -153,6 +153,7 @@ class TopicModel(ComponentModel, RandomizedSolver):
     unit_: float = fitted()
     reads_text_: bool = fitted()
     word_rule_: str = fitted("letters")
+    decodes_entities_: bool = fitted(False)
     known_share_: float = fitted(0.8)
     text_columns_: Names = fitted(np.zeros(0, object))
     ranks_tried_: NDArray[np.int64] = fitted()
@@ -183,6 +184,7 @@ class TopicModel(ComponentModel, RandomizedSolver):
         self.reads_text_ = isinstance(X, TextMatrix)
         if self.reads_text_:
             self.word_rule_, self.known_share_ = X.reading["word_rule"], X.known_share
+            self.decodes_entities_ = X.reading.get("entities", False)
             if column := X.reading.get("column"):
                 self.text_columns_ = np.atleast_1d(np.array(column, object))
         options |= {"passive": self._phrases()[:, 0].tolist(), "unit": 0}
@@ -279,8 +281,10 @@ class TopicModel(ComponentModel, RandomizedSolver):
             return X
         if (words := known_names(self)) is None:
             raise ValueError("X holds strings, but the model's features have no names")
-        rule = self.word_rule_ if self.reads_text_ else "words"
-        return count_words(documents, vocabulary=words, rule=rule, n_threads=self.n_threads)
+        as_fitted: dict[str, Any] = {}
+        if self.reads_text_:
+            as_fitted = {"rule": self.word_rule_, "entities": self.decodes_entities_}
+        return count_words(documents, vocabulary=words, n_threads=self.n_threads, **as_fitted)
 
     def _phrases(self) -> NDArray[np.int64]:
         has_phrases = self.reads_text_ and self.word_rule_ == "words"

@@ -88,7 +88,7 @@ def _warn_of_shifts(rows: Any, ranges: Any, names: list[str] | None) -> None:
         ]
         warn(
             f"{len(shifted):,} column(s) lie far outside the fitted range, as in another unit,"
-            f" which spoils the estimates for the others too: {'; '.join(told)}"
+            f" which may spoil the estimates for the others too: {'; '.join(told)}"
         )
 
 

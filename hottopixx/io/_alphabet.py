@@ -3,8 +3,7 @@
 import html
 import re
 import unicodedata
-from collections.abc import Callable, Sequence
-from functools import cache, partial
+from functools import cache
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,18 +36,12 @@ _ENTITY = re.compile(rf"&(?:{_ACCENTED}|#\d{{3,6}}|#[xX][0-9A-Fa-f]{{2,5}});")
 """Those of HTML that may stand for a letter within a word."""
 
 
-def normal_form(data: bytes, decodes: bool = True) -> bytes:
-    """NFKC, with the entities for letters decoded. Bytes that are not UTF-8 are kept."""
+def normal_form(data: bytes, entities: bool) -> bytes:
+    """NFKC, after decoding any `entities` for letters. Bytes that are not UTF-8 are kept."""
     text = data.decode(errors="surrogateescape").translate(_MARKS)
     return as_bytes(
-        unicodedata.normalize("NFKC", _ENTITY.sub(_letter_of, text) if decodes else text)
+        unicodedata.normalize("NFKC", _ENTITY.sub(_letter_of, text) if entities else text)
     )
-
-
-def normal_form_for(vocabulary: Sequence[str] | None) -> Callable[[bytes], bytes]:
-    """A vocabulary with a word such as "eacute" was counted with the entities left as they were."""
-    known = "\n".join(map(str, () if vocabulary is None else vocabulary))
-    return partial(normal_form, decodes=not re.search(f"(?m)^(?:{_ACCENTED})$", known))
 
 
 def _letter_of(entity: re.Match[str]) -> str:

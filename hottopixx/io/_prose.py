@@ -136,13 +136,17 @@ def text_fields(
     if not any(words.values()):
         raise ValueError(f"no column holds text; {known}")
     best, *others = sorted(names, key=lambda name: -words[name])
-    # What is nested is often a quotation, the replies, or the text's own tokens.
+    # What is nested is often a quotation, the replies, or the text's own tokens. So it displaces
+    # only names and labels, and is a rival to other text only if it is far longer.
     rival = max(plain, key=words.__getitem__, default=best)
-    if _fresh_words(cells[best]) < _CLEARLY_MORE * _fresh_words(cells[rival]):
+    has_prose = _fresh_words(cells[rival]) >= _PROSE_WORDS * len(records)
+    if has_prose or _fresh_words(cells[best]) < _CLEARLY_MORE * _fresh_words(cells[rival]):
         best, others = rival, [name for name in (best, *others) if name != rival]
+        others = [name for name in others if name in plain or words[name] > 2 * words[best]]
     if others and 2 * words[others[0]] > words[best]:
+        amount = "more" if words[others[0]] > words[best] else "nearly as much"
         warn_of_guess(
-            f"the text was taken from the column {best!r}, but {others[0]!r} has nearly as much;"
+            f"the text was taken from the column {best!r}, but {others[0]!r} has {amount};"
             " name one or both with --text-column"
         )
     elif likely and others and words[others[0]] >= _PROSE_WORDS:

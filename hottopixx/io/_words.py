@@ -8,6 +8,7 @@ from array import array
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field
+from functools import partial
 from itertools import accumulate, chain
 from typing import IO, Any
 
@@ -17,7 +18,7 @@ from .. import _core
 from .._runtime.engine import engine_run
 from .._runtime.options import check_choice, check_integer
 from .._runtime.streamed import StreamedMatrix
-from ._alphabet import alphabet, normal_form, normal_form_for
+from ._alphabet import alphabet, normal_form
 from ._documents import encoded, strings_of
 from ._options import StrPath
 from ._read import budget_of, solver_bytes
@@ -57,7 +58,8 @@ class TextMatrix(StreamedMatrix):
             raise IndexError(f"there is no document {row}")
         self._beginnings.seek(self._starts[row])
         text = self._beginnings.read(self._starts[row + 1] - self._starts[row]).replace(b"\0", b" ")
-        return normal_form(text) if self.reading.get("word_rule") == "words" else text
+        is_normalised = self.reading.get("word_rule") == "words"
+        return normal_form(text, self.reading.get("entities", False)) if is_normalised else text
 
 
 def count_words(
@@ -73,6 +75,7 @@ def count_words(
     callback: Callable[[Any], object] | None = None,
     phrases: bool = True,
     rule: str = "words",
+    entities: bool = True,
 ) -> TextMatrix:
     """Counts the words of documents in parallel, and returns a matrix that `fit` can stream.
 
@@ -100,6 +103,8 @@ def count_words(
     rule : {"words", "letters", "tokens"}, default "words"
         The tokenisation. "letters" takes only runs that start with a letter, and does not normalise
         Unicode. "tokens" splits only at white space.
+    entities : bool, default True
+        Whether the rule "words" decodes HTML entities for accented letters, such as ``&eacute;``.
 
     Examples
     --------
@@ -118,7 +123,7 @@ def count_words(
     rule = "tokens" if _is_list(first) else rule
     stops = list(() if stop_words is None else stop_words)
     stopped = _prepared(stops if rule == "tokens" else "\n".join(stops), rule)
-    normal = normal_form_for(vocabulary) if rule == "words" else None
+    normal = partial(normal_form, entities=entities) if rule == "words" else None
     words = {
         "min_documents": check_integer("min_documents", min_documents, least=1),
         "max_words": check_integer("max_words", max_words, least=1),
@@ -144,6 +149,7 @@ def count_words(
             )
         spare = solver_bytes(memory, budget, len(names))
         reading = {"format": "strings", "transpose": False, "word_rule": rule}
+        reading["entities"] = bool(entities) and rule == "words"
         counts = TextMatrix(source, False, None, names, reading, spare, empty, kept, starts, known)
         counts.scratch = os.fspath(scratch or "")
         weakref.finalize(counts, stack.pop_all().close)

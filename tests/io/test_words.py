@@ -6,6 +6,7 @@ import lzma
 import re
 import sys
 import unicodedata
+import warnings
 from collections import Counter
 
 import numpy as np
@@ -292,14 +293,17 @@ def test_nested_text_is_preferred_to_a_label(tmp_path, nest, column):
 
 
 def test_plain_text_is_preferred_to_what_it_quotes(tmp_path):
-    records = [{"text": t, "quoted": {"text": f"{t} more", "lang": "en"}} for t in POSTS]
+    records = [{"text": t, "quoted": {"text": f"{t} " * 5, "lang": "en"}} for t in POSTS]
     path = write_records(tmp_path / "posts.jsonl", records)
-    with pytest.warns(FormatWarning, match="'quoted.text' has nearly as much"):
+    with pytest.warns(FormatWarning, match="'quoted.text' has more"):
         counts = open_text(path, side_columns=["quoted.lang"])
     assert counts.reading["column"] == "text"
     assert {c.heading: c.cells for c in counts.text_columns}["quoted.lang"] == ["en"] * 60
     with pytest.raises(ReadError, match=r"'quoted' holds no text of its own.*'quoted\.text'"):
         open_text(path, column="quoted")
+    write_records(path, [{"text": t, "tokens": t.split()} for t in POSTS])
+    with warnings.catch_warnings(action="error"):
+        assert open_text(path).reading["column"] == "text"
 
 
 def test_the_column_of_an_earlier_text_is_found_in_any_case_or_is_missed_aloud(tmp_path):
@@ -315,15 +319,13 @@ def test_text_with_unquoted_commas_is_still_known_for_text(tmp_path):
     assert holds_text([str(path)])
 
 
-def test_entities_for_letters_are_decoded_unless_a_vocabulary_was_counted_without_that():
+def test_entities_for_letters_are_decoded():
     text = "M&eacute;daille m&#233;daille m&#xE9;daille &OElig;uvre p=&delta; R&amp;D it&#8217;s"
     assert bags(count_words([text], min_documents=1)) == [
         {"médaille": 3, "œuvre": 1, "delta": 1, "amp": 1, "it": 1}
     ]
     assert bags(count_words([text], vocabulary=["médaille", "daille"])) == [{"médaille": 3}]
-    assert bags(count_words([text], vocabulary=["eacute", "daille"])) == [
-        {"eacute": 1, "daille": 3}
-    ]
+    assert bags(count_words([text], vocabulary=["daille"], entities=False)) == [{"daille": 3}]
 
 
 def test_the_beginning_of_a_document_is_in_its_normal_form():

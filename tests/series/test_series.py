@@ -155,6 +155,15 @@ def test_a_spreadsheets_serial_dates_are_dates():
     serial = (HOURS - pd.Timestamp("1899-12-30")) / pd.Timedelta("1D")
     assert np.array_equal(times_in(Axis(serial, "Date")), ticks_of(HOURS))
     assert times_in(Axis(serial, "time")) is None  # It may count seconds.
+    assert times_in(Axis(np.round(serial, 1), "Date")) is None
+    assert times_in(Axis(np.arange(21_001, 21_300), "Date")) is None
+
+
+def test_a_meter_that_goes_on_rising_is_in_no_other_unit():
+    X = np.arange(600)[:, None] + np.random.default_rng(0).normal(size=(600, 3))
+    model = SeriesCompletion(random_state=0).fit(X[:200])
+    with warnings.catch_warnings(action="error"):
+        assert np.array_equal(model.transform(X[500:]), X[500:])
 
 
 def test_repeated_times_are_averaged_and_keep_their_values():

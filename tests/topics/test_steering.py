@@ -140,6 +140,16 @@ def test_only_the_fitted_columns_of_a_new_frame_are_read(tmp_path):
         assert np.array_equal(model.transform(frame.assign(reply=TEXTS[0])), expected)
 
 
+def test_a_model_from_before_entities_were_decoded_counts_as_it_did():
+    texts = [text.replace(" ", "&#233;x ") for text in TEXTS]
+    new = TopicModel(3, random_state=0)
+    assert np.allclose(new.fit_transform(texts), new.transform(texts))
+    old = TopicModel(3, random_state=0)
+    expected = old.fit_transform(count_words(texts, entities=False))
+    del old.decodes_entities_
+    assert np.allclose(old.transform(texts), expected)
+
+
 def test_text_may_be_tokens_or_several_columns_and_have_stop_words():
     options = {"stop_words": ["the0"], "phrases": False, "random_state": 0}
     expected = TopicModel(3, **options).fit_transform(TEXTS)
