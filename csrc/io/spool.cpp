@@ -52,7 +52,7 @@ void Spool::require_unchanged() const {
 }
 
 void Spool::discard(Record& record, Index size) {
-  constexpr Index worthwhile = 1 << 18;
+  constexpr Index worthwhile = 1 << 16;
   if (record.memory.size() == 0 || size - record.discarded < worthwhile) return;
   record.discarded += static_cast<Index>(
       release_pages(record.memory.data() + record.discarded, size - record.discarded));
